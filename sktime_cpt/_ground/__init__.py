@@ -1,0 +1,1 @@
+"""Input, ARMA maths, limit laws, penalties and the distance."""
