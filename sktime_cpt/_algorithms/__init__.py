@@ -1,0 +1,1 @@
+"""Scans, likelihoods and searches: arrays in, arrays out."""

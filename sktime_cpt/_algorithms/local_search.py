@@ -1,0 +1,109 @@
+"""Descent on the exact objective by moving, adding and deleting changepoints."""
+
+import numpy as np
+
+from sktime_cpt._algorithms.gains import move_gains
+from sktime_cpt._algorithms.moves import (
+    apply_each,
+    apply_together,
+    count_changes,
+    list_moves,
+)
+from sktime_cpt._algorithms.objective import IMPROVEMENT, Objective, Solution
+from sktime_cpt._algorithms.splits import best_splits
+from sktime_cpt._ground.arrays import Floats, Ints
+
+_MAX_STEPS = 40
+_SHORTLIST = 24  # moves of one step that are judged with the noise refitted
+_ALL_POSITIONS = 2_000  # up to this length, a thorough descent tries every position
+_SWAPS = 4
+_NEGLIGIBLE = 1e-3  # per changepoint: a step that gains less ends a descent
+
+
+class LocalSearch:
+    """Descends from segmentations, and remembers where it has been."""
+
+    def __init__(self, objective: Objective) -> None:
+        self._objective = objective
+        self._visited: set[tuple[int, bool]] = set()
+
+    def has_visited(self, bounds: Ints) -> bool:
+        """Tell whether a descent has passed through these bounds."""
+        return (hash(bounds.tobytes()), False) in self._visited
+
+    def descend(self, current: Solution, *, thorough: bool = False) -> Solution:
+        """Follow improving moves until there is none, or the path is a known one.
+
+        A thorough descent also scans the whole series for each change's best place.
+        """
+        pool = None
+        for _ in range(_MAX_STEPS):
+            key = (hash(current.fit.bounds.tobytes()), thorough)
+            if key in self._visited:
+                break
+            self._visited.add(key)
+            if pool is None:
+                pool = self._widen(current) if thorough else current.pool
+            following = self._step(current, pool, thorough)
+            if not following.value < current.value - IMPROVEMENT:
+                break
+            gain, current = current.value - following.value, following
+            if gain < _NEGLIGIBLE * current.n_changes:
+                break
+        return current
+
+    def _widen(self, current: Solution) -> Ints:
+        objective, bounds = self._objective, current.fit.bounds
+        if objective.n_samples <= _ALL_POSITIONS:
+            return np.arange(1, objective.n_samples, dtype=np.int64)
+        starts = np.concatenate([bounds[:-1], bounds[:-2]])
+        stops = np.concatenate([bounds[1:], bounds[2:]])
+        series = objective.filtered(current.fit)
+        splits, _ = best_splits(series, starts, stops, objective.min_length)
+        return np.union1d(current.pool, splits)
+
+    def _step(self, current: Solution, pool: Ints, thorough: bool) -> Solution:
+        """Rank all moves with the noise held, then judge the best of them exactly."""
+        objective, fit = self._objective, current.fit
+        pairs = not thorough or objective.n_samples <= 200
+        moves = list_moves(fit.bounds, pool, objective.min_length, pairs=pairs)
+        if not len(moves):
+            return current
+        gains = move_gains(objective.likelihood.moments, fit, moves)
+        costs = objective.costs_after(fit, gains)
+        values = costs + objective.pricing.after_moves(fit.bounds, moves, costs)
+        size = min(_SHORTLIST, len(moves))
+        singles = apply_each(
+            fit.bounds, moves[np.argpartition(values, size - 1)[:size]]
+        )
+        exact = objective.of_batch(singles, fit.pacf, current.value)
+        proposals = []
+        if exact.min() < current.value - IMPROVEMENT:
+            proposals.append(singles.bounds(int(exact.argmin())))
+        improving = np.flatnonzero(values < current.value - IMPROVEMENT)
+        if len(improving) > 1:
+            ranked = moves[improving[np.argsort(values[improving])]]
+            room = objective.pricing.max_count - current.n_changes
+            proposals.append(apply_together(fit.bounds, ranked, room))
+        if thorough:
+            proposals += _swaps(fit.bounds, moves, costs)
+        found = [
+            objective.solve(bounds, current.pool, fit.pacf) for bounds in proposals
+        ]
+        return min(found, key=lambda solution: solution.value, default=current)
+
+
+def _swaps(bounds: Ints, moves: Ints, costs: Floats) -> list[Ints]:
+    """Pair the cheapest deletions with the best additions in other segments."""
+    growth = count_changes(moves)
+    best = []
+    for sign in (-1, 1):
+        rows = np.flatnonzero(growth == sign)
+        rows = rows[np.argsort(costs[rows])]
+        _, firsts = np.unique(moves[rows, 0], return_index=True)
+        best.append(rows[np.sort(firsts)[:_SWAPS]])
+    return [
+        apply_together(bounds, moves[[deletion, addition]], 0)
+        for rank, deletion in enumerate(best[0])
+        for addition in best[1][: _SWAPS - rank]
+    ]
