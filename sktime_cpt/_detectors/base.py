@@ -1,0 +1,261 @@
+"""The contract that every detector keeps."""
+
+import copy
+import warnings
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import stdtrit
+from sklearn.utils.validation import check_is_fitted
+
+from sktime_cpt._fitting.diagnostics import diagnose
+from sktime_cpt._fitting.intervals import (
+    position_intervals,
+    residual_freedom,
+    shift_errors,
+)
+from sktime_cpt._fitting.model import Model
+from sktime_cpt._ground.arma import Noise
+from sktime_cpt._ground.arrays import Floats, Ints
+from sktime_cpt._ground.distance import changepoints_to_labels, score_prediction
+from sktime_cpt._ground.drawing import draw_series
+from sktime_cpt._ground.estimator import SeriesEstimator
+from sktime_cpt._ground.params import Order, check_integer, check_number, check_order
+from sktime_cpt._ground.series import Series
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Detection(NamedTuple):
+    """What a detector found, in standardised units."""
+
+    model: Model  # the full fit at the changepoints, behind the means and intervals
+    noise: Noise  # the estimate that the detector worked with
+    variance: float
+    attributes: dict[str, Any]  # its own fitted attributes, ready to store
+    shared_mean: Floats | None = None  # trend and season at every row, in X's units
+
+
+class Detector(SeriesEstimator, ABC):
+    """A detector of mean shifts: a subclass defines `_detect`."""
+
+    @abstractmethod
+    def _detect(self, series: Series) -> Detection:
+        """Check the parameters and analyse the series, changing no state."""
+
+    def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> Self:
+        """Find the mean shifts in a series.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples,) or (n_samples, 1)
+            One series in time order. A pandas index supplies the times.
+        y : array-like, optional
+            Ignored.
+
+        Returns
+        -------
+        self
+            The fitted detector.
+        """
+        series = self._read(X)
+        found = self._detect(series)
+        self._forget()
+        self._series, self._model = series, found.model
+        self.changepoints_ = series.positions(found.model.changepoints)
+        self.changepoint_times_ = series.labels[self.changepoints_]
+        self.n_changepoints_ = len(self.changepoints_)
+        self.labels_ = changepoints_to_labels(self.changepoints_, len(series.raw))
+        self.segment_means_ = series.units.level(found.model.means)
+        self.fitted_mean_ = self.segment_means_[self.labels_]
+        if found.shared_mean is not None:
+            self.fitted_mean_ += found.shared_mean
+        self._store_noise(X, series, found.noise, found.variance)
+        vars(self).update(found.attributes)
+        return self
+
+    def predict(self, X: ArrayLike) -> Ints:
+        """Find the mean shifts in `X`, leaving the fitted attributes as they are.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples,) or (n_samples, 1)
+            One series. If it is the fitted one, the stored answer is returned.
+
+        Returns
+        -------
+        ndarray of int
+            Sorted positions, each the first row of a new level.
+        """
+        check_is_fitted(self)
+        series = self._read(X)
+        if self._is_fitted_series(series):
+            return self.changepoints_.copy()
+        detector = copy.copy(self)
+        if "random_state" in vars(self):  # a generator would otherwise move on
+            vars(detector)["random_state"] = copy.deepcopy(vars(self)["random_state"])
+        return series.positions(detector._detect(series).model.changepoints)
+
+    def _is_fitted_series(self, series: Series) -> bool:
+        return np.array_equal(series.raw, self._series.raw, equal_nan=True)
+
+    def fit_predict(self, X: ArrayLike, y: ArrayLike | None = None) -> Ints:
+        """Fit the detector, and return the positions of the shifts.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples,) or (n_samples, 1)
+            One series in time order.
+        y : array-like, optional
+            Ignored.
+
+        Returns
+        -------
+        ndarray of int
+            Sorted positions, each the first row of a new level.
+        """
+        return self.fit(X, y).changepoints_.copy()
+
+    def score(self, X: ArrayLike, y: ArrayLike | None = None) -> float:
+        """Return minus the distance from the shifts found in `X` to the true ones.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples,) or (n_samples, 1)
+            One series.
+        y : array-like of shape (n_samples,)
+            The truth, as one segment label per row.
+
+        Returns
+        -------
+        float
+            Minus the `changepoint_distance`: 0 is perfect.
+        """
+        return score_prediction(self, X, y)
+
+    def summary(self, confidence: float = 0.95) -> pd.DataFrame:
+        """Tabulate the changes, with intervals for their positions and sizes.
+
+        The intervals allow for the autocorrelation. They take the number of changes as
+        given, so they do not say whether a change is real.
+
+        Parameters
+        ----------
+        confidence : float, default=0.95
+            The level of both intervals.
+
+        Returns
+        -------
+        DataFrame
+            A row per change, with ``position``, ``time``, ``position_lower`` and
+            ``position_upper`` (both included), ``mean_before``, ``mean_after``,
+            ``shift``, ``shift_lower`` and ``shift_upper``.
+
+        Examples
+        --------
+        >>> from sktime_cpt import PenalizedGA, datasets
+        >>> table = PenalizedGA().fit(datasets.load_nile()).summary()
+        >>> table[["time", "shift"]].round()
+           time  shift
+        0  1899 -249.0
+        """
+        check_is_fitted(self)
+        confidence = check_number("confidence", confidence, 0, 1)
+        model, series = self._model, self._series
+        lower, upper = position_intervals(model, confidence).T
+        quantile = stdtrit(residual_freedom(model), (1 + confidence) / 2)
+        shifts = np.diff(model.means)
+        margins = quantile * shift_errors(model) if len(shifts) else shifts
+        return pd.DataFrame(
+            {
+                "position": self.changepoints_,
+                "time": self.changepoint_times_.to_flat_index(),
+                # A change may lie anywhere in a gap that comes before its first value.
+                "position_lower": series.positions(lower - 1) + 1,
+                "position_upper": series.positions(upper),
+                "mean_before": self.segment_means_[:-1],
+                "mean_after": self.segment_means_[1:],
+                "shift": series.units.difference(shifts),
+                "shift_lower": series.units.difference(shifts - margins),
+                "shift_upper": series.units.difference(shifts + margins),
+            }
+        )
+
+    def diagnose(self) -> pd.DataFrame:
+        """Check whether the fitted model suits the series.
+
+        Returns
+        -------
+        DataFrame
+            A row for each of ``autocorrelation``, ``season``, ``trend``, ``outliers``
+            and ``unit_root``, with the columns ``flagged``, ``statistic``, ``pvalue``,
+            ``finding``, and ``suggestion`` (the parameter to try).
+
+        Examples
+        --------
+        >>> from sktime_cpt import PenalizedGA, datasets
+        >>> checks = PenalizedGA().fit(datasets.load_nile()).diagnose()
+        >>> bool(checks["flagged"].any())
+        False
+        """
+        check_is_fitted(self)
+        return diagnose(self._series, self._model)
+
+    def plot(self, ax: "Axes | None" = None, *, confidence: float = 0.95) -> "Axes":
+        """Draw the series, its fitted mean, and each change with its interval.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, a new figure.
+        confidence : float, default=0.95
+            The level of the intervals.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
+
+        Examples
+        --------
+        >>> from sktime_cpt import PenalizedGA, datasets
+        >>> PenalizedGA().fit(datasets.load_nile()).plot().get_xlabel()
+        'year'
+        """
+        table = self.summary(confidence)
+        changes = table[["position", "position_lower", "position_upper"]].to_numpy()
+        return draw_series(ax, self._series, self.fitted_mean_, changes, confidence)
+
+
+class Limits(NamedTuple):
+    """The checked parameters that detectors of several changes share."""
+
+    order: Order | None
+    min_length: int
+    max_changepoints: int | None
+
+
+def check_limits(
+    order: Any, min_segment_length: Any, max_changepoints: Any, n_samples: int
+) -> Limits:
+    """Check those parameters against the length of the series."""
+    length = check_integer("min_segment_length", min_segment_length, 1)
+    if max_changepoints is not None:
+        max_changepoints = check_integer("max_changepoints", max_changepoints, 0)
+    if n_samples < length:
+        raise ValueError(
+            f"X is too short for one segment: it has {n_samples} samples "
+            f"(n_samples={n_samples}) and min_segment_length={length}."
+        )
+    checked = check_order(order, n_samples)
+    if n_samples < 2 * length:
+        warnings.warn(
+            f"No change can be found: X has {n_samples} samples, and two segments of "
+            f"min_segment_length={length} need {2 * length}.",
+            stacklevel=4,
+        )
+    return Limits(checked, length, max_changepoints)

@@ -1,0 +1,117 @@
+"""Binary segmentation, driven by a single-change test."""
+
+from typing import Any
+
+import numpy as np
+
+from sktime_cpt._detectors.cusum_tests import SCUSUMzTest
+from sktime_cpt._detectors.segmenter import Segmenter, Split, Splitter
+from sktime_cpt._detectors.single_change import SingleChangeTest
+from sktime_cpt._fitting.noise import Whitened
+from sktime_cpt._ground.params import OrderLike, refuse
+
+
+class BinarySegmentation(Segmenter):
+    """Find several shifts by testing the series, splitting it, and testing the parts.
+
+    The series is whitened once, with one noise model and one scale. Shifts in opposite
+    directions can hide each other from this method; `PenalizedGA` finds those.
+
+    Parameters
+    ----------
+    test : SingleChangeTest, optional
+        Gives the statistic and the level; its own noise settings are not used. By
+        default `SCUSUMzTest`. With the "robust" estimator a part is tested at the level
+        times its share of the series, so that false splits do not pile up.
+    order : int, (int, int) or "auto", default="auto"
+        The noise: ``p`` for AR(p), ``(p, q)`` for ARMA, 0 for independent.
+    noise_estimator : {"robust", "null", "difference"}, default="robust"
+        "robust" fits the noise around a strict pilot segmentation, and places obvious
+        shifts by the likelihood. The others are the paper's: under no change, and
+        from the differences.
+    min_segment_length : int, default=5
+        The fewest observed values in a segment.
+    max_changepoints : int, optional
+        Stop after this many splits, the strongest first.
+    nan_policy : {"raise", "omit"}, default="raise"
+        "omit" leaves missing values out. Positions still count every row.
+
+    Attributes
+    ----------
+    split_statistics_, split_pvalues_ : ndarray of shape (n_changepoints_,)
+        The statistic and the p-value with which each change was accepted.
+    changepoints_ : ndarray of shape (n_changepoints_,)
+        The first row of each new level. The attributes that every detector has are
+        listed under `PenalizedGA`.
+
+    Examples
+    --------
+    >>> from sktime_cpt import BinarySegmentation, SCUSUMzTest, datasets
+    >>> BinarySegmentation(SCUSUMzTest(alpha=0.01)).fit_predict(datasets.load_nile())
+    array([28])
+    """
+
+    def __init__(
+        self,
+        test: SingleChangeTest | None = None,
+        *,
+        order: OrderLike = "auto",
+        noise_estimator: str = "robust",
+        min_segment_length: int = 5,
+        max_changepoints: int | None = None,
+        nan_policy: str = "raise",
+    ) -> None:
+        self.test = test
+        self.order = order
+        self.noise_estimator = noise_estimator
+        self.min_segment_length = min_segment_length
+        self.max_changepoints = max_changepoints
+        self.nan_policy = nan_policy
+
+    def set_params(self, **params: Any) -> "BinarySegmentation":
+        """Set parameters. Those of the default test, such as ``test__alpha``, work too.
+
+        Parameters
+        ----------
+        **params
+            Names and values.
+
+        Returns
+        -------
+        self
+            The detector.
+        """
+        nested = any(name.startswith("test__") for name in params)
+        if nested and params.get("test", self.test) is None:
+            params["test"] = SCUSUMzTest()
+        super().set_params(**params)
+        return self
+
+    def _checked_test(self) -> SingleChangeTest:
+        test = SCUSUMzTest() if self.test is None else self.test
+        if not isinstance(test, SingleChangeTest):
+            allowed = "None or a single-change test such as SCUSUMzTest(alpha=0.01)"
+            raise refuse("test", allowed, test)
+        return test
+
+    def _check_parameters(self) -> None:
+        self._checked_test()._check_parameters()
+
+    def _make_splitter(self, whitened: Whitened, min_length: int) -> Splitter:
+        test, residuals = self._checked_test(), whitened.scaled()
+        alpha, shared = test._check_parameters(), self.noise_estimator == "robust"
+
+        def split(start: int, stop: int) -> Split | None:
+            level = alpha * (stop - start) / len(residuals) if shared else alpha
+            curve = test._checked_scan(residuals[start:stop].copy())
+            obvious = whitened.obvious.between(start, stop)
+            verdict = test._judge(curve, obvious, level, min_length)
+            if verdict is None or verdict.pvalue >= level:
+                return None
+            return Split(verdict.pvalue, verdict.statistic, start + verdict.location)
+
+        return split
+
+    def _report(self, splits: list[Split]) -> dict[str, Any]:
+        pvalues = np.array([split.pvalue for split in splits])
+        return {**super()._report(splits), "split_pvalues_": pvalues}

@@ -1,0 +1,198 @@
+"""Penalised likelihood, minimised by a genetic algorithm."""
+
+import math
+from functools import partial
+from typing import Any
+
+from sktime_cpt._algorithms.genetic import Settings, evolve
+from sktime_cpt._algorithms.regression import Design
+from sktime_cpt._detectors.base import Detection, Detector, Limits, check_limits
+from sktime_cpt._fitting.calendar import Calendar
+from sktime_cpt._fitting.search import Problem, search
+from sktime_cpt._ground.clock import count_steps
+from sktime_cpt._ground.params import (
+    MAX_PERIOD,
+    MAX_POPULATION,
+    Order,
+    OrderLike,
+    Seed,
+    check_flag,
+    check_integer,
+    check_number,
+    check_seed,
+)
+from sktime_cpt._ground.penalties import PenaltyFunction, check_penalty
+from sktime_cpt._ground.series import Series
+
+
+class PenalizedGA(Detector):
+    """Find any number of mean shifts by penalised likelihood.
+
+    The changepoints, the segment means and the autocorrelated noise are fitted
+    together, on the exact Gaussian likelihood. The search is a genetic algorithm,
+    seeded by dynamic programming and sharpened by local search.
+
+    Parameters
+    ----------
+    penalty : str, Penalty or callable, default="mbic"
+        "aic", "bic", "mbic" or "mdl" in any letter case, a `Penalty`, or a callable
+        ``(changepoints, n_samples) -> float`` on the -2 log L scale.
+    order : int, (int, int) or "auto", default="auto"
+        The noise: ``p`` for AR(p), ``(p, q)`` for ARMA, 0 for independent. "auto"
+        chooses an AR order of 1 or more.
+    trend : bool, default=False
+        Whether to fit one linear trend, common to all segments.
+    period : int, optional
+        Fit this many seasonal means, common to all segments: 12 for monthly data.
+    min_segment_length : int, default=5
+        The fewest observed values in a segment.
+    max_changepoints : int, optional
+        The most changes to report. By default there are at most N/2 segments.
+    population_size : int, default=40
+        The individuals that survive a generation, and the children bred in one.
+    max_generations : int, default=200
+        The most generations to run.
+    patience : int, default=10
+        Stop after this many generations without progress.
+    crossover_rate, mutation_rate : float, default=0.8
+        The chance that a child has two parents, and that it is mutated.
+    nan_policy : {"raise", "omit"}, default="raise"
+        "omit" leaves missing values out. Positions still count every row.
+    random_state : int, Generator, RandomState or None, default=0
+        Seeds the search.
+    verbose : bool, default=False
+        Whether to print a line for each generation.
+
+    Attributes
+    ----------
+    changepoints_ : ndarray of shape (n_changepoints_,)
+        The first row of each new level.
+    changepoint_times_ : pandas.Index
+        The index labels of those rows.
+    n_changepoints_ : int
+        The number of changes.
+    labels_ : ndarray of shape (n_samples,)
+        The segment number of each row.
+    segment_means_ : ndarray of shape (n_changepoints_ + 1,)
+        Each segment's level, at the middle of the record and without the season.
+    fitted_mean_ : ndarray of shape (n_samples,)
+        The mean at each row, with trend and season.
+    order_ : int or (int, int)
+        The order of the noise.
+    ar_coef_, ma_coef_ : ndarray
+        The coefficients of the noise, signed as in statsmodels.
+    noise_variance_ : float
+        The variance of the innovations.
+    objective_ : float
+        -2 log L, constants included, plus the penalty.
+    history_ : ndarray
+        The best objective of each generation.
+    slope_, slope_stderr_ : float
+        With `trend`: the slope per time step, and its standard error.
+    seasonal_means_ : ndarray of shape (period,)
+        With `period`: departures from the level, starting at the first row's season.
+
+    Examples
+    --------
+    >>> from sktime_cpt import PenalizedGA, datasets
+    >>> detector = PenalizedGA().fit(datasets.load_nile())
+    >>> detector.changepoints_
+    array([28])
+    >>> detector.changepoint_times_.tolist()
+    [1899]
+    """
+
+    def __init__(
+        self,
+        penalty: str | PenaltyFunction = "mbic",
+        *,
+        order: OrderLike = "auto",
+        trend: bool = False,
+        period: int | None = None,
+        min_segment_length: int = 5,
+        max_changepoints: int | None = None,
+        population_size: int = 40,
+        max_generations: int = 200,
+        patience: int = 10,
+        crossover_rate: float = 0.8,
+        mutation_rate: float = 0.8,
+        nan_policy: str = "raise",
+        random_state: Seed = 0,
+        verbose: bool = False,
+    ) -> None:
+        self.penalty = penalty
+        self.order = order
+        self.trend = trend
+        self.period = period
+        self.min_segment_length = min_segment_length
+        self.max_changepoints = max_changepoints
+        self.population_size = population_size
+        self.max_generations = max_generations
+        self.patience = patience
+        self.crossover_rate = crossover_rate
+        self.mutation_rate = mutation_rate
+        self.nan_policy = nan_policy
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def _detect(self, series: Series) -> Detection:
+        size = len(series.values)
+        penalty, settings = check_penalty(self.penalty), self._settings()
+        limits = check_limits(
+            self.order, self.min_segment_length, self.max_changepoints, size
+        )
+        calendar = self._calendar(series, limits)
+        design = calendar.design if calendar else Design()
+        problem = Problem(series.values, design, limits.order, penalty, *limits[1:])
+        model, history = search(problem, partial(evolve, settings=settings))
+        history += size * (1.0 + math.log(2.0 * math.pi) + 2.0 * series.units.log_scale)
+        attributes: dict[str, Any] = {
+            "objective_": float(history[-1]),
+            "history_": history,
+        }
+        shared_mean = None
+        if calendar:
+            of_calendar, shared_mean = calendar.report(model)
+            attributes.update(of_calendar)
+        return Detection(model, model.noise, model.variance, attributes, shared_mean)
+
+    def _settings(self) -> Settings:
+        return Settings(
+            check_integer("population_size", self.population_size, 2, MAX_POPULATION),
+            check_integer("max_generations", self.max_generations, 1),
+            check_integer("patience", self.patience, 1),
+            check_number("crossover_rate", self.crossover_rate, 0, 1, closed=True),
+            check_number("mutation_rate", self.mutation_rate, 0, 1, closed=True),
+            check_seed(self.random_state),
+            _print_progress if check_flag("verbose", self.verbose) else None,
+        )
+
+    def _calendar(self, series: Series, limits: Limits) -> Calendar | None:
+        trend, period = check_flag("trend", self.trend), self.period
+        if period is not None:
+            period = check_integer("period", period, 2, MAX_PERIOD)
+        elif not trend:
+            return None
+        calendar = Calendar(series, count_steps(series.labels, period), trend, period)
+        design = calendar.design
+        needed = (limits.order or Order(1)).min_samples + design.n_terms
+        needed = max(needed, 2 * design.n_phases)
+        if len(series.values) < needed:
+            raise ValueError(
+                f"X is too short for trend={trend} and period={period}: it has "
+                f"{len(series.values)} samples and at least {needed} are needed."
+            )
+        return calendar
+
+    def _is_fitted_series(self, series: Series) -> bool:
+        timeless = not self.trend and self.period is None
+        same_times = timeless or series.labels.equals(self._series.labels)
+        return same_times and super()._is_fitted_series(series)
+
+
+def _print_progress(generation: int, gain: float, count: int) -> None:
+    print(
+        f"generation {generation}: {count} changepoints, "
+        f"objective {gain:.3f} below the first generation's",
+        flush=True,
+    )

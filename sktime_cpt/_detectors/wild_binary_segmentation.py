@@ -1,0 +1,143 @@
+"""Wild binary segmentation."""
+
+import math
+
+import numpy as np
+from scipy.special import ndtri
+
+from sktime_cpt._algorithms.moments import running_sums
+from sktime_cpt._algorithms.splits import Filtered, best_splits, make_filtered
+from sktime_cpt._detectors.segmenter import Segmenter, Split, Splitter
+from sktime_cpt._fitting.noise import Whitened
+from sktime_cpt._ground.arrays import Floats, Ints
+from sktime_cpt._ground.params import (
+    MAX_INTERVALS,
+    OrderLike,
+    Seed,
+    check_integer,
+    check_number,
+    check_seed,
+)
+
+_POINTS_PER_CALL = 10**8  # Ctrl-C is heard between calls
+
+
+class WildBinarySegmentation(Segmenter):
+    """Find several shifts by the largest CUSUM over many random intervals.
+
+    Short intervals isolate shifts that hide each other from `BinarySegmentation`. The
+    price is more false alarms.
+
+    Parameters
+    ----------
+    threshold_scale : float, default=1.3
+        A split needs a standardised CUSUM above this times ``sqrt(2 ln N)``.
+    n_intervals : int, default=5000
+        The number of random intervals.
+    order : int, (int, int) or "auto", default="auto"
+        The noise: ``p`` for AR(p), ``(p, q)`` for ARMA, 0 for independent.
+    noise_estimator : {"robust", "null", "difference"}, default="robust"
+        "robust" fits the noise around a strict pilot segmentation, and places obvious
+        shifts by the likelihood. The others are the paper's: under no change, and
+        from the differences.
+    min_segment_length : int, default=5
+        The fewest observed values in a segment.
+    max_changepoints : int, optional
+        Stop after this many splits, the strongest first.
+    nan_policy : {"raise", "omit"}, default="raise"
+        "omit" leaves missing values out. Positions still count every row.
+    random_state : int, Generator, RandomState or None, default=0
+        Seeds the intervals.
+
+    Attributes
+    ----------
+    split_statistics_ : ndarray of shape (n_changepoints_,)
+        The strength of each change, in standard deviations.
+    changepoints_ : ndarray of shape (n_changepoints_,)
+        The first row of each new level. The attributes that every detector has are
+        listed under `PenalizedGA`.
+
+    Examples
+    --------
+    >>> from sktime_cpt import WildBinarySegmentation, datasets
+    >>> WildBinarySegmentation().fit_predict(datasets.load_nile())
+    array([28])
+    """
+
+    def __init__(
+        self,
+        *,
+        threshold_scale: float = 1.3,
+        n_intervals: int = 5000,
+        order: OrderLike = "auto",
+        noise_estimator: str = "robust",
+        min_segment_length: int = 5,
+        max_changepoints: int | None = None,
+        nan_policy: str = "raise",
+        random_state: Seed = 0,
+    ) -> None:
+        self.threshold_scale = threshold_scale
+        self.n_intervals = n_intervals
+        self.order = order
+        self.noise_estimator = noise_estimator
+        self.min_segment_length = min_segment_length
+        self.max_changepoints = max_changepoints
+        self.nan_policy = nan_policy
+        self.random_state = random_state
+
+    def _check_parameters(self) -> None:
+        check_number("threshold_scale", self.threshold_scale, 0)
+        check_integer("n_intervals", self.n_intervals, 0, MAX_INTERVALS)
+
+    def _make_splitter(self, whitened: Whitened, min_length: int) -> Splitter:
+        size = len(whitened.values)
+        threshold = self.threshold_scale * math.sqrt(2.0 * math.log(size))
+        residuals = whitened.scaled()
+        if self.noise_estimator != "robust":
+            residuals = residuals / _difference_scale(residuals)
+        series = make_filtered(running_sums(residuals), np.empty(0))
+        ends = check_seed(self.random_state).integers(0, size, (self.n_intervals, 2))
+        ends = ends[np.argsort(ends.min(axis=1), kind="stable")]
+        starts, stops = ends.min(axis=1), ends.max(axis=1) + 1
+        positions, strengths = _scan(series, starts, stops, min_length)
+
+        def split(start: int, stop: int) -> Split | None:
+            own = _scan(series, np.array([start]), np.array([stop]), min_length)
+            position, strength = int(own[0][0]), float(own[1][0])
+            inside = np.arange(*np.searchsorted(starts, [start, stop]))
+            inside = inside[stops[inside] <= stop]
+            if len(inside) and strengths[inside].max() > strength:
+                best = inside[strengths[inside].argmax()]
+                position, strength = int(positions[best]), float(strengths[best])
+            obvious = whitened.obvious.between(start, stop, min_length)
+            if len(obvious.positions):
+                best = np.abs(start + obvious.positions - position).argmin()
+                position = start + int(obvious.positions[best])
+                strength = max(strength, math.sqrt(obvious.gains[best]))
+            return Split(0.0, strength, position) if strength > threshold else None
+
+        return split
+
+
+def _scan(
+    series: Filtered, starts: Ints, stops: Ints, min_length: int
+) -> tuple[Ints, Floats]:
+    """Return each interval's best split and its standardised CUSUM."""
+    positions, gains = np.empty_like(starts), np.empty(len(starts))
+    step = max(_POINTS_PER_CALL // len(series.total), 1)
+    for first in range(0, len(starts), step):
+        part = slice(first, first + step)
+        positions[part], gains[part] = best_splits(
+            series, starts[part], stops[part], min_length
+        )
+    return positions, np.sqrt(gains)
+
+
+def _difference_scale(residuals: Floats) -> float:
+    """Return MAD(differences) / sqrt(2), or their root mean square if most are tied."""
+    differences = np.diff(residuals) / math.sqrt(2.0)
+    deviations = np.abs(differences - np.median(differences))
+    median, upper = np.quantile(deviations, [0.5, 0.95]) / ndtri([0.75, 0.975])
+    if median > max(0.2 * upper, 1e-9):
+        return float(median)
+    return math.sqrt(np.mean(differences**2)) or 1.0

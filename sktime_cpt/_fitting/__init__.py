@@ -1,0 +1,1 @@
+"""Shift-proof noise estimation, order choice, intervals and diagnostics."""
