@@ -1,0 +1,82 @@
+"""Use a detector inside sktime. This module needs the ``sktime`` extra."""
+
+from typing import Any, ClassVar
+
+import pandas as pd
+from sklearn.base import clone
+
+from sktime_cpt._detectors.cusum_tests import SCUSUMzTest
+from sktime_cpt._detectors.penalized_ga import PenalizedGA
+
+try:
+    from sktime.detection.base import BaseDetector
+except ImportError as error:
+    raise ImportError(
+        "The adapter needs sktime, which the 'sktime' extra installs: sktime_cpt[sktime]."
+    ) from error
+
+__all__ = ["SktimeDetector"]
+
+
+class SktimeDetector(BaseDetector):
+    """Wrap a detector, or a Pipeline that ends in one, as an sktime detector.
+
+    Parameters
+    ----------
+    detector : estimator
+        The detector to wrap. It is cloned, and left as it is.
+
+    Attributes
+    ----------
+    detector_ : estimator
+        The fitted clone.
+
+    Examples
+    --------
+    >>> from sktime_cpt import PenalizedGA, datasets
+    >>> from sktime_cpt.sktime_adapter import SktimeDetector
+    >>> SktimeDetector(PenalizedGA()).fit_predict(datasets.load_nile())
+       ilocs
+    0     28
+    """
+
+    _tags: ClassVar[dict[str, Any]] = {
+        "authors": "sktime_cpt",
+        "maintainers": "sktime_cpt",
+        "task": "change_point_detection",
+        "learning_type": "unsupervised",
+        "capability:multivariate": False,
+        "capability:missing_values": True,  # the detector's nan_policy decides
+        "X_inner_mtype": "pd.DataFrame",
+        "fit_is_empty": False,
+    }
+
+    def __init__(self, detector: Any) -> None:
+        self.detector = detector
+        super().__init__()
+
+    def _fit(self, X: pd.DataFrame, y: Any = None) -> "SktimeDetector":
+        self.detector_ = clone(self.detector).fit(X)
+        return self
+
+    def _predict(self, X: pd.DataFrame) -> pd.DataFrame:
+        return pd.DataFrame({"ilocs": self.detector_.predict(X)}, dtype="int64")
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Return the parameters with which sktime's checks build the adapter.
+
+        Parameters
+        ----------
+        parameter_set : str, default="default"
+            Ignored: there is one set.
+
+        Returns
+        -------
+        list of dict
+            Keyword arguments for the constructor.
+        """
+        return [
+            {"detector": PenalizedGA(min_segment_length=2)},
+            {"detector": SCUSUMzTest(order=1)},
+        ]
