@@ -5,11 +5,10 @@ import math
 import numpy as np
 from scipy.special import ndtri
 
-from sktime_cpt._algorithms.moments import running_sums
-from sktime_cpt._algorithms.splits import Filtered, best_splits, make_filtered
+from sktime_cpt._algorithms.interval_cusum import IntervalScanner
 from sktime_cpt._detectors.segmenter import Segmenter, Split, Splitter
 from sktime_cpt._fitting.noise import Whitened
-from sktime_cpt._ground.arrays import Floats, Ints
+from sktime_cpt._ground.arrays import Floats
 from sktime_cpt._ground.params import (
     MAX_INTERVALS,
     OrderLike,
@@ -18,8 +17,6 @@ from sktime_cpt._ground.params import (
     check_number,
     check_seed,
 )
-
-_POINTS_PER_CALL = 10**8  # Ctrl-C is heard between calls
 
 
 class WildBinarySegmentation(Segmenter):
@@ -95,14 +92,15 @@ class WildBinarySegmentation(Segmenter):
         residuals = whitened.scaled()
         if self.noise_estimator != "robust":
             residuals = residuals / _difference_scale(residuals)
-        series = make_filtered(running_sums(residuals), np.empty(0))
-        ends = check_seed(self.random_state).integers(0, size, (self.n_intervals, 2))
-        ends = ends[np.argsort(ends.min(axis=1), kind="stable")]
-        starts, stops = ends.min(axis=1), ends.max(axis=1) + 1
-        positions, strengths = _scan(series, starts, stops, min_length)
+        scanner = IntervalScanner(residuals, min_length, threshold)
+        drawn = check_seed(self.random_state).integers(0, size, (self.n_intervals, 2))
+        intervals = np.sort(drawn, axis=1) + np.array([0, 1])
+        intervals = intervals[np.argsort(intervals[:, 0], kind="stable")]
+        starts, stops = intervals.T.copy()
+        positions, strengths = scanner.scan(intervals)
 
         def split(start: int, stop: int) -> Split | None:
-            own = _scan(series, np.array([start]), np.array([stop]), min_length)
+            own = scanner.scan(np.array([[start, stop]], dtype=np.int64))
             position, strength = int(own[0][0]), float(own[1][0])
             inside = np.arange(*np.searchsorted(starts, [start, stop]))
             inside = inside[stops[inside] <= stop]
@@ -111,26 +109,13 @@ class WildBinarySegmentation(Segmenter):
                 position, strength = int(positions[best]), float(strengths[best])
             obvious = whitened.obvious.between(start, stop, min_length)
             if len(obvious.positions):
-                best = np.abs(start + obvious.positions - position).argmin()
+                distances = np.abs(start + obvious.positions - position)
+                best = distances.argmin() if strength else obvious.gains.argmax()
                 position = start + int(obvious.positions[best])
                 strength = max(strength, math.sqrt(obvious.gains[best]))
             return Split(0.0, strength, position) if strength > threshold else None
 
         return split
-
-
-def _scan(
-    series: Filtered, starts: Ints, stops: Ints, min_length: int
-) -> tuple[Ints, Floats]:
-    """Return each interval's best split and its standardised CUSUM."""
-    positions, gains = np.empty_like(starts), np.empty(len(starts))
-    step = max(_POINTS_PER_CALL // len(series.total), 1)
-    for first in range(0, len(starts), step):
-        part = slice(first, first + step)
-        positions[part], gains[part] = best_splits(
-            series, starts[part], stops[part], min_length
-        )
-    return positions, np.sqrt(gains)
 
 
 def _difference_scale(residuals: Floats) -> float:

@@ -13,11 +13,11 @@ from sktime_cpt._fitting.model import LEAST_VARIANCE, Model, fit_model
 from sktime_cpt._fitting.obvious import (
     Shifts,
     find_obvious_shift,
-    find_overshoots,
     order_without_shifts,
     rate_changes,
 )
 from sktime_cpt._fitting.search import PILOT_LENGTH, Problem, search
+from sktime_cpt._fitting.transients import absorb_transients
 from sktime_cpt._ground.arma import (
     Noise,
     ar_to_pacf,
@@ -79,27 +79,10 @@ def whiten_for_segmenter(
     if estimator == "difference":
         return _whiten_difference(values, pilot.noise.order)
     if order == (0, 0):
-        levelled, spikes = find_overshoots(values, pilot, 2 * PILOT_LENGTH)
-        if len(spikes.positions):
-            return _whiten_overshot(levelled, pilot, spikes)
-    return _whiten_around(pilot, rate_changes(pilot).obvious(len(values)))
-
-
-def _whiten_overshot(levelled: Floats, pilot: Model, spikes: Shifts) -> Whitened:
-    """Move the pilot's changes that are near a spike onto it."""
-    size = len(levelled)
-    fences = np.concatenate([[-size], spikes.positions, [2 * size]])
-    slots = np.searchsorted(fences, pilot.changepoints)
-    distances = np.minimum(
-        fences[slots] - pilot.changepoints, pilot.changepoints - fences[slots - 1]
-    )
-    changes = np.union1d(
-        pilot.changepoints[distances > 2 * PILOT_LENGTH], spikes.positions
-    )
-    model = fit_model(levelled, Design(), as_bounds(changes, size), Order(0))
-    shifts = rate_changes(model)
-    shifts.gains[np.searchsorted(changes, spikes.positions)] += spikes.gains
-    return _whiten_around(model, shifts.obvious(size))
+        pilot, shifts = absorb_transients(values, pilot)
+    else:
+        shifts = rate_changes(pilot)
+    return _whiten_around(pilot, shifts.obvious(len(values)))
 
 
 def _whiten_around(model: Model, obvious: Shifts) -> Whitened:

@@ -10,14 +10,9 @@ from sktime_cpt._algorithms.likelihood import ARLikelihood
 from sktime_cpt._algorithms.moments import make_moments
 from sktime_cpt._algorithms.splits import make_filtered, scan_stretches
 from sktime_cpt._fitting.model import Model
-from sktime_cpt._fitting.order import choose_order, largest_order
+from sktime_cpt._fitting.order import PRICES_FOR_TEST, choose_order, largest_order
 from sktime_cpt._ground.arrays import Floats, Ints, even_bounds
 from sktime_cpt._ground.params import Order
-
-# A test's level depends on the long-run variance, for which too few AR terms do more
-# harm than too many. So once AR(1) is left, further terms are priced as in AIC.
-_TERM_PRICE = 2.0
-_OVERSHOOT = 4.5  # standard deviations
 
 
 class Shifts(NamedTuple):
@@ -67,7 +62,7 @@ def order_without_shifts(values: Floats, order: Order | None) -> Order:
         return order
     moments = make_moments(values, largest_order(None, len(values)))
     return Order(
-        choose_order(moments, [(even_bounds(0, len(values)), 0.0)], _TERM_PRICE)
+        choose_order(moments, [(even_bounds(0, len(values)), 0.0)], PRICES_FOR_TEST)
     )
 
 
@@ -81,7 +76,7 @@ def find_obvious_shift(values: Floats, order: Order | None) -> tuple[Order, Shif
     if order is None:
         split = np.array([0, shift.positions[0], size])
         priced = [(even_bounds(0, size), 0.0), (split, obvious_gain(size))]
-        order = Order(choose_order(moments, priced, _TERM_PRICE))
+        order = Order(choose_order(moments, priced, PRICES_FOR_TEST))
         if order.ar != used:
             shift = _best_shift(ARLikelihood(moments, order.ar))
     fits = size > sum(order) + 2
@@ -122,27 +117,3 @@ def rate_changes(model: Model) -> Shifts:
     deletions[:, 0], deletions[:, 1] = np.arange(count), 1
     losses = np.maximum(-move_gains(likelihood.moments, fit, deletions), 0.0)
     return Shifts(model.changepoints, size * np.log1p(losses / fit.squares))
-
-
-def find_overshoots(values: Floats, model: Model, reach: int) -> tuple[Floats, Shifts]:
-    """Find changes whose first value overshoots the new level, and level that value.
-
-    This is what a step looks like once whitened. The spike marks the change exactly,
-    but under independent noise it would pass for a short segment of its own.
-    """
-    size, deviation = len(values), math.sqrt(model.variance)
-    windows = model.changepoints[:, None] + np.arange(-reach, reach + 1)
-    spikes = np.unique(np.clip(windows, 1, size - 2))
-    if size < 4 * reach or model.is_exact or not len(spikes):
-        return values, Shifts.none()
-    around = np.arange(1, reach + 1)
-    before = np.median(values[np.maximum(spikes[:, None] - around, 0)], axis=1)
-    after = np.median(values[np.minimum(spikes[:, None] + around, size - 1)], axis=1)
-    heights = (values[spikes] - after) * np.sign(after - before) / deviation
-    drops = (values[spikes] - values[spikes + 1]) * np.sign(after - before) / deviation
-    rises = (values[spikes] - values[spikes - 1]) * np.sign(after - before) / deviation
-    found = (heights > _OVERSHOOT) & (np.minimum(drops, rises) > heights / 2)
-    levelled = values.copy()
-    levelled[spikes[found]] = after[found]
-    leaps = (values[spikes] - before)[found] / deviation
-    return levelled, Shifts(spikes[found], leaps**2)

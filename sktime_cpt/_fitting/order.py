@@ -10,6 +10,12 @@ from sktime_cpt._algorithms.moves import make_batch
 from sktime_cpt._ground.arrays import Ints
 from sktime_cpt._ground.params import MAX_ORDER, Order
 
+# Prices of the second AR term and of each later one, on the -2 log L scale.
+# A test's level hangs on the long-run variance, which too few terms get wrong.
+PRICES_FOR_TEST = (4.0, 2.0)
+# AR(1) stays if the residuals around its shifts do not even repay these.
+PRICES_FOR_RESIDUALS = (4.0, 3.5)
+
 
 def largest_order(order: Order | None, n_samples: int) -> int:
     """Return the highest AR order that a search for this noise uses.
@@ -24,16 +30,23 @@ def largest_order(order: Order | None, n_samples: int) -> int:
     return max(longest, order.ar + order.ma)
 
 
+def prices_for_search(n_samples: int) -> tuple[float, float]:
+    """Return the prices of AR terms in a search: high orders absorb real shifts."""
+    return 1.5 * math.log(n_samples), 3.0
+
+
 def choose_order(
-    moments: Moments, segmentations: list[tuple[Ints, float]], term_price: float
+    moments: Moments,
+    segmentations: list[tuple[Ints, float]],
+    prices: tuple[float, float],
 ) -> int:
     """Return the best order for any of the (bounds, penalty) pairs.
 
-    Leaving AR(1) costs 1.5 ln N, and each term after the second `term_price`.
+    `prices` are what the second term costs, and what each later one does.
     """
     batch = make_batch([bounds for bounds, _ in segmentations])
     penalties = np.array([penalty for _, penalty in segmentations])
-    hurdle = 1.5 * math.log(moments.prefix.shape[1] - 1)
+    hurdle, term_price = prices
     scores, start = [], np.empty(0)
     for order in range(1, moments.products.shape[1]):
         results = ARLikelihood(moments, order).fit_many(*batch, np.append(start, 0.0))

@@ -1,6 +1,5 @@
 """The whole penalised fit: order, season, search, and the exact finish."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeAlias
@@ -16,7 +15,12 @@ from sktime_cpt._algorithms.regression import Design
 from sktime_cpt._fitting.conditioning import find_jumps
 from sktime_cpt._fitting.finishing import Finisher
 from sktime_cpt._fitting.model import Model, fit_model
-from sktime_cpt._fitting.order import choose_order, largest_order
+from sktime_cpt._fitting.order import (
+    PRICES_FOR_RESIDUALS,
+    choose_order,
+    largest_order,
+    prices_for_search,
+)
 from sktime_cpt._ground.arrays import Floats, Ints, even_bounds
 from sktime_cpt._ground.params import Order
 from sktime_cpt._ground.penalties import MBIC, FixedCount, PenaltyFunction
@@ -130,16 +134,21 @@ def _order_and_starts(problem: Problem, moments: Moments) -> tuple[Order, list[I
         return problem.order or Order(1), []
     size = len(problem.values)
     pricing = problem.pilot().pricing(Order(1))
-    found = [even_bounds(0, size)]
-    order, tried = 1, set()
-    while order not in tried:
-        tried.add(order)
+
+    def pilot(order: int, starts: list[Ints]) -> Ints:
         objective = Objective(ARLikelihood(moments, order), pricing)
-        found.append(quick_search(objective, found[1:]).ranking[0])
-        if problem.order is None:
-            priced = [(bounds, pricing.of(bounds)) for bounds in found]
-            order = choose_order(moments, priced, math.log(size))
-    starts = [
-        bounds for bounds in found[1:] if np.diff(bounds).min() >= problem.min_length
-    ]
+        return quick_search(objective, starts).ranking[0]
+
+    order, found = 1, {1: pilot(1, [])}
+    if problem.order is None and (
+        choose_order(moments, [(found[1], 0.0)], PRICES_FOR_RESIDUALS) > 1
+    ):
+        while True:
+            rivals = [even_bounds(0, size), *found.values()]
+            priced = [(bounds, pricing.of(bounds)) for bounds in rivals]
+            order = choose_order(moments, priced, prices_for_search(size))
+            if order in found:
+                break
+            found[order] = pilot(order, rivals[1:])
+    starts = [b for b in found.values() if np.diff(b).min() >= problem.min_length]
     return problem.order or Order(order), starts
