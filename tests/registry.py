@@ -1,0 +1,23 @@
+"""The estimators that the shared suites run on, and the series that they share."""
+
+import numpy as np
+
+import sktime_cpt as cpt
+
+TESTS = [
+    cpt.SCUSUMzTest(),
+    cpt.CUSUMzTest(),
+    cpt.CUSUMzTest(crop=0.1),
+    cpt.LikelihoodRatioTest(),
+    cpt.LikelihoodRatioTest(crop=0.1),
+    cpt.CUSUMTest(),
+    cpt.SCUSUMTest(),
+]
+SEGMENTERS = [cpt.PenalizedGA(), cpt.BinarySegmentation(), cpt.WildBinarySegmentation()]
+DETECTORS = SEGMENTERS + TESTS
+ESTIMATORS = [*DETECTORS, cpt.ARPrewhitener()]
+
+
+def step_series(seed=0):
+    """Return noise of 60 values with a step of 15 standard deviations at 23."""
+    return np.random.default_rng(seed).normal(size=60) + 15.0 * (np.arange(60) >= 23)
