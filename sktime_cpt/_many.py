@@ -120,8 +120,8 @@ def _split_long_table(
     times = as_times(labels)
     if times is None:
         raise ValueError(
-            f"The column {columns[1]!r} must hold numbers or dates, to sort by; convert "
-            "it with pandas.to_datetime."
+            f"The column {columns[1]!r} must hold numbers or dates, to sort by; "
+            "convert it with pandas.to_datetime."
         )
     codes, names = pd.factorize(ids)
     rows = np.lexsort((pd.factorize(times, sort=True)[0], codes))
@@ -173,8 +173,8 @@ class _Chunk:
         except Exception as error:
             if self._strict:
                 raise ValueError(
-                    f"Series {name!r} failed: {error} (on_error='report' would keep the "
-                    "results of the others.)"
+                    f"Series {name!r} failed: {error} (on_error='report' would keep "
+                    "the results of the others.)"
                 ) from error
             return _Found(
                 np.empty(0, dtype=np.int64), f"{type(error).__name__}: {error}"

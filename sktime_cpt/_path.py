@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 
 from sktime_cpt._detectors.penalized_ga import PenalizedGA
+from sktime_cpt._fitting.stuck import stuck_factor
 from sktime_cpt._ground.arrays import Ints
 from sktime_cpt._ground.drawing import draw_path
 from sktime_cpt._ground.params import is_number, refuse
@@ -122,6 +123,7 @@ def _fit_line(
     model = fitted._model
     unit = _weighted(penalty, 1.0)(model.changepoints.copy(), len(model.residuals))
     cost = fitted.objective_ - weight * unit
+    unit *= stuck_factor(fitted._series.values)
     return _Line(cost, unit, fitted.changepoints_, fitted.changepoint_times_)
 
 
@@ -167,7 +169,8 @@ def plot_penalty_path(path: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
     Examples
     --------
     >>> from sktime_cpt import PenalizedGA, datasets, penalty_path, plot_penalty_path
-    >>> plot_penalty_path(penalty_path(PenalizedGA(), datasets.load_nile())).get_xlabel()
+    >>> path = penalty_path(PenalizedGA(), datasets.load_nile())
+    >>> plot_penalty_path(path).get_xlabel()
     'penalty weight'
     """
     columns = ["weight_lower", "weight_upper", "n_changepoints"]

@@ -12,7 +12,7 @@ try:
     from sktime.detection.base import BaseDetector
 except ImportError as error:
     raise ImportError(
-        "The adapter needs sktime, which the 'sktime' extra installs: sktime_cpt[sktime]."
+        "The adapter needs the 'sktime' extra: sktime_cpt[sktime]."
     ) from error
 
 __all__ = ["SktimeDetector"]

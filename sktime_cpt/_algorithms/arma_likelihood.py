@@ -65,7 +65,9 @@ def arma_starts(residuals: Floats, order: Order) -> list[Noise]:
     skip = max(p, q)
     columns = [sample[skip - lag : -lag] for lag in range(1, p + 1)]
     columns += [shocks[skip - lag : -lag] for lag in range(1, q + 1)]
-    guess = np.linalg.lstsq(np.transpose(columns), sample[skip:], rcond=None)[0]
+    guess = np.linalg.lstsq(np.transpose(columns), sample[skip:], rcond=None)[0].astype(
+        float
+    )
     starts = [
         Noise(
             ar_to_pacf(shrink_roots(guess[:p], 0.98)), -shrink_roots(-guess[p:], 0.98)

@@ -65,7 +65,7 @@ def _subtract_outside(
     count: int,
     scores: Floats,
 ) -> None:
-    """Take the pull of the held means, beyond low and high, out of a window's scores."""
+    """Take the pull of the held means, beyond low and high, out of the scores."""
     bounds, order = held.bounds, ar.shape[1] - 1
     for segment in range(count):
         inside = (edges[segment], edges[segment + 1])

@@ -15,6 +15,7 @@ from sktime_cpt._ground.arrays import Floats, Ints
 
 _PROMISING = 12.0  # local search is spent on individuals this close to the best
 _SEED_DESCENTS = 6
+_DESCENT_BUDGET = 120  # changepoints, over all descents from seeds but the first
 _PROGRESS = 1e-2  # per changepoint: a smaller gain does not renew the patience
 
 
@@ -81,6 +82,8 @@ def _founders(
     pool = next((seed.pool for seed in seeds if len(seed.pool)), seeds[0].pool)
     seeds = [seed if len(seed.pool) else seed._replace(pool=pool) for seed in seeds]
     bar = seeds[0].value + _PROMISING
+    # Seeds with very many changes differ only locally, which crossover sorts out.
+    n_descents = min(n_descents, 1 + _DESCENT_BUDGET // max(seeds[0].n_changes, 1))
     found = [local.descend(seed) for seed in seeds[:n_descents] if seed.value <= bar]
     found.sort(key=lambda solution: solution.value)
     found[0] = local.descend(found[0], thorough=True)
@@ -150,7 +153,7 @@ def _challenger(
     if generation % 2:
         known = set(best.fit.bounds.tolist())
         for row in np.flatnonzero(population.values < best.value + _PROMISING):
-            bounds = population.batch.bounds(row)
+            bounds = population.batch.bounds(int(row))
             unlike = len(known.symmetric_difference(bounds.tolist())) > 2
             if unlike and not local.has_visited(bounds):
                 return local.descend(objective.solve(bounds, best.pool, best.fit.pacf))

@@ -8,6 +8,7 @@ from sktime_cpt._algorithms.moves import (
     apply_together,
     count_changes,
     list_moves,
+    make_batch,
 )
 from sktime_cpt._algorithms.objective import IMPROVEMENT, Objective, Solution
 from sktime_cpt._algorithms.splits import best_splits
@@ -17,6 +18,7 @@ _MAX_STEPS = 40
 _SHORTLIST = 24  # moves of one step that are judged with the noise refitted
 _ALL_POSITIONS = 2_000  # up to this length, a thorough descent tries every position
 _SWAPS = 4
+_CLEAR_LEAD = 1.0  # of combined moves over the best single one, which is then skipped
 _NEGLIGIBLE = 1e-3  # per changepoint: a step that gains less ends a descent
 
 
@@ -72,25 +74,29 @@ class LocalSearch:
         gains = move_gains(objective.likelihood.moments, fit, moves)
         costs = objective.costs_after(fit, gains)
         values = costs + objective.pricing.after_moves(fit.bounds, moves, costs)
-        size = min(_SHORTLIST, len(moves))
-        singles = apply_each(
-            fit.bounds, moves[np.argpartition(values, size - 1)[:size]]
-        )
-        exact = objective.of_batch(singles, fit.pacf, current.value)
-        proposals = []
-        if exact.min() < current.value - IMPROVEMENT:
-            proposals.append(singles.bounds(int(exact.argmin())))
+        best = current
         improving = np.flatnonzero(values < current.value - IMPROVEMENT)
         if len(improving) > 1:
             ranked = moves[improving[np.argsort(values[improving])]]
             room = objective.pricing.max_count - current.n_changes
-            proposals.append(apply_together(fit.bounds, ranked, room))
-        if thorough:
-            proposals += _swaps(fit.bounds, moves, costs)
-        found = [
-            objective.solve(bounds, current.pool, fit.pacf) for bounds in proposals
-        ]
-        return min(found, key=lambda solution: solution.value, default=current)
+            best = self._better(best, apply_together(fit.bounds, ranked, room))
+            if best.value < min(values.min(), current.value) - _CLEAR_LEAD:
+                return best
+        size = min(_SHORTLIST, len(moves))
+        shortlist = moves[np.argpartition(values, size - 1)[:size]]
+        singles = apply_each(fit.bounds, shortlist)
+        exact = objective.of_batch(singles, fit.pacf, best.value)
+        if exact.min() < best.value - IMPROVEMENT:
+            best = self._better(best, singles.bounds(int(exact.argmin())))
+        swaps = _swaps(fit.bounds, moves, costs) if thorough else []
+        if swaps:
+            exact = objective.of_batch(make_batch(swaps), fit.pacf, best.value)
+            best = self._better(best, swaps[int(exact.argmin())])
+        return best
+
+    def _better(self, best: Solution, bounds: Ints) -> Solution:
+        other = self._objective.solve(bounds, best.pool, best.fit.pacf)
+        return other if other.value < best.value else best
 
 
 def _swaps(bounds: Ints, moves: Ints, costs: Floats) -> list[Ints]:

@@ -148,7 +148,7 @@ def write_move(bounds: Ints, move: Ints, low: int, high: int, out: Ints) -> int:
 @kernel
 def _write_moves(bounds: Ints, moves: Ints, rows: Ints, n_segments: Ints) -> None:
     for row in range(len(moves)):
-        low, high = np.int64(0), len(bounds) - 1
+        low, high = bounds[0], len(bounds) - 1  # a literal 0 would compile it again
         n_segments[row] = write_move(bounds, moves[row], low, high, rows[row])
 
 

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,13 +20,20 @@ from sktime_cpt._ground.penalties import (
 _MAX_CALLS = 4096
 
 
+class Rules(NamedTuple):
+    """What a penalty is bound to."""
+
+    n_samples: int
+    min_length: int
+    max_count: int
+    factor: float = 1.0  # multiplies the penalty
+
+
 class Pricing(ABC):
     """The penalty, and the limits on a segmentation, for a series of one length."""
 
-    def __init__(self, n_samples: int, min_length: int, max_count: int) -> None:
-        self.n_samples = n_samples
-        self.min_length = min_length
-        self.max_count = max_count
+    def __init__(self, rules: Rules) -> None:
+        self.n_samples, self.min_length, self.max_count, self.factor = rules
         self._even: dict[int, float] = {}
 
     @abstractmethod
@@ -63,12 +71,10 @@ class Pricing(ABC):
 class _SeparablePricing(Pricing):
     """A built-in penalty, for which a move costs O(1)."""
 
-    def __init__(
-        self, penalty: SeparablePenalty, n_samples: int, min_length: int, max_count: int
-    ) -> None:
-        super().__init__(n_samples, min_length, max_count)
-        weight = penalty._checked_weight()
-        costs = penalty._count_cost(np.arange(max_count + 2), n_samples)
+    def __init__(self, penalty: SeparablePenalty, rules: Rules) -> None:
+        super().__init__(rules)
+        weight = penalty._checked_weight() * self.factor
+        costs = penalty._count_cost(np.arange(self.max_count + 2), self.n_samples)
         costs[np.isfinite(costs)] *= weight
         costs[-1] = math.inf  # stands for every count above the limit
         self._count_costs = costs
@@ -121,10 +127,8 @@ def _add_move_spacing(
 class _CallablePricing(Pricing):
     """Any Python callable, which is shown whole segmentations."""
 
-    def __init__(
-        self, penalty: PenaltyFunction, n_samples: int, min_length: int, max_count: int
-    ) -> None:
-        super().__init__(n_samples, min_length, max_count)
+    def __init__(self, penalty: PenaltyFunction, rules: Rules) -> None:
+        super().__init__(rules)
         if isinstance(penalty, Penalty) and type(penalty).__call__ is Penalty.__call__:
             penalty = penalty._weighted  # the search's positions need no checking
         self._penalty = penalty
@@ -132,7 +136,8 @@ class _CallablePricing(Pricing):
     def of(self, bounds: Ints) -> float:
         if len(bounds) - 2 > self.max_count:
             return math.inf
-        return check_penalty_value(self._penalty(bounds[1:-1].copy(), self.n_samples))
+        value = self._penalty(bounds[1:-1].copy(), self.n_samples)
+        return self.factor * check_penalty_value(value)
 
     def of_batch(self, batch: Batch) -> Floats:
         sizes = (batch.n_segments + 1).tolist()
@@ -148,9 +153,7 @@ class _CallablePricing(Pricing):
         return values
 
 
-def make_pricing(
-    penalty: PenaltyFunction, n_samples: int, min_length: int, max_count: int
-) -> Pricing:
+def make_pricing(penalty: PenaltyFunction, rules: Rules) -> Pricing:
     """Bind a penalty to a series."""
     kind = type(penalty)
     if (
@@ -158,5 +161,5 @@ def make_pricing(
         and getattr(kind, "evaluate", None) is SeparablePenalty.evaluate
         and kind.__call__ is Penalty.__call__
     ):
-        return _SeparablePricing(penalty, n_samples, min_length, max_count)
-    return _CallablePricing(penalty, n_samples, min_length, max_count)
+        return _SeparablePricing(penalty, rules)
+    return _CallablePricing(penalty, rules)

@@ -75,7 +75,7 @@ class Detector(SeriesEstimator, ABC):
         if found.shared_mean is not None:
             self.fitted_mean_ += found.shared_mean
         self._store_noise(X, series, found.noise, found.variance)
-        vars(self).update(found.attributes)
+        self.__dict__.update(found.attributes)
         return self
 
     def predict(self, X: ArrayLike) -> Ints:
@@ -97,7 +97,9 @@ class Detector(SeriesEstimator, ABC):
             return self.changepoints_.copy()
         detector = copy.copy(self)
         if "random_state" in vars(self):  # a generator would otherwise move on
-            vars(detector)["random_state"] = copy.deepcopy(vars(self)["random_state"])
+            detector.__dict__["random_state"] = copy.deepcopy(
+                vars(self)["random_state"]
+            )
         return series.positions(detector._detect(series).model.changepoints)
 
     def _is_fitted_series(self, series: Series) -> bool:

@@ -24,7 +24,7 @@ class Jumps(NamedTuple):
     size: float
 
     def shrunk(self) -> Floats:
-        """Return the centred series with each jump cut to `size`, by turns up and down."""
+        """Return the centred series with its jumps cut to `size`, up and down."""
         values, positions = self.values, self.positions
         if len(positions):
             wanted = self.size * (-1.0) ** np.arange(len(positions))

@@ -76,8 +76,9 @@ class Finisher:
 
     def _neighbours(self) -> list[Ints]:
         """Return the most promising edits of the best model, judged with its noise."""
-        if self._best.is_exact:
-            return []
+        if self._best.is_exact:  # all that can help is to drop the shifts of zero
+            idle = np.abs(np.diff(self._best.means)) < 1e-9
+            return [np.delete(self._best.bounds, np.flatnonzero(idle) + 1)]
         likelihood, fit = self._best.local_view()
         objective, pricing = Objective(likelihood, self._pricing), self._pricing
         pool = np.arange(1, len(self._values), dtype=np.int64)

@@ -1,4 +1,4 @@
-"""Confidence intervals that allow for the autocorrelation, given the number of changes."""
+"""Intervals that allow for the autocorrelation, given the number of changes."""
 
 import math
 
@@ -51,7 +51,8 @@ def residual_freedom(model: Model) -> int:
     return max(len(model.residuals) - fitted, 1)
 
 
-def _unbiased_variance(model: Model) -> float:
+def unbiased_variance(model: Model) -> float:
+    """Return the innovation variance, corrected for the fitted coefficients."""
     return model.variance * len(model.residuals) / residual_freedom(model)
 
 
@@ -61,7 +62,7 @@ def slope_error(model: Model) -> float:
     unit = np.zeros(regression.size)
     unit[regression.slope_index] = 1.0
     spread = regression.solve(model.noise, unit)[regression.slope_index]
-    return math.sqrt(max(spread, 0.0) * _unbiased_variance(model))
+    return math.sqrt(max(spread, 0.0) * unbiased_variance(model))
 
 
 def shift_errors(model: Model) -> Floats:
@@ -73,7 +74,7 @@ def shift_errors(model: Model) -> Floats:
     shared = np.arange(first, first + model.design.n_terms)
     whitener = Whitener(Noise.autoregressive(pacf), len(model.residuals))
     gram = np.empty((len(shared), regression.size))
-    for row, term in enumerate(shared):
+    for row, term in enumerate(shared.tolist()):
         column = regression.mean(np.eye(1, regression.size, term)[0])
         gram[row] = regression.project(whitener.precision(column))
     solved = gram[:, :n_segments].copy()
@@ -85,7 +86,7 @@ def shift_errors(model: Model) -> Floats:
         schur = gram[:, shared] - solved @ gram[:, :n_segments].T
         leverage = np.diff(solved, axis=1)
         spread += (leverage * (np.linalg.pinv(schur) @ leverage)).sum(axis=0)
-    return np.asarray(np.sqrt(np.maximum(spread, 0.0) * _unbiased_variance(model)))
+    return np.asarray(np.sqrt(np.maximum(spread, 0.0) * unbiased_variance(model)))
 
 
 @kernel

@@ -9,6 +9,7 @@ from scipy.signal import lfilter
 
 from sktime_cpt._algorithms.arma_likelihood import shrink_roots
 from sktime_cpt._algorithms.regression import Design
+from sktime_cpt._fitting.intervals import unbiased_variance
 from sktime_cpt._fitting.model import LEAST_VARIANCE, Model, fit_model
 from sktime_cpt._fitting.obvious import (
     Shifts,
@@ -17,6 +18,7 @@ from sktime_cpt._fitting.obvious import (
     rate_changes,
 )
 from sktime_cpt._fitting.search import PILOT_LENGTH, Problem, search
+from sktime_cpt._fitting.stuck import stuck_factor
 from sktime_cpt._fitting.transients import absorb_transients
 from sktime_cpt._ground.arma import (
     Noise,
@@ -82,7 +84,10 @@ def whiten_for_segmenter(
         pilot, shifts = absorb_transients(values, pilot)
     else:
         shifts = rate_changes(pilot)
-    return _whiten_around(pilot, shifts.obvious(len(values)))
+    factor = stuck_factor(values)
+    obvious = shifts._replace(gains=shifts.gains / factor).obvious(len(values))
+    variance = unbiased_variance(pilot) * factor
+    return _whiten_around(pilot._replace(variance=variance), obvious)
 
 
 def _whiten_around(model: Model, obvious: Shifts) -> Whitened:

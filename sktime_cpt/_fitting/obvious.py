@@ -32,7 +32,7 @@ class Shifts(NamedTuple):
         return Shifts(self.positions[kept], self.gains[kept])
 
     def between(self, start: int, stop: int, margin: int = 1) -> "Shifts":
-        """Keep the shifts at least `margin` inside a stretch, counted from its start."""
+        """Keep those at least `margin` inside a stretch, counted from its start."""
         kept = slice(
             *np.searchsorted(self.positions, [start + margin, stop - margin + 1])
         )

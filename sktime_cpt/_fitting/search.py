@@ -10,7 +10,7 @@ from sktime_cpt._algorithms.genetic import Outcome, quick_search
 from sktime_cpt._algorithms.likelihood import ARLikelihood
 from sktime_cpt._algorithms.moments import Moments, make_moments
 from sktime_cpt._algorithms.objective import Objective
-from sktime_cpt._algorithms.pricing import Pricing, make_pricing
+from sktime_cpt._algorithms.pricing import Pricing, Rules, make_pricing
 from sktime_cpt._algorithms.regression import Design
 from sktime_cpt._fitting.conditioning import find_jumps
 from sktime_cpt._fitting.finishing import Finisher
@@ -21,6 +21,7 @@ from sktime_cpt._fitting.order import (
     largest_order,
     prices_for_search,
 )
+from sktime_cpt._fitting.stuck import stuck_factor
 from sktime_cpt._ground.arrays import Floats, Ints, even_bounds
 from sktime_cpt._ground.params import Order
 from sktime_cpt._ground.penalties import MBIC, FixedCount, PenaltyFunction
@@ -54,7 +55,8 @@ class Problem:
             limit = size // 2 - 1
         spare = size - 2 - sum(order) - self.design.n_terms
         limit = max(min(limit, size // self.min_length - 1, spare), 0)
-        return make_pricing(self.penalty, size, self.min_length, limit)
+        rules = Rules(size, self.min_length, limit, stuck_factor(self.values))
+        return make_pricing(self.penalty, rules)
 
     def pilot(self) -> "Problem":
         """Return the strict problem whose answer the noise is estimated around."""
@@ -87,9 +89,9 @@ def search(problem: Problem, searcher: Searcher = quick_search) -> Result:
         model, history = Finisher(values, design, order, pricing).finish(outcome)
     else:
         model = fit_model(values, design, outcome.ranking[0], order)
-        history = np.array(outcome.history) - outcome.history[-1]
-        history += model.cost + pricing.of(model.bounds)
-    return Result(model, history)
+        history = np.array(outcome.history)
+    objective = model.cost + pricing.of(model.bounds) / pricing.factor
+    return Result(model, history - history[-1] + objective)
 
 
 def _pilot_season(problem: Problem) -> Floats:

@@ -1,4 +1,4 @@
-"""Counts the time steps behind an index, so that trend and season survive skipped rows."""
+"""Counts the time steps behind an index, which trend and season follow."""
 
 import warnings
 

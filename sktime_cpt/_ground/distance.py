@@ -114,12 +114,13 @@ def read_truth(y: Any, n_samples: int) -> Ints:
 
 
 def _are_markers(labels: np.ndarray) -> bool:
-    """Tell whether the labels are zeros and ones, with mostly lone ones."""
+    """Tell whether the labels are zeros and ones, with the ones alone or nearly so."""
     if not set(pd.unique(labels).tolist()) <= {0, 1}:
         return False
     ones = labels == 1
-    n_runs = np.count_nonzero(ones[1:] & ~ones[:-1]) + int(ones[0])
-    return bool(np.count_nonzero(ones) < 2 * n_runs)
+    n_runs = int((ones[1:] & ~ones[:-1]).sum()) + int(ones[0])
+    count = int(ones.sum())
+    return bool(count == n_runs or count < min(2 * n_runs, len(ones) / 4))
 
 
 def changepoint_distance(a: ArrayLike, b: ArrayLike, n_samples: int) -> float:

@@ -53,7 +53,7 @@ def _time_axis(ax: "Axes", labels: pd.Index) -> np.ndarray:
 
 
 def _visible_rows(values: Floats) -> Ints:
-    """Thin a long line to each bucket's lowest and highest point, which looks the same."""
+    """Thin a long line to the extremes of each bucket, which looks the same."""
     width = len(values) // _BUCKETS
     if width < 10:
         return np.arange(len(values))

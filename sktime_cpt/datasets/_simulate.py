@@ -89,6 +89,7 @@ def make_series(
     rng = check_seed(random_state)
     positions = _positions(scenario, size, n_changepoints, changepoints, rng)
     segments = np.arange(len(positions) + 1)
+    levels: np.ndarray
     if scenario == "random":
         levels = rng.normal(0.0, 1.5, len(segments))
     elif scenario == "keyblade":
