@@ -1,6 +1,10 @@
 """Settings for the whole suite."""
 
+import os
+
 from hypothesis import settings
+
+os.environ["MPLBACKEND"] = "agg"  # no window opens, in docstring examples either
 
 settings.register_profile(
     "quick", max_examples=40, derandomize=True, deadline=None, database=None

@@ -53,6 +53,12 @@ def test_gaps_stay_gaps_and_lone_values_show(ax):
     assert np.flatnonzero(line.get_markevery()).tolist() == [5]
 
 
+def test_skipped_rows_break_the_line(ax):
+    series = pd.Series(step_series(), DAYS).drop(DAYS[40:50])
+    line = PenalizedGA().fit(series).plot(ax).lines[0]
+    assert np.flatnonzero(np.isnan(line.get_ydata())).tolist() == [40]
+
+
 def test_a_long_series_is_thinned_but_keeps_its_extremes(ax):
     x, _ = make_series("none", n_samples=300_007)
     drawn = SCUSUMzTest(order=0).fit(x).plot(ax).lines[0].get_ydata()

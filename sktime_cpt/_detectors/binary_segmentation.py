@@ -14,8 +14,8 @@ from sktime_cpt._ground.params import OrderLike, refuse
 class BinarySegmentation(Segmenter):
     """Find several shifts by testing the series, splitting it, and testing the parts.
 
-    The series is whitened once, with one noise model and one scale. Shifts in opposite
-    directions can hide each other from this method; `PenalizedGA` finds those.
+    The series is whitened once, with one noise model and one scale. Modest shifts in
+    opposite directions can hide each other from this method; see `PenalizedGA`.
 
     Parameters
     ----------

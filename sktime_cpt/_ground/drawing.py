@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _BUCKETS = 2_000  # about one for each column of pixels
+_SKIP = 5  # usual time steps: a longer one is a gap, but a weekend is not
 _DATA, _MEAN, _CHANGE = "0.6", "#0072b2", "#d55e00"
 
 
@@ -68,11 +69,19 @@ def _visible_rows(values: Floats) -> Ints:
 def _draw_line(ax: "Axes", places: np.ndarray, values: Floats, **style: Any) -> None:
     """Draw a line with breaks at the gaps, and a dot for a value between two gaps."""
     rows = _visible_rows(values)
-    present = np.pad(~np.isnan(values[rows]), 1)
+    if len(rows) < len(values):
+        places, values = places[rows], values[rows]
+    else:
+        steps = np.diff(places).astype(np.float64)
+        usual = np.median(steps[steps > 0]) if steps.any() else 0.0
+        skips = np.flatnonzero(steps > _SKIP * usual) + 1
+        places = np.insert(places, skips, places[skips])
+        values = np.insert(values, skips, np.nan)
+    present = np.pad(~np.isnan(values), 1)
     alone = present[1:-1] & ~present[:-2] & ~present[2:]
     if alone.any():
         style.update(marker=".", markersize=3, markevery=alone.tolist())
-    ax.plot(places[rows], values[rows], **style)
+    ax.plot(places, values, **style)
 
 
 def _legend(ax: "Axes") -> None:
