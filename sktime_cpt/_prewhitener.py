@@ -103,6 +103,10 @@ class ARPrewhitener(TransformerMixin, SeriesEstimator):
             The whitened series. After ``set_output(transform="pandas")`` it is a
             DataFrame with the index of `X`.
         """
+        if isinstance(
+            X, pd.Series
+        ):  # older scikit-learn keeps only a DataFrame's index
+            return self.transform(X.to_frame())
         series, whitener, head = self._prepare(X)
         start, gain = series.values[:head].mean(), self._noise.level_gain
         white = whitener.innovations(series.values - start) + gain * start

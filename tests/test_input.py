@@ -35,7 +35,7 @@ def segmenter(request):
 
 
 def with_value(value, rows=(7, 40), dtype=object):
-    series = pd.Series(S, dtype=dtype)
+    series = pd.Series(S.copy(), dtype=dtype)
     series.iloc[list(rows)] = value
     return series
 
@@ -73,8 +73,17 @@ def test_containers_and_dtypes(detector):
         pd.RangeIndex(100, 160),
         pd.Index([f"sample {60 - i}" for i in range(60)]),
         DAYS[:30].repeat(2),
+        pd.MultiIndex.from_product([range(5), range(12)]),
     ],
-    ids=["dates", "zoned", "periods", "from 100", "names", "repeated"],
+    ids=[
+        "dates",
+        "zoned",
+        "periods",
+        "from 100",
+        "names",
+        "repeated",
+        "year and month",
+    ],
 )
 def test_labels(detector, index):
     detector.fit(pd.Series(S, index=index))
@@ -152,6 +161,7 @@ def test_a_change_in_a_gap_is_at_the_first_new_value(detector):
         ([[1.0, 2.0], [1.0]], "detect_many"),
         (np.zeros((20, 1, 1)), "3 dimensions"),
         (sparse.csr_array(S[:, None]), "sparse"),
+        (np.arange(60) + 2**60, "too large.*X.min"),
         ([], "empty"),
         (pd.DataFrame(), "empty"),
         (None, "one series"),
@@ -178,6 +188,7 @@ def test_unsorted_times(estimator):
         swapped.to_period("D"),
         swapped.strftime("%Y-%m-%d"),
     ]
+    indexes.append(pd.MultiIndex.from_product([["a", "b"], DAYS[:30]]))
     for index in [*indexes, swapped.date, range(2000, 1940, -1)]:
         with pytest.raises(ValueError, match=r"not sorted.*sort_index"):
             estimator.fit(pd.Series(S, index=index))

@@ -143,11 +143,13 @@ def test_the_second_candidate_wins(routing, estimator, name, values):
     ):
         assert repr(search.fit(column, Y).best_params_[name]) == repr(values[1])
         assert search.predict(column) == pytest.approx([50, 100, 150], abs=5)
+    # With routing on, scikit-learn 1.6 fails unless it is given `params`.
     _, scores = validation_curve(
-        estimator, column, Y, param_name=name, param_range=values, **TUNING
+        estimator, column, Y, param_name=name, param_range=values, params={}, **TUNING
     )
     assert scores.argmax() == 1
-    assert cross_val_score(search.best_estimator_, column, Y, **TUNING) == scores[1]
+    best = search.best_estimator_
+    assert cross_val_score(best, column, Y, params={}, **TUNING) == scores[1]
 
 
 def test_a_stack_of_unequal_series(routing):
@@ -162,7 +164,9 @@ def test_a_stack_of_unequal_series(routing):
 
 
 def test_the_detectors_own_score_is_the_default(routing):
-    scores = cross_val_score(cpt.PenalizedGA(), pd.Series(X), Y, cv=cpt.WholeSeries())
+    scores = cross_val_score(
+        cpt.PenalizedGA(), pd.Series(X), Y, cv=cpt.WholeSeries(), params={}
+    )
     assert scores == pytest.approx([0], abs=0.02)
 
 

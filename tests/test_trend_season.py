@@ -107,7 +107,7 @@ def test_no_noise_at_all():
 
 def test_gaps_and_skipped_rows_keep_the_clock():
     x, _ = record("single", shift=8, n=360, slope=0.02)
-    series = pd.Series(x, pd.date_range("1950-01-31", periods=360, freq="ME"))
+    series = pd.Series(x.copy(), pd.date_range("1950-01-31", periods=360, freq="ME"))
     series.iloc[[5, *range(100, 131), 200]] = np.nan
     gappy, skipping = (
         monthly(nan_policy="omit").fit(series),

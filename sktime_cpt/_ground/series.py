@@ -167,6 +167,12 @@ def _as_floats(array: np.ndarray) -> Floats:
         raise ValueError(_DATES_AS_VALUES)
     data = np.ma.getdata(array)
     masked = np.ma.getmask(array)
+    if kind in "iu" and masked is np.ma.nomask:
+        low, high = int(data.min()), int(data.max())
+        if max(-low, high) > 2**53 and 0 < high - low < 2**30:
+            raise ValueError(
+                "X holds integers too large for floats to tell apart: pass X - X.min()."
+            )
     if kind in "biuf":
         with np.errstate(over="ignore"):
             floats = data.astype(np.float64)
@@ -226,6 +232,11 @@ def _observed_rows(raw: Floats, labels: pd.Index, nan_policy: str) -> Ints:
 
 def as_times(labels: pd.Index) -> pd.Index | None:
     """Return the labels as numbers or dates, or None if they are only names."""
+    if isinstance(
+        labels, pd.MultiIndex
+    ):  # only dates can be told from a cycle of months
+        last = labels.get_level_values(-1)
+        return last if isinstance(last, pd.DatetimeIndex | pd.PeriodIndex) else None
     if isinstance(labels, pd.CategoricalIndex):
         labels = pd.Index(np.asarray(labels))
     if isinstance(labels, pd.PeriodIndex) or labels.dtype.kind in "iufmM":
