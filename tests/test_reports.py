@@ -97,8 +97,10 @@ def test_a_planted_fault_is_flagged(kind, check, noise, extra, order, advice):
     assert advice in row.suggestion
 
 
-def test_sound_models_pass():
-    series = (make_series(ar=0.5, shift=2, random_state=seed)[0] for seed in range(80))
+@pytest.mark.parametrize(("n", "ar"), [(500, 0.5), (100, 0.3)])
+def test_sound_models_pass(n, ar):
+    settings = {"n_samples": n, "ar": ar, "shift": 2}
+    series = (make_series(random_state=seed, **settings)[0] for seed in range(80))
     flagged = [PenalizedGA().fit(x).diagnose()["flagged"].any() for x in series]
     assert np.mean(flagged) <= 0.1
 

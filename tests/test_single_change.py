@@ -133,6 +133,7 @@ def test_a_crop_with_no_position_in_it():
         ({"ar": -0.9, "shift": 0}, 0.05),
         ({"ar": 0.95, "shift": 0}, 0.05),
         ({"ar": 0.5, "ma": 0.4, "shift": 0}, 0.05),
+        ({"ar": 0.8, "ma": -0.5, "shift": 0}, 0.05),
         ({"ar": 0.5, "shift": 0.3}, 0.56),
     ],
 )

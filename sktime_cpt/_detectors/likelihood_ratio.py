@@ -15,7 +15,8 @@ class LikelihoodRatioTest(CroppableTest):
 
     The statistic is the largest ``N ln(variance without / variance with a shift at
     k)``, with the noise refitted at each k. Without `crop` its p-value comes from the
-    Gumbel limit, which is very conservative.
+    Gumbel limit, which is conservative. Under strong positive correlation, though, the
+    test rejects far too often, above all with `crop`.
 
     Parameters
     ----------

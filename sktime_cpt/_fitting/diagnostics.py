@@ -141,7 +141,12 @@ def _trend(series: Series, model: Model, steps: Ints) -> _Check:
         search(Problem(values, terms, order, MBIC(), PILOT_LENGTH))
         for terms in (Design(), design)
     )
-    statistic = max(float(plain.history[-1] - sloped.history[-1]), 0.0)
+    gain = float(plain.history[-1] - sloped.history[-1])
+    if len(sloped.model.bounds) < len(plain.model.bounds):
+        # A slope can mimic one real shift. Less this, it has to fit about as well as
+        # the shift, and cannot win by the saved penalty alone.
+        gain -= 1.25 * math.log(len(values))
+    statistic = max(gain, 0.0)
     slope = series.units.difference(2 * sloped.model.slope / max(steps[-1], 2))
     return _tested(
         statistic,

@@ -10,7 +10,7 @@ from sktime_cpt._algorithms.likelihood import ARLikelihood
 from sktime_cpt._algorithms.moments import make_moments
 from sktime_cpt._algorithms.splits import make_filtered, scan_stretches
 from sktime_cpt._fitting.model import Model
-from sktime_cpt._fitting.order import PRICES_FOR_TEST, choose_order, largest_order
+from sktime_cpt._fitting.order import choose_order_for_test, largest_order
 from sktime_cpt._ground.arrays import Floats, Ints, even_bounds
 from sktime_cpt._ground.params import Order
 
@@ -61,9 +61,7 @@ def order_without_shifts(values: Floats, order: Order | None) -> Order:
     if order is not None:
         return order
     moments = make_moments(values, largest_order(None, len(values)))
-    return Order(
-        choose_order(moments, [(even_bounds(0, len(values)), 0.0)], PRICES_FOR_TEST)
-    )
+    return choose_order_for_test(moments, [(even_bounds(0, len(values)), 0.0)])
 
 
 def find_obvious_shift(values: Floats, order: Order | None) -> tuple[Order, Shifts]:
@@ -76,7 +74,7 @@ def find_obvious_shift(values: Floats, order: Order | None) -> tuple[Order, Shif
     if order is None:
         split = np.array([0, shift.positions[0], size])
         priced = [(even_bounds(0, size), 0.0), (split, obvious_gain(size))]
-        order = Order(choose_order(moments, priced, PRICES_FOR_TEST))
+        order = choose_order_for_test(moments, priced)
         if order.ar != used:
             shift = _best_shift(ARLikelihood(moments, order.ar))
     fits = size > sum(order) + 2

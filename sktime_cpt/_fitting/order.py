@@ -11,8 +11,6 @@ from sktime_cpt._ground.arrays import Ints
 from sktime_cpt._ground.params import MAX_ORDER, Order
 
 # Prices of the second AR term and of each later one, on the -2 log L scale.
-# A test's level hangs on the long-run variance, which too few terms get wrong.
-PRICES_FOR_TEST = (4.0, 2.0)
 # AR(1) stays if the residuals around its shifts do not even repay these.
 PRICES_FOR_RESIDUALS = (4.0, 3.5)
 
@@ -54,3 +52,15 @@ def choose_order(
         start = results[values.argmin(), 3:]
         scores.append(values.min() + (order > 1) * (hurdle + term_price * (order - 2)))
     return int(np.argmin(scores)) + 1
+
+
+def choose_order_for_test(
+    moments: Moments, segmentations: list[tuple[Ints, float]]
+) -> Order:
+    """Be generous: too few terms get the long-run variance, and the level, wrong.
+
+    Three terms or more usually stand for a moving average, whose AR tail goes on after
+    its terms stop being significant. Three more are then added.
+    """
+    order = choose_order(moments, segmentations, (4.0, 2.0))
+    return Order(order if order < 3 else min(order + 3, moments.products.shape[1] - 1))
