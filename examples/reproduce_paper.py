@@ -124,6 +124,7 @@ def scenarios(study):
         for name, settings in SCENARIOS.items()
         for phi in phis
         for method in METHODS
+        if method != "aic" or phi in (-0.5, 0.0, 0.5)  # AIC is slow, and flat in phi
     ]
     table = study.simulate("paper_scenarios", cases, 1_000)
     is_aic = table["method"] == "aic"

@@ -9,8 +9,10 @@ from sktime_cpt._ground.arrays import Floats
 
 def cusum(values: Floats) -> Floats:
     """Return |sum of the first k - (k/N) sum of all| / sqrt(N)."""
-    sums = np.cumsum(values - values.mean())[:-1]
-    return np.abs(sums) / math.sqrt(len(values))
+    sums = values - values.mean()
+    np.abs(np.cumsum(sums, out=sums), out=sums)
+    sums /= math.sqrt(len(values))
+    return sums[:-1]
 
 
 def weighted_cusum(values: Floats) -> Floats:

@@ -36,6 +36,7 @@ class Objective:
         self.pricing = pricing
         self.n_samples = pricing.n_samples
         self.min_length = pricing.min_length
+        self._room = np.empty((2, self.n_samples + 1))
 
     def solve(self, bounds: Ints, pool: Ints, start: Floats | float = 0.0) -> Solution:
         """Fit and price one segmentation."""
@@ -49,10 +50,13 @@ class Objective:
         return self.likelihood.fit_many(*batch, start, cutoffs)[:, 0] + penalties
 
     def filtered(self, fit: ARFit) -> Filtered:
-        """Return the series less the trend of `fit`, filtered by its noise."""
+        """Return the series less the trend of `fit`, filtered by its noise.
+
+        The next call overwrites the result.
+        """
         prefix = self.likelihood.moments.prefix
         sums = prefix[0] - fit.slope * prefix[1] if fit.slope else prefix[0]
-        return make_filtered(sums, fit.pacf)
+        return make_filtered(sums, fit.pacf, self._room)
 
     def costs_after(self, fit: ARFit, gains: Floats) -> Floats:
         """Return the cost once S has fallen by each gain, with the noise held."""

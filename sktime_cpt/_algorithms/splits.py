@@ -30,11 +30,14 @@ class Filtered(NamedTuple):
     order: int
 
 
-def make_filtered(prefix: Floats, pacf: Floats) -> Filtered:
-    """Filter the series with these running sums, as if its first value came before."""
+def make_filtered(prefix: Floats, pacf: Floats, room: Floats | None = None) -> Filtered:
+    """Filter the series with these running sums, as if its first value came before.
+
+    `room` is two rows as long as `prefix`, to overwrite instead of taking new memory.
+    """
     ar = make_filter(pacf)
     shape = -ar[TAIL, 1:]
-    total, transient = np.empty_like(prefix), np.zeros(len(prefix))
+    total, transient = np.empty((2, len(prefix))) if room is None else room
     _apply_filter(prefix, ar[COEF], shape, total, transient)
     sums = float(ar[TAIL, 0]), float(shape.sum()), float(shape @ shape)
     return Filtered(total, transient, *sums, len(pacf))
@@ -50,7 +53,7 @@ def _apply_filter(
             value += coef[lag] * (
                 prefix[k - lag] if k >= lag else (k - lag) * prefix[1]
             )
-        total[k] = value
+        total[k], transient[k] = value, 0.0
     for k in range(len(prefix) - len(shape)):
         for j in range(len(shape)):
             transient[k] += shape[j] * (total[k + j + 1] - total[k + j])

@@ -100,7 +100,8 @@ def fit_model(
     coefficients, residuals = np.zeros(regression.size), values
     for _ in range(2 if design.n_terms else 1):  # an iterative solve is repeated
         coefficients += regression.fit(_WHITE, residuals)
-        residuals = values - regression.mean(coefficients)
+        residuals = regression.mean(coefficients)
+        np.subtract(values, residuals, out=residuals)
     noise = Noise(np.zeros(order.ar), np.zeros(order.ma))
     squares = inner(residuals, residuals)
     if squares <= floor or order == (0, 0):
@@ -126,7 +127,7 @@ def fit_model(
         if not settled:
             step = regression.fit(noise, residuals)
         coefficients = coefficients + step
-        residuals = residuals - regression.mean(step)
+        residuals -= regression.mean(step)
         if settled:
             break
         cost, variance = arma_cost(noise, residuals, floor)

@@ -95,7 +95,8 @@ def _whiten_around(model: Model, obvious: Shifts) -> Whitened:
     steps = np.repeat(model.means * model.noise.level_gain, np.diff(model.bounds))
     # On a series with no noise, rounding in the steps must not count as signal.
     variance = max(model.variance, 1e-18 * inner(steps, steps) / len(steps))
-    return Whitened(model.noise, variance, model.innovations() + steps, obvious)
+    steps += model.innovations()
+    return Whitened(model.noise, variance, steps, obvious)
 
 
 def _prediction_errors(values: Floats, noise: Noise) -> Floats:

@@ -85,11 +85,12 @@ def _best_shift(likelihood: ARLikelihood) -> Shifts:
     """Scan under a few noise models, and compare their proposals exactly."""
     size, order = likelihood.n_samples, likelihood.order
     whole = likelihood.fit(even_bounds(0, size))
+    room = np.empty((2, size + 1))
     stretch = np.array([[0, size, 1, size - 1]], dtype=np.int64)
     tried = [1, size - 1, *range(size - order, size)]  # the scan stops p from the end
 
     def scan(pacf: Floats) -> tuple[int, Floats]:
-        series = make_filtered(likelihood.moments.prefix[0], pacf)
+        series = make_filtered(likelihood.moments.prefix[0], pacf, room)
         split = int(scan_stretches(series, stretch)[0][0])
         tried.extend(range(max(split - 2, 1), min(split + 3, size)))
         rows = single_shift_rows(np.array(tried), size)

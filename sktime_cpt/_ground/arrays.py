@@ -1,5 +1,6 @@
 """Array type names, and the decorator that compiles a hot loop."""
 
+import math
 from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar, cast
 
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 
+_BLOCK = 2**15  # values whose products stay in the cache
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # No kernel allocates: its caller hands it every array. That lets `_nrt=False` drop
@@ -41,7 +43,10 @@ def subkernel(function: _Function) -> _Function:
 
 def inner(left: Floats, right: Floats) -> float:
     """Return an inner product by pairwise summation, without waking BLAS threads."""
-    return float((left * right).sum())
+    if len(left) <= _BLOCK:
+        return float((left * right).sum())
+    blocks = (slice(first, first + _BLOCK) for first in range(0, len(left), _BLOCK))
+    return math.fsum(inner(left[block], right[block]) for block in blocks)
 
 
 def as_bounds(changepoints: Ints, n_samples: int) -> Ints:
