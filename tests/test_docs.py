@@ -1,0 +1,90 @@
+"""Every example and every Python block in the docs runs, and says what it should."""
+
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import pytest
+
+import sktime_cpt
+from tests.processes import run_python
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCKS = {
+    page.name: re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+    for page in PAGES
+}
+EXAMPLES = {
+    "quickstart": r"position: \[28\]\nyear: \[1899\]",
+    "prewhitening_pipeline": r"as it is: \[(\d+, ){5}.*\nwhitened: \[250\]",
+    "grid_search_penalties": r"best: PenalizedGA\(penalty=.*distance of 0\.",
+    "grid_search_detectors": r"zTest\(\): distance 4(.|\n)*best: (Binary|Penalized)",
+    "custom_penalty": r"without the history: \[\]\nwith the history: \[120, 330\]",
+    "monthly_station": r"ignoring shifts: -0\.\d+ .*\nwith shifts: \+0\.1",
+    "crying_wolf": r"independent noise: \d\d ours: \[\d+\]",
+}
+STUDIES = {
+    "reproduce_paper": "cells are worse than the tolerance",
+    "calibrate": "| sound: AR 0.5 |",
+    "benchmark": "| skchange PELT |",
+}
+
+
+@pytest.fixture(autouse=True)
+def _in_a_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    yield
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")
+
+
+def test_no_example_is_left_out():
+    scripts = {path.stem for path in ROOT.glob("examples/*.py")}
+    assert scripts == {*EXAMPLES, *STUDIES, "stations_on_dask", "study_tools"}
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_example(name, capsys):
+    runpy.run_path(ROOT / "examples" / f"{name}.py", run_name="__main__")
+    assert re.search(EXAMPLES[name], capsys.readouterr().out)
+
+
+def test_the_dask_example():
+    printed = run_python(ROOT / "examples" / "stations_on_dask.py")
+    assert re.search(r"station 39.*\n.*silent.*All 171 values", printed)
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_a_study_in_quick_mode(name, capsys, monkeypatch):
+    monkeypatch.setattr(sys, "argv", [name, "--quick", "--jobs", "1"])
+    runpy.run_path(ROOT / "examples" / f"{name}.py", run_name="__main__")
+    assert STUDIES[name] in capsys.readouterr().out
+    assert list(Path("output").glob("quick/*.csv"))
+
+
+@pytest.mark.parametrize("page", [name for name, blocks in BLOCKS.items() if blocks])
+def test_the_code_of_a_page(page, capsys):
+    """Run the blocks in order. `print(...)  # text` must print that text."""
+    namespace = {"__name__": "page"}
+    for block in BLOCKS[page]:
+        exec(compile(block, page, "exec"), namespace)
+        printed = capsys.readouterr().out.splitlines()
+        for claim in re.findall(r"^print\(.*\)  # (.*)$", block, re.MULTILINE):
+            assert claim in printed
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere_and_tables_are_filled(page):
+    text = page.read_text("utf-8")
+    for target in re.findall(r"\]\(([^)#]+)", text):
+        assert (page.parent / target).exists()
+    assert "-->\n<!-- end -->" not in text
+
+
+def test_every_public_object_has_an_example():
+    for module in (sktime_cpt, sktime_cpt.datasets):
+        for name in set(module.__all__) - {"datasets"}:
+            assert ">>> " in getattr(module, name).__doc__, name
