@@ -49,7 +49,7 @@ def paper_trial(method, order, **settings):
         detector = cpt.BinarySegmentation(test, noise_estimator="difference", **shared)
     elif method == "wbs":
         detector = cpt.WildBinarySegmentation(noise_estimator="difference", **shared)
-    elif method == "aic":  # it runs into the cap on changes, however long the search
+    elif method == "aic":  # it finds a hundred changes or more, which is slow
         detector = cpt.PenalizedGA(
             "aic", max_generations=1, population_size=2, **shared
         )
@@ -124,7 +124,7 @@ def scenarios(study):
         for name, settings in SCENARIOS.items()
         for phi in phis
         for method in METHODS
-        if method != "aic" or phi in (-0.5, 0.0, 0.5)  # AIC is slow, and flat in phi
+        if method != "aic" or phi in (-0.5, 0.0, 0.5)  # AIC is slow
     ]
     table = study.simulate("paper_scenarios", cases, 1_000)
     is_aic = table["method"] == "aic"
