@@ -113,14 +113,14 @@ def _summarise(runs):
     return summary
 
 
-def detection_trial(detector, extra=0.0, **settings):
-    """Return a trial that runs `detector` on simulated series, plus `extra`."""
+def detection_trial(detector, **settings):
+    """Return a trial that runs `detector` on simulated series."""
 
     def trial(seeds):
         runs = []
         for seed in seeds:
             x, y = simulate_series(seed, **settings)
-            runs.append(measure(detector.fit_predict(x + extra), y))
+            runs.append(measure(detector.fit_predict(x), y))
         return runs
 
     return trial

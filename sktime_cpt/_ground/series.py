@@ -232,9 +232,8 @@ def _observed_rows(raw: Floats, labels: pd.Index, nan_policy: str) -> Ints:
 
 def as_times(labels: pd.Index) -> pd.Index | None:
     """Return the labels as numbers or dates, or None if they are only names."""
-    if isinstance(
-        labels, pd.MultiIndex
-    ):  # only dates can be told from a cycle of months
+    if isinstance(labels, pd.MultiIndex):
+        # Numbers in the last level may be a cycle of months, so only dates count.
         last = labels.get_level_values(-1)
         return last if isinstance(last, pd.DatetimeIndex | pd.PeriodIndex) else None
     if isinstance(labels, pd.CategoricalIndex):
