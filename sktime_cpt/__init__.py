@@ -1,23 +1,23 @@
 """Find mean shifts in autocorrelated time series, with scikit-learn estimators."""
 
 from sktime_cpt import datasets
-from sktime_cpt._detectors.binary_segmentation import BinarySegmentation
-from sktime_cpt._detectors.cusum_tests import CUSUMzTest, SCUSUMzTest
-from sktime_cpt._detectors.likelihood_ratio import LikelihoodRatioTest
-from sktime_cpt._detectors.penalized_ga import PenalizedGA
-from sktime_cpt._detectors.raw_tests import CUSUMTest, SCUSUMTest
-from sktime_cpt._detectors.single_change import SingleChangeTest
-from sktime_cpt._detectors.wild_binary_segmentation import WildBinarySegmentation
-from sktime_cpt._ground.distance import (
+from sktime_cpt._base.distance import (
     changepoint_distance,
     changepoints_to_labels,
     labels_to_changepoints,
 )
-from sktime_cpt._ground.penalties import AIC, BIC, MBIC, MDL, FixedCount, Penalty
-from sktime_cpt._many import detect_many
-from sktime_cpt._model_selection import ChangepointDistance, WholeSeries
-from sktime_cpt._path import penalty_path, plot_penalty_path
-from sktime_cpt._prewhitener import ARPrewhitener
+from sktime_cpt._detectors.binary_segmentation import BinarySegmentation
+from sktime_cpt._detectors.cusum_tests import CUSUMzTest, SCUSUMzTest
+from sktime_cpt._detectors.likelihood_ratio import LikelihoodRatioTest
+from sktime_cpt._detectors.penalized_ga import PenalizedGA
+from sktime_cpt._detectors.prewhitener import ARPrewhitener
+from sktime_cpt._detectors.raw_tests import CUSUMTest, SCUSUMTest
+from sktime_cpt._detectors.single_change import SingleChangeTest
+from sktime_cpt._detectors.wild_binary_segmentation import WildBinarySegmentation
+from sktime_cpt._search.penalties import AIC, BIC, MBIC, MDL, FixedCount, Penalty
+from sktime_cpt._workflows.many import detect_many
+from sktime_cpt._workflows.model_selection import ChangepointDistance, WholeSeries
+from sktime_cpt._workflows.path import penalty_path, plot_penalty_path
 
 __version__ = "0.1.0"
 

@@ -13,9 +13,9 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from sktime_cpt import PenalizedGA
-from sktime_cpt._algorithms.ar_filter import empty_filter
-from sktime_cpt._algorithms.likelihood import fit_rows, make_workspace
-from sktime_cpt._algorithms.moments import make_moments
+from sktime_cpt._likelihood.ar_filter import empty_filter
+from sktime_cpt._likelihood.likelihood import fit_rows, make_workspace
+from sktime_cpt._likelihood.moments import make_moments
 from sktime_cpt.datasets import make_series
 
 PENALTIES = ["bic", "mbic", "mdl"]

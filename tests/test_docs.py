@@ -35,7 +35,7 @@ STUDIES = {
 @pytest.fixture(autouse=True)
 def _in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.syspath_prepend(ROOT / "examples")
+    monkeypatch.syspath_prepend(ROOT / "docs" / "studies")
     yield
     if "matplotlib.pyplot" in sys.modules:
         sys.modules["matplotlib.pyplot"].close("all")
@@ -43,7 +43,9 @@ def _in_a_scratch_folder(tmp_path, monkeypatch):
 
 def test_no_example_is_left_out():
     scripts = {path.stem for path in ROOT.glob("examples/*.py")}
-    assert scripts == {*EXAMPLES, *STUDIES, "stations_on_dask", "study_tools"}
+    assert scripts == {*EXAMPLES, "stations_on_dask"}
+    studies = {path.stem for path in ROOT.glob("docs/studies/*.py")}
+    assert studies == {*STUDIES, "study_tools"}
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
@@ -60,7 +62,7 @@ def test_the_dask_example():
 @pytest.mark.parametrize("name", STUDIES)
 def test_a_study_in_quick_mode(name, capsys, monkeypatch):
     monkeypatch.setattr(sys, "argv", [name, "--quick", "--jobs", "1"])
-    runpy.run_path(ROOT / "examples" / f"{name}.py", run_name="__main__")
+    runpy.run_path(ROOT / "docs" / "studies" / f"{name}.py", run_name="__main__")
     assert STUDIES[name] in capsys.readouterr().out
     assert list(Path("output").glob("quick/*.csv"))
 

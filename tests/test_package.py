@@ -8,21 +8,27 @@ import sktime_cpt
 from tests.processes import run_python
 
 PACKAGE = Path(sktime_cpt.__file__).parent
-LAYERS = {"_ground": 0, "datasets": 0, "_algorithms": 1, "_fitting": 2}
-LAYERS |= {"_detectors": 3, "_prewhitener": 3}
+FLOORS = [
+    ["_base"],
+    ["_input", "_likelihood"],
+    ["_scans", "_search", "datasets"],
+    ["_noise", "_posterior", "_report"],
+    ["_detectors"],
+    ["_workflows", "sktime_adapter.py"],
+    ["__init__.py"],
+]
+FLOOR = {name: floor for floor, names in enumerate(FLOORS) for name in names}
 
 
 def test_imports_run_downwards():
+    """A folder imports from itself and from lower floors, and from nowhere else."""
     for path in PACKAGE.rglob("*.py"):
-        own = LAYERS.get(path.relative_to(PACKAGE).parts[0].removesuffix(".py"), 4)
+        own = path.relative_to(PACKAGE).parts[0]
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith(
-                "sktime_cpt."
-            ):
-                assert LAYERS.get(node.module.split(".")[1], 4) <= own, (
-                    path,
-                    node.module,
-                )
+            module = getattr(node, "module", None) or ""
+            if module.startswith("sktime_cpt."):
+                other = module.split(".")[1]
+                assert other == own or FLOOR[other] < FLOOR[own], (path, module)
 
 
 def test_the_core_imports_no_extra():

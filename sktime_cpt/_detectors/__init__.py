@@ -1,1 +1,1 @@
-"""The detectors, one to a file, on one base."""
+"""The estimators, which validate, compute and store."""

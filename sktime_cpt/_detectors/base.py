@@ -11,20 +11,20 @@ from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 from sklearn.utils.validation import check_is_fitted
 
-from sktime_cpt._fitting.diagnostics import diagnose
-from sktime_cpt._fitting.intervals import (
+from sktime_cpt._base.arrays import Floats, Ints
+from sktime_cpt._base.distance import changepoints_to_labels, score_prediction
+from sktime_cpt._base.params import Order, check_integer, check_number, check_order
+from sktime_cpt._detectors.estimator import SeriesEstimator
+from sktime_cpt._input.series import Series
+from sktime_cpt._likelihood.arma import Noise
+from sktime_cpt._likelihood.intervals import (
     position_intervals,
     residual_freedom,
     shift_errors,
 )
-from sktime_cpt._fitting.model import Model
-from sktime_cpt._ground.arma import Noise
-from sktime_cpt._ground.arrays import Floats, Ints
-from sktime_cpt._ground.distance import changepoints_to_labels, score_prediction
-from sktime_cpt._ground.drawing import draw_series
-from sktime_cpt._ground.estimator import SeriesEstimator
-from sktime_cpt._ground.params import Order, check_integer, check_number, check_order
-from sktime_cpt._ground.series import Series
+from sktime_cpt._likelihood.model import Model
+from sktime_cpt._report.diagnostics import diagnose
+from sktime_cpt._report.drawing import draw_series
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

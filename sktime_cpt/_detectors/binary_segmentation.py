@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from sktime_cpt._base.params import OrderLike, refuse
 from sktime_cpt._detectors.cusum_tests import SCUSUMzTest
 from sktime_cpt._detectors.segmenter import Segmenter, Split, Splitter
 from sktime_cpt._detectors.single_change import SingleChangeTest
-from sktime_cpt._fitting.noise import Whitened
-from sktime_cpt._ground.params import OrderLike, refuse
+from sktime_cpt._noise.noise import Whitened
 
 
 class BinarySegmentation(Segmenter):

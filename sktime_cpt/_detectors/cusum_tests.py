@@ -1,10 +1,10 @@
 """CUSUM tests on the whitened series."""
 
-from sktime_cpt._algorithms.cusum import cropped, cusum, weighted_cusum
+from sktime_cpt._base.arrays import Floats, inner
+from sktime_cpt._base.params import OrderLike, check_crop
 from sktime_cpt._detectors.single_change import SingleChangeTest
-from sktime_cpt._ground.arrays import Floats, inner
-from sktime_cpt._ground.laws import CramerVonMises, CroppedBridge, Kolmogorov, Law
-from sktime_cpt._ground.params import OrderLike, check_crop
+from sktime_cpt._scans.cusum import cropped, cusum, weighted_cusum
+from sktime_cpt._scans.laws import CramerVonMises, CroppedBridge, Kolmogorov, Law
 
 
 class SummedSquares(SingleChangeTest):

@@ -1,13 +1,13 @@
 """The likelihood ratio test for one shift."""
 
-from sktime_cpt._algorithms.cusum import cropped, weighted_cusum
+from sktime_cpt._base.arrays import Floats
+from sktime_cpt._base.params import check_crop
 from sktime_cpt._detectors.cusum_tests import CroppableTest
+from sktime_cpt._detectors.ratios import held_ratios, refitted_ratios
 from sktime_cpt._detectors.single_change import Scanned
-from sktime_cpt._fitting.ratios import held_ratios, refitted_ratios
-from sktime_cpt._ground.arrays import Floats
-from sktime_cpt._ground.laws import CroppedBridge, Gumbel, Law
-from sktime_cpt._ground.params import check_crop
-from sktime_cpt._ground.series import Series
+from sktime_cpt._input.series import Series
+from sktime_cpt._scans.cusum import cropped, weighted_cusum
+from sktime_cpt._scans.laws import CroppedBridge, Gumbel, Law
 
 
 class LikelihoodRatioTest(CroppableTest):

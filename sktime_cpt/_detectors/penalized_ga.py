@@ -4,13 +4,7 @@ import math
 from functools import partial
 from typing import Any
 
-from sktime_cpt._algorithms.genetic import Settings, evolve
-from sktime_cpt._algorithms.regression import Design
-from sktime_cpt._detectors.base import Detection, Detector, Limits, check_limits
-from sktime_cpt._fitting.calendar import Calendar
-from sktime_cpt._fitting.search import Problem, search
-from sktime_cpt._ground.clock import count_steps
-from sktime_cpt._ground.params import (
+from sktime_cpt._base.params import (
     MAX_PERIOD,
     MAX_POPULATION,
     Order,
@@ -21,8 +15,14 @@ from sktime_cpt._ground.params import (
     check_number,
     check_seed,
 )
-from sktime_cpt._ground.penalties import PenaltyFunction, check_penalty
-from sktime_cpt._ground.series import Series
+from sktime_cpt._detectors.base import Detection, Detector, Limits, check_limits
+from sktime_cpt._input.clock import count_steps
+from sktime_cpt._input.series import Series
+from sktime_cpt._likelihood.regression import Design
+from sktime_cpt._report.calendar import Calendar
+from sktime_cpt._search.genetic import Settings, evolve
+from sktime_cpt._search.penalties import PenaltyFunction, check_penalty
+from sktime_cpt._search.search import Problem, search
 
 
 class PenalizedGA(Detector):

@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from sktime_cpt._algorithms.cusum import cusum
-from sktime_cpt._algorithms.regression import Design
+from sktime_cpt._base.arrays import Floats, as_bounds
+from sktime_cpt._base.params import Order, check_choice, is_integer, refuse
 from sktime_cpt._detectors.cusum_tests import SummedSquares
 from sktime_cpt._detectors.single_change import Scanned, SingleChangeTest
-from sktime_cpt._fitting.long_run import choose_bandwidth, long_run_variance
-from sktime_cpt._fitting.model import LEAST_VARIANCE, fit_model
-from sktime_cpt._fitting.noise import Whitened
-from sktime_cpt._fitting.obvious import Shifts, find_obvious_shift
-from sktime_cpt._ground.arma import Noise
-from sktime_cpt._ground.arrays import Floats, as_bounds
-from sktime_cpt._ground.laws import Kolmogorov, Law
-from sktime_cpt._ground.params import Order, check_choice, is_integer, refuse
-from sktime_cpt._ground.series import Series
+from sktime_cpt._input.series import Series
+from sktime_cpt._likelihood.arma import Noise
+from sktime_cpt._likelihood.model import LEAST_VARIANCE, fit_model
+from sktime_cpt._likelihood.regression import Design
+from sktime_cpt._noise.long_run import choose_bandwidth, long_run_variance
+from sktime_cpt._noise.noise import Whitened
+from sktime_cpt._noise.obvious import Shifts, find_obvious_shift
+from sktime_cpt._scans.cusum import cusum
+from sktime_cpt._scans.laws import Kolmogorov, Law
 
 
 class _RawTest(SingleChangeTest):

@@ -7,17 +7,17 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from sktime_cpt._algorithms.regression import Design
+from sktime_cpt._base.arrays import as_bounds
+from sktime_cpt._base.params import OrderLike
 from sktime_cpt._detectors.base import Detection, Detector, Limits, check_limits
-from sktime_cpt._fitting.model import fit_model
-from sktime_cpt._fitting.noise import (
+from sktime_cpt._input.series import Series
+from sktime_cpt._likelihood.model import fit_model
+from sktime_cpt._likelihood.regression import Design
+from sktime_cpt._noise.noise import (
     Whitened,
     check_estimator_name,
     whiten_for_segmenter,
 )
-from sktime_cpt._ground.arrays import as_bounds
-from sktime_cpt._ground.params import OrderLike
-from sktime_cpt._ground.series import Series
 
 
 class Split(NamedTuple):

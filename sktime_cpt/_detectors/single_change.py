@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from sktime_cpt._algorithms.regression import Design
+from sktime_cpt._base.arrays import Floats, as_bounds
+from sktime_cpt._base.params import Order, OrderLike, check_number, check_order
 from sktime_cpt._detectors.base import Detection, Detector
-from sktime_cpt._fitting.model import fit_model
-from sktime_cpt._fitting.noise import Whitened, check_estimator_name, whiten_for_test
-from sktime_cpt._fitting.obvious import Shifts, gain_pvalue
-from sktime_cpt._ground.arrays import Floats, as_bounds
-from sktime_cpt._ground.drawing import draw_statistic
-from sktime_cpt._ground.laws import Law
-from sktime_cpt._ground.params import Order, OrderLike, check_number, check_order
-from sktime_cpt._ground.series import Series
+from sktime_cpt._input.series import Series
+from sktime_cpt._likelihood.model import fit_model
+from sktime_cpt._likelihood.regression import Design
+from sktime_cpt._noise.noise import Whitened, check_estimator_name, whiten_for_test
+from sktime_cpt._noise.obvious import Shifts, gain_pvalue
+from sktime_cpt._report.drawing import draw_statistic
+from sktime_cpt._scans.laws import Law
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,11 +5,8 @@ import math
 import numpy as np
 from scipy.special import ndtri
 
-from sktime_cpt._algorithms.interval_cusum import IntervalScanner
-from sktime_cpt._detectors.segmenter import Segmenter, Split, Splitter
-from sktime_cpt._fitting.noise import Whitened
-from sktime_cpt._ground.arrays import Floats
-from sktime_cpt._ground.params import (
+from sktime_cpt._base.arrays import Floats
+from sktime_cpt._base.params import (
     MAX_INTERVALS,
     OrderLike,
     Seed,
@@ -17,6 +14,9 @@ from sktime_cpt._ground.params import (
     check_number,
     check_seed,
 )
+from sktime_cpt._detectors.segmenter import Segmenter, Split, Splitter
+from sktime_cpt._noise.noise import Whitened
+from sktime_cpt._scans.interval_cusum import IntervalScanner
 
 
 class WildBinarySegmentation(Segmenter):

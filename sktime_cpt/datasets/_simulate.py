@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sktime_cpt._ground.arma import Noise, Whitener, ar_to_pacf, largest_root
-from sktime_cpt._ground.arrays import Floats, Ints, even_bounds
-from sktime_cpt._ground.distance import changepoints_to_labels, check_changepoints
-from sktime_cpt._ground.params import (
+from sktime_cpt._base.arrays import Floats, Ints, even_bounds
+from sktime_cpt._base.distance import changepoints_to_labels, check_changepoints
+from sktime_cpt._base.params import (
     MAX_ORDER,
     MAX_SAMPLES,
     Seed,
@@ -21,6 +20,7 @@ from sktime_cpt._ground.params import (
     is_number,
     refuse,
 )
+from sktime_cpt._likelihood.arma import Noise, Whitener, ar_to_pacf, largest_root
 
 _SCENARIOS = ("none", "single", "staircase", "alternating", "keyblade", "random")
 _KEYBLADE_PERCENTS = np.array([14, 22, 34, 40, 52, 62, 68, 80, 88])

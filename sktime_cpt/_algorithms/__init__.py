@@ -1,1 +1,0 @@
-"""Scans, likelihoods and searches: arrays in, arrays out."""

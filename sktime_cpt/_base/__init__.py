@@ -1,0 +1,1 @@
+"""Array types, compiling, parameter checks and the distance."""

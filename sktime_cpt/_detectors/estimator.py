@@ -1,0 +1,43 @@
+"""What all estimators share: how they read a series and report its noise."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
+
+from sktime_cpt._input.series import Series, read_series
+from sktime_cpt._likelihood.arma import Noise
+
+
+class SeriesEstimator(BaseEstimator):
+    """A scikit-learn estimator whose `X` is one series."""
+
+    nan_policy: str
+
+    def _read(self, X: Any) -> Series:
+        return read_series(X, self.nan_policy)
+
+    def _forget(self) -> None:
+        """Drop the attributes of an earlier fit, which this one may not have."""
+        for name in list(vars(self)):
+            if name.endswith("_") and not name.startswith("_"):
+                delattr(self, name)
+
+    def _store_noise(
+        self, X: Any, series: Series, noise: Noise, variance: float
+    ) -> None:
+        self.order_ = noise.order.public
+        self.ar_coef_ = noise.ar
+        self.ma_coef_ = noise.ma.copy()
+        self.noise_variance_ = float(series.units.difference(variance, power=2))
+        self.n_features_in_ = 1
+        if isinstance(X, pd.DataFrame) and isinstance(series.name, str):
+            self.feature_names_in_ = np.array([series.name], dtype=object)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.one_d_array = True
+        tags.input_tags.allow_nan = self.nan_policy == "omit"
+        return tags

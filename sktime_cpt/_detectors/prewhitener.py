@@ -1,0 +1,186 @@
+"""A transformer that removes the autocorrelation and keeps the shifts."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from sktime_cpt._base.arrays import Floats
+from sktime_cpt._base.params import OrderLike, check_order
+from sktime_cpt._detectors.estimator import SeriesEstimator
+from sktime_cpt._input.series import Series
+from sktime_cpt._likelihood.arma import Whitener
+from sktime_cpt._noise.noise import check_estimator_name, whiten_for_segmenter
+
+
+class ARPrewhitener(TransformerMixin, SeriesEstimator):
+    """Filter a series so that its noise is independent, keeping every row.
+
+    Row t becomes ``x[t] - phi_1 x[t-1] - ... - phi_p x[t-p]``. The first p rows, which
+    have no such past, are whitened about the mean of the first few values.
+
+    A detector placed after this step sees whitened units: a shift of d becomes a spike
+    of d followed by a shift of ``d (1 - sum(phi))``.
+
+    Parameters
+    ----------
+    order : int, (int, int) or "auto", default="auto"
+        The noise: ``p`` for AR(p), ``(p, q)`` for ARMA, 0 for independent.
+    noise_estimator : {"robust", "null", "difference"}, default="robust"
+        "robust" fits the noise around a strict pilot segmentation, so that shifts do
+        not pass for autocorrelation. The others are the paper's.
+    nan_policy : {"raise", "omit"}, default="raise"
+        "omit" filters across the gaps, and leaves them missing in the output.
+
+    Attributes
+    ----------
+    order_ : int or (int, int)
+        The order of the noise.
+    ar_coef_, ma_coef_ : ndarray
+        The coefficients of the noise.
+    noise_variance_ : float
+        The variance of the innovations.
+
+    Examples
+    --------
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from sktime_cpt import ARPrewhitener, WildBinarySegmentation, datasets
+    >>> pipeline = make_pipeline(ARPrewhitener(), WildBinarySegmentation(order=0))
+    >>> pipeline.fit_predict(datasets.load_nile())
+    array([28])
+    """
+
+    def __init__(
+        self,
+        *,
+        order: OrderLike = "auto",
+        noise_estimator: str = "robust",
+        nan_policy: str = "raise",
+    ) -> None:
+        self.order = order
+        self.noise_estimator = noise_estimator
+        self.nan_policy = nan_policy
+
+    def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> Self:
+        """Learn the coefficients of the noise.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples,) or (n_samples, 1)
+            One series in time order.
+        y : array-like, optional
+            Ignored.
+
+        Returns
+        -------
+        self
+            The fitted transformer.
+        """
+        series = self._read(X)
+        order = check_order(self.order, len(series.values))
+        estimator = check_estimator_name(self.noise_estimator, order)
+        whitened = whiten_for_segmenter(series.values, order, estimator)
+        self._forget()
+        self._noise = whitened.noise
+        self._name = series.name if isinstance(series.name, str) else "x0"
+        self._store_noise(X, series, whitened.noise, whitened.variance)
+        return self
+
+    def transform(self, X: ArrayLike) -> Floats:
+        """Whiten a series with the learnt coefficients.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples,) or (n_samples, 1)
+            One series in time order.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, 1)
+            The whitened series. After ``set_output(transform="pandas")`` it is a
+            DataFrame with the index of `X`.
+        """
+        if isinstance(
+            X, pd.Series
+        ):  # older scikit-learn keeps only a DataFrame's index
+            return self.transform(X.to_frame())
+        series, whitener, head = self._prepare(X)
+        start, gain = series.values[:head].mean(), self._noise.level_gain
+        white = whitener.innovations(series.values - start) + gain * start
+        return _as_column(series, white, gain)
+
+    def inverse_transform(self, X: ArrayLike) -> Floats | pd.DataFrame:
+        """Undo `transform`.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples,) or (n_samples, 1)
+            A whitened series.
+
+        Returns
+        -------
+        ndarray or DataFrame of shape (n_samples, 1)
+            The original series: a DataFrame if `X` is a pandas object.
+        """
+        series, whitener, head = self._prepare(X)
+        gain = self._noise.level_gain
+        # The start is the one level about which the first values average zero.
+        coloured = whitener.colour(series.values)
+        unit = whitener.colour(np.full(len(coloured), gain))
+        start = coloured[:head].mean() / unit[:head].mean()
+        column = _as_column(series, coloured + start * (1.0 - unit), 1.0 / gain)
+        if isinstance(X, pd.Series | pd.DataFrame):
+            return pd.DataFrame(
+                column, index=X.index, columns=self.get_feature_names_out()
+            )
+        return column
+
+    def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
+        """Name the one output column after the input.
+
+        Parameters
+        ----------
+        input_features : array-like of str, optional
+            The input's name, if it is not the one seen in `fit`.
+
+        Returns
+        -------
+        ndarray of shape (1,)
+            The name, or "x0" if the input had none.
+        """
+        check_is_fitted(self)
+        names = np.array(
+            [self._name] if input_features is None else input_features, object
+        )
+        if names.shape != (1,):
+            raise ValueError(
+                f"input_features should have length equal to 1; got {names}."
+            )
+        if hasattr(self, "feature_names_in_") and names[0] != self._name:
+            raise ValueError("input_features is not equal to feature_names_in_.")
+        return names
+
+    def _prepare(self, X: ArrayLike) -> tuple[Series, Whitener, int]:
+        """Return the series, its whitener, and how many values set its first level."""
+        check_is_fitted(self)
+        series, p = self._read(X), self._noise.order.ar
+        size = len(series.values)
+        if size < p:
+            raise ValueError(
+                f"X is too short for order_={self.order_}: it has {size} samples and "
+                f"at least {p} are needed."
+            )
+        return series, Whitener(self._noise, size), max(p, 4)
+
+
+def _as_column(series: Series, values: Floats, gain: float) -> Floats:
+    """Return filtered values in the units of X, given the filter's gain on a level."""
+    column = np.full((len(series.raw), 1), np.nan)
+    units = series.units._replace(centre=series.units.centre * gain)
+    column[slice(None) if series.rows is None else series.rows, 0] = units.level(values)
+    if np.isinf(column).any():
+        raise ValueError("The filtered series overflows the float range: rescale X.")
+    return column

@@ -1,1 +1,0 @@
-"""Shift-proof noise estimation, order choice, intervals and diagnostics."""

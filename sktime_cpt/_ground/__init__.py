@@ -1,1 +1,0 @@
-"""Input, ARMA maths, limit laws, penalties and the distance."""

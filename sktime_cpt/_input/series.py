@@ -1,0 +1,285 @@
+"""Reads the input of every estimator: once, without changing it, and standardised."""
+
+import datetime
+import math
+import re
+from collections.abc import Mapping, Set
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from sktime_cpt._base.arrays import Floats, Ints, inner
+from sktime_cpt._base.params import MAX_SAMPLES, check_choice
+
+_ISO_DATE = re.compile(r"\d{4}[-/]\d{1,2}([-/]\d{1,2}([ T].*)?)?")
+_TIMES = (
+    datetime.date,
+    datetime.time,
+    datetime.timedelta,
+    pd.Period,
+    np.datetime64,
+    np.timedelta64,
+)
+_DATES_AS_VALUES = (
+    "X holds dates or durations as its values. Put them in the index, as in "
+    "frame.set_index('time')['value'], or convert them to numbers."
+)
+_ALL_MISSING = "All {} values of X are missing: there is nothing to analyse."
+_COMPLEX = "Complex data not supported: pass X.real or abs(X), which are not complex."
+
+
+class _NotANumberError(ValueError, TypeError):
+    """Bad input is a ValueError here, and this kind is a TypeError in scikit-learn."""
+
+
+class Units(NamedTuple):
+    """How to undo the standardisation: (centre + scale * value) * 2 ** exponent."""
+
+    centre: float
+    scale: float
+    exponent: int
+
+    def level(self, values: Floats) -> Floats:
+        """Convert levels to the units of X."""
+        with np.errstate(over="ignore", under="ignore"):
+            return np.ldexp(self.centre + self.scale * values, self.exponent)
+
+    def difference(self, values: Any, power: int = 1) -> Any:
+        """Convert differences, or with `power=2` variances, to the units of X."""
+        with np.errstate(over="ignore", under="ignore"):
+            return np.ldexp(self.scale**power * values, power * self.exponent)
+
+    @property
+    def log_scale(self) -> float:
+        """The logarithm of one standardised unit."""
+        return math.log(self.scale) + self.exponent * math.log(2.0)
+
+
+class Series(NamedTuple):
+    """One series, as given and as analysed."""
+
+    raw: Floats  # every row, with NaN in the gaps
+    labels: pd.Index
+    name: Any
+    values: Floats  # the observed rows, with mean 0 and variance 1 (or all 0)
+    rows: Ints | None  # the row of each observed value, if there are gaps
+    units: Units
+
+    def positions(self, observed: Ints) -> Ints:
+        """Convert positions among the observed values to rows of X."""
+        return observed.copy() if self.rows is None else self.rows[observed]
+
+    def observed(self, per_row: np.ndarray) -> np.ndarray:
+        """Keep the entries that belong to observed rows."""
+        return per_row if self.rows is None else per_row[self.rows]
+
+
+def read_series(X: Any, nan_policy: Any) -> Series:
+    """Check and standardise one series."""
+    check_choice("nan_policy", nan_policy, ("raise", "omit"))
+    raw = _as_floats(_one_column(X))
+    is_pandas = isinstance(X, pd.Series | pd.DataFrame)
+    labels = X.index if is_pandas else pd.RangeIndex(len(raw))
+    name = None
+    if is_pandas:
+        name = X.name if isinstance(X, pd.Series) else X.columns[0]
+        _check_sorted(labels)
+    rows = None
+    if not np.isfinite(raw).all():
+        rows = _observed_rows(raw, labels, nan_policy)
+    values, units = _standardise(raw if rows is None else raw[rows])
+    return Series(raw, labels, name, values, rows, units)
+
+
+def trim_missing(X: Any) -> tuple[Any, int]:
+    """Return one column without the missing values at its ends, and its first row."""
+    raw = _as_floats(_one_column(X))
+    present = np.flatnonzero(~np.isnan(raw))
+    if not len(present):
+        raise ValueError(_ALL_MISSING.format(len(raw)))
+    rows = slice(present[0], present[-1] + 1)
+    if isinstance(X, pd.Series | pd.DataFrame):
+        return pd.DataFrame(X).iloc[rows], int(present[0])
+    return raw[rows, None], int(present[0])
+
+
+def _one_column(X: Any) -> np.ndarray:
+    if sparse.issparse(X):
+        raise ValueError("X is sparse, which is not supported: pass X.toarray().")
+    if isinstance(X, Mapping):
+        raise ValueError("X is a mapping. For several series, use detect_many.")
+    is_sequence = hasattr(X, "__len__") or hasattr(X, "__array__")
+    if (
+        not is_sequence
+        or isinstance(X, str | bytes | Set)
+        or getattr(X, "ndim", 1) == 0
+    ):
+        raise ValueError(
+            "X must be one series: a list, array, Series or one-column DataFrame of "
+            f"numbers; got {type(X).__name__}."
+        )
+    if hasattr(X, "__len__") and len(X) > MAX_SAMPLES:
+        raise ValueError(
+            f"X has {len(X):,} rows and the limit is {MAX_SAMPLES:,}. Average it over "
+            "blocks, or analyse it in parts."
+        )
+    if isinstance(X, pd.DataFrame):
+        _check_shape(X.shape)
+        X = X.iloc[:, 0]
+    try:
+        array = np.asanyarray(X)
+    except ValueError:
+        raise ValueError(
+            "X has rows of unequal length. For several series, use detect_many."
+        ) from None
+    _check_shape(array.shape)
+    if isinstance(X, list | tuple) and array.dtype.kind in "US":
+        array = np.array(X, dtype=object)  # so that the error names the real text
+    return (
+        array.reshape(-1) if np.ma.isMaskedArray(array) else np.asarray(array).ravel()
+    )
+
+
+def _check_shape(shape: tuple[int, ...]) -> None:
+    if 0 in shape:
+        raise ValueError(f"X is empty (shape {shape}): pass a series of numbers.")
+    if len(shape) > 2:
+        raise ValueError(
+            f"X has {len(shape)} dimensions, but must be one series. For several "
+            "series, use detect_many."
+        )
+    if len(shape) == 2 and shape[1] > 1:
+        raise ValueError(
+            f"X has {shape[1]} columns (shape {shape}), but must be one series with "
+            "time down the rows. Select one column and put any times in the index; "
+            "for several series, use detect_many."
+        )
+
+
+def _as_floats(array: np.ndarray) -> Floats:
+    """Return a float copy, with NaN for everything that marks a missing value."""
+    kind = array.dtype.kind
+    if kind == "c":
+        raise ValueError(_COMPLEX)
+    if kind in "mM":
+        raise ValueError(_DATES_AS_VALUES)
+    data = np.ma.getdata(array)
+    masked = np.ma.getmask(array)
+    if kind in "iu" and masked is np.ma.nomask:
+        low, high = int(data.min()), int(data.max())
+        if max(-low, high) > 2**53 and 0 < high - low < 2**30:
+            raise ValueError(
+                "X holds integers too large for floats to tell apart: pass X - X.min()."
+            )
+    if kind in "biuf":
+        with np.errstate(over="ignore"):
+            floats = data.astype(np.float64)
+        if masked is not np.ma.nomask:
+            floats[masked] = np.nan
+        return floats
+    objects = data.astype(object)
+    floats = np.full(len(objects), np.nan)
+    for row in np.flatnonzero(~(pd.isna(objects) | masked)).tolist():
+        floats[row] = _as_float(objects[row], row)
+    return floats
+
+
+def _as_float(value: Any, row: int) -> float:
+    if type(value) is float:
+        return value
+    if value is np.ma.masked:
+        return math.nan
+    if isinstance(value, str | bytes):
+        raise ValueError(
+            f"X holds text, first {value!r} at position {row}. Convert it to numbers "
+            "with pandas.to_numeric, or set decimal= and na_values= in pandas.read_csv."
+        )
+    if isinstance(value, complex | np.complexfloating):
+        raise ValueError(_COMPLEX)
+    if isinstance(value, _TIMES):
+        raise ValueError(_DATES_AS_VALUES)
+    try:
+        return float(value)
+    except (TypeError, ValueError, OverflowError) as error:
+        message = f"X must hold numbers, but does not at position {row}: {error}"
+        raise _NotANumberError(message) from None
+
+
+def _observed_rows(raw: Floats, labels: pd.Index, nan_policy: str) -> Ints:
+    def first_of(flags: np.ndarray) -> str:
+        row = int(flags.argmax())
+        plain = labels.equals(pd.RangeIndex(len(raw)))
+        return f"the first at position {row}" + ("" if plain else f" ({labels[row]})")
+
+    infinite, missing = np.isinf(raw), np.isnan(raw)
+    if infinite.any():
+        raise ValueError(
+            f"X contains infinity: {infinite.sum()} infinite values, "
+            f"{first_of(infinite)}. Correct them, or replace them with NaN and set "
+            'nan_policy="omit".'
+        )
+    if nan_policy == "raise":
+        raise ValueError(
+            f"X has {missing.sum()} missing values (NaN), {first_of(missing)}. "
+            'Set nan_policy="omit" to leave them out.'
+        )
+    if missing.all():
+        raise ValueError(_ALL_MISSING.format(len(raw)))
+    return np.flatnonzero(~missing).astype(np.int64)
+
+
+def as_times(labels: pd.Index) -> pd.Index | None:
+    """Return the labels as numbers or dates, or None if they are only names."""
+    if isinstance(labels, pd.MultiIndex):
+        # Numbers in the last level may be a cycle of months, so only dates count.
+        last = labels.get_level_values(-1)
+        return last if isinstance(last, pd.DatetimeIndex | pd.PeriodIndex) else None
+    if isinstance(labels, pd.CategoricalIndex):
+        labels = pd.Index(np.asarray(labels))
+    if isinstance(labels, pd.PeriodIndex) or labels.dtype.kind in "iufmM":
+        return labels
+    first = labels[0]
+    if isinstance(first, datetime.date) or (
+        isinstance(first, str) and _ISO_DATE.fullmatch(first)
+    ):
+        try:
+            return pd.to_datetime(labels, format="ISO8601", utc=True)
+        except (ValueError, TypeError):  # not all are dates that pandas can hold
+            return labels if isinstance(first, datetime.date) else None
+    inferred = labels.infer_objects()
+    return inferred if inferred.dtype.kind in "iuf" else None
+
+
+def _check_sorted(labels: pd.Index) -> None:
+    times = as_times(labels)
+    if times is None or times.is_monotonic_increasing:
+        return
+    if times.hasnans:
+        raise ValueError(
+            f"The index of X has a missing time at position {times.isna().argmax()}. "
+            "Drop that row or give it a time, then sort the index."
+        )
+    row = int(np.argmax(times[1:] < times[:-1])) + 1
+    raise ValueError(
+        f"The index of X is not sorted: {labels[row]} follows {labels[row - 1]} at "
+        f"position {row}. Sort it with X.sort_index(), or use "
+        "X.reset_index(drop=True) if the rows are already in time order."
+    )
+
+
+def _standardise(observed: Floats) -> tuple[Floats, Units]:
+    low, high = float(observed.min()), float(observed.max())
+    exponent = math.frexp(max(-low, high))[1]  # exact, and keeps squares in range
+    with np.errstate(under="ignore"):
+        values = np.ldexp(observed, -exponent)
+        if low == high:
+            return np.zeros(len(values)), Units(float(values[0]), 1.0, exponent)
+        centre = float(values.mean())
+        values -= centre
+        remainder = float(values.mean())  # matters when the offset dwarfs the spread
+        values -= remainder
+        scale = math.sqrt(inner(values, values) / len(values))
+        values /= scale
+    return values, Units(centre + remainder, scale, exponent)

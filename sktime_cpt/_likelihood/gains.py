@@ -1,0 +1,127 @@
+"""What local edits do to the sum of squares, at O(p^2) each."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sktime_cpt._base.arrays import Floats, Ints, kernel, subkernel
+from sktime_cpt._likelihood.ar_filter import (
+    Filter,
+    factor_gram,
+    forward_solve,
+    make_filter,
+    segment_product,
+)
+from sktime_cpt._likelihood.likelihood import ARFit
+from sktime_cpt._likelihood.moments import Moments, edge_score
+from sktime_cpt._likelihood.moves import write_move
+
+# The means of this many segments on either side of a move are refitted with it.
+_CONTEXT = 2
+_WINDOW = 2 * _CONTEXT + 4
+
+
+class _Held(NamedTuple):
+    """A segmentation whose noise and distant means stay as they are."""
+
+    bounds: Ints
+    means: Floats
+    scores: Floats  # `edge_score` at each bound
+
+
+def move_gains(moments: Moments, fit: ARFit, moves: Ints) -> Floats:
+    """Return how much each move lowers S, with the noise and the trend held."""
+    gains = np.empty(len(moves))
+    _move_gains(
+        moments,
+        make_filter(fit.pacf),
+        _Held(fit.bounds, fit.means, np.empty(len(fit.bounds))),
+        fit.slope,
+        moves,
+        np.empty(_WINDOW, dtype=np.int64),
+        np.empty((_WINDOW, len(fit.pacf) + 1)),
+        np.empty(_WINDOW),
+        np.full((len(fit.bounds), 3), -1.0),
+        gains,
+    )
+    return gains
+
+
+@subkernel
+def _detrended_score(moments: Moments, ar: Filter, slope: float, edge: int) -> float:
+    score = 0.0
+    for column in range(len(moments.prefix)):
+        score += edge_score(moments, ar, column, edge) * (-slope if column else 1.0)
+    return score
+
+
+@subkernel
+def _subtract_outside(
+    ar: Filter,
+    held: _Held,
+    low: int,
+    high: int,
+    edges: Ints,
+    count: int,
+    scores: Floats,
+) -> None:
+    """Take the pull of the held means, beyond low and high, out of the scores."""
+    bounds, order = held.bounds, ar.shape[1] - 1
+    for segment in range(count):
+        inside = (edges[segment], edges[segment + 1])
+        for step in (-1, 1):
+            other = high if step > 0 else low - 1
+            while 0 <= other < len(bounds) - 1:
+                outside = (bounds[other], bounds[other + 1])
+                if max(inside[0] - outside[1], outside[0] - inside[1]) >= order:
+                    break
+                pull = segment_product(ar, bounds[-1], outside, inside)
+                scores[segment] -= held.means[other] * pull
+                other += step
+
+
+@kernel
+def _move_gains(
+    moments: Moments,
+    ar: Filter,
+    held: _Held,
+    slope: float,
+    moves: Ints,
+    edges: Ints,
+    band: Floats,
+    scores: Floats,
+    unedited: Floats,
+    gains: Floats,
+) -> None:
+    bounds = held.bounds
+    for index in range(len(bounds)):
+        held.scores[index] = _detrended_score(moments, ar, slope, bounds[index])
+    row = 0
+    while row < len(moves):
+        site, removed = moves[row, 0], moves[row, 1]
+        low = max(site - _CONTEXT, 0)
+        high = min(site + removed + 1 + _CONTEXT, len(bounds) - 1)
+        known = unedited[site, removed] >= 0.0
+        if known:
+            count = write_move(bounds, moves[row], low, high, edges)
+        else:  # the first move in a window waits for the window as it stands
+            count = high - low
+            for index in range(count + 1):
+                edges[index] = bounds[low + index]
+        old, before = low, held.scores[low]
+        for segment in range(count):
+            while bounds[old] < edges[segment + 1]:
+                old += 1
+            score = held.scores[old]
+            if bounds[old] != edges[segment + 1]:
+                score = _detrended_score(moments, ar, slope, edges[segment + 1])
+            scores[segment], before = score - before, score
+        if low > 0 or high < len(bounds) - 1:
+            _subtract_outside(ar, held, low, high, edges, count, scores)
+        factor_gram(ar, bounds[-1], edges, count, band)
+        explained = forward_solve(band, count, scores)
+        if known:
+            gains[row] = explained - unedited[site, removed]
+            row += 1
+        else:
+            unedited[site, removed] = explained if explained > 0.0 else 0.0

@@ -1,0 +1,136 @@
+"""The exact maximum-likelihood model of a series with given changepoints."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sktime_cpt._base.arrays import Floats, Ints, inner
+from sktime_cpt._base.params import Order
+from sktime_cpt._likelihood.arma import Noise, Whitener
+from sktime_cpt._likelihood.arma_likelihood import arma_cost, arma_starts, improve_arma
+from sktime_cpt._likelihood.likelihood import FINAL_TOLERANCE, ARFit, ARLikelihood
+from sktime_cpt._likelihood.moments import make_moments
+from sktime_cpt._likelihood.regression import Design, Regression
+
+# The variance, in standardised units, below which residuals are rounding error.
+LEAST_VARIANCE = 1e-26
+_WHITE = Noise.autoregressive(np.empty(0))
+_MAX_TURNS = 50
+_PLAIN_JUMP = 100.0  # noise standard deviations
+
+
+class Model(NamedTuple):
+    """A fitted mean function and noise, in standardised units."""
+
+    bounds: Ints
+    design: Design
+    coefficients: Floats  # as in `Regression`
+    residuals: Floats
+    noise: Noise
+    variance: float  # of the innovations
+    cost: float  # N ln(S/N) + ln det R
+
+    @property
+    def changepoints(self) -> Ints:
+        """The positions of the changes among the observed values."""
+        return self.bounds[1:-1]
+
+    @property
+    def means(self) -> Floats:
+        """The segments' levels, at the centre of the trend and without the season."""
+        return self.coefficients[: len(self.bounds) - 1]
+
+    @property
+    def slope(self) -> float:
+        """The coefficient of the design's times."""
+        return float(self.coefficients[len(self.bounds) - 1])
+
+    @property
+    def season(self) -> Floats:
+        """The seasonal means, which sum to zero."""
+        return self.coefficients[len(self.bounds) :]
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the mean function leaves no noise at all."""
+        return self.variance <= 1.01 * LEAST_VARIANCE
+
+    def innovations(self) -> Floats:
+        """Return the whitened residuals."""
+        size = len(self.residuals)
+        return Whitener(self.noise, size).whiten(self.residuals)[-size:]
+
+    def ar_pacf(self) -> Floats:
+        """Return the noise as an AR model: for ARMA, a long approximation."""
+        return self.noise.as_pacf(min(30, len(self.residuals) // 2 - 1))
+
+    def local_view(self) -> tuple[ARLikelihood, ARFit]:
+        """Recast the model for `move_gains`, with trend and season taken out.
+
+        Huge jumps are cut down, in alternate directions, so that they cause no
+        cancellation. They stay too large for any move to profit from.
+        """
+        limit = _PLAIN_JUMP * math.sqrt(self.variance)
+        jumps = np.diff(self.means)
+        huge = np.flatnonzero(np.abs(jumps) > limit)
+        jumps[huge] = limit * (-1.0) ** np.arange(len(huge))
+        means = np.append(0.0, np.cumsum(jumps))
+        values = self.residuals + np.repeat(means, np.diff(self.bounds))
+        pacf = self.ar_pacf()
+        likelihood = ARLikelihood(make_moments(values, len(pacf)), len(pacf))
+        squares = self.variance * len(values)
+        return likelihood, ARFit(self.bounds, self.cost, squares, pacf, means, 0.0)
+
+
+def fit_model(
+    values: Floats,
+    design: Design,
+    bounds: Ints,
+    order: Order,
+    start: Noise | None = None,
+) -> Model:
+    """Fit the means, the shared terms and the noise, by turns.
+
+    Every turn works on the residuals of the last, so nothing cancels however large the
+    shifts are. `start` is a guess at ARMA noise that replaces the usual starts.
+    """
+    regression, size = Regression(design, bounds), len(values)
+    floor = LEAST_VARIANCE * size
+    coefficients, residuals = np.zeros(regression.size), values
+    for _ in range(2 if design.n_terms else 1):  # an iterative solve is repeated
+        coefficients += regression.fit(_WHITE, residuals)
+        residuals = regression.mean(coefficients)
+        np.subtract(values, residuals, out=residuals)
+    noise = Noise(np.zeros(order.ar), np.zeros(order.ma))
+    squares = inner(residuals, residuals)
+    if squares <= floor or order == (0, 0):
+        variance = max(squares, floor) / size
+        cost = size * math.log(variance)
+        return Model(bounds, design, coefficients, residuals, noise, variance, cost)
+    starts = [start] if start else arma_starts(residuals, order) if order.ma else []
+    cost = variance = math.inf
+    for _ in range(_MAX_TURNS):
+        previous, step = cost, np.zeros(regression.size)
+        if order.ma:
+            peaks = [improve_arma(guess, residuals, floor) for guess in starts]
+            noise = min(peaks, key=lambda peak: peak[0])[1]
+            starts = [noise]
+        else:
+            moments = make_moments(residuals, order.ar, design.times)
+            likelihood = ARLikelihood(moments, order.ar)
+            fit = likelihood.fit(bounds, noise.pacf, FINAL_TOLERANCE)
+            noise = Noise.autoregressive(fit.pacf)
+            cost, variance = fit.cost, likelihood.variance(fit)
+            step[: len(bounds)] = np.append(fit.means, fit.slope)
+        settled = not order.ma and design.phases is None
+        if not settled:
+            step = regression.fit(noise, residuals)
+        coefficients = coefficients + step
+        residuals -= regression.mean(step)
+        if settled:
+            break
+        cost, variance = arma_cost(noise, residuals, floor)
+        if previous - cost < 1e-6:
+            break
+    return Model(bounds, design, coefficients, residuals, noise, variance, cost)

@@ -1,0 +1,1 @@
+"""Noise estimates that shifts and outliers do not fool."""

@@ -1,0 +1,153 @@
+"""Estimates the noise of a series that may have shifts, and whitens the series."""
+
+import math
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.signal import lfilter
+
+from sktime_cpt._base.arrays import Floats, as_bounds, even_bounds, inner
+from sktime_cpt._base.params import Order, check_choice
+from sktime_cpt._likelihood.arma import (
+    Noise,
+    ar_to_pacf,
+    largest_root,
+    sample_autocovariances,
+    yule_walker,
+)
+from sktime_cpt._likelihood.arma_likelihood import shrink_roots
+from sktime_cpt._likelihood.intervals import unbiased_variance
+from sktime_cpt._likelihood.model import LEAST_VARIANCE, Model, fit_model
+from sktime_cpt._likelihood.regression import Design
+from sktime_cpt._noise.obvious import (
+    Shifts,
+    find_obvious_shift,
+    order_without_shifts,
+    rate_changes,
+)
+from sktime_cpt._noise.transients import absorb_transients
+from sktime_cpt._search.penalties import MBIC
+from sktime_cpt._search.search import PILOT_LENGTH, Problem, search
+from sktime_cpt._search.stuck import stuck_factor
+
+_MENDED_ROOT = 0.99
+
+
+class Whitened(NamedTuple):
+    """A series made white, with its shifts still in it."""
+
+    noise: Noise
+    variance: float  # of the innovations
+    values: Floats
+    obvious: Shifts
+
+    def scaled(self) -> Floats:
+        """Return the values in units of the innovations' standard deviation."""
+        return self.values / math.sqrt(self.variance)
+
+
+def check_estimator_name(name: Any, order: Order | None) -> str:
+    """Return the name of a noise estimator that can fit this order."""
+    check_choice("noise_estimator", name, ("robust", "null", "difference"))
+    if name == "difference" and order is not None and order.ma:
+        raise ValueError(
+            "noise_estimator='difference' fits AR noise only, but "
+            f"order={order.public} has a moving-average part. Use 'robust' or 'null'."
+        )
+    return str(name)
+
+
+def whiten_for_test(values: Floats, order: Order | None, estimator: str) -> Whitened:
+    """Whiten a series that has at most one shift."""
+    if estimator == "null":
+        return _whiten_null(values, order_without_shifts(values, order))
+    if estimator == "difference":
+        return _whiten_difference(values, order or find_obvious_shift(values, None)[0])
+    order, shift = find_obvious_shift(values, order)
+    if not len(shift.positions):
+        return _whiten_null(values, order)
+    bounds = as_bounds(shift.positions, len(values))
+    return _whiten_around(fit_model(values, Design(), bounds, order), shift)
+
+
+def whiten_for_segmenter(
+    values: Floats, order: Order | None, estimator: str, min_length: int = PILOT_LENGTH
+) -> Whitened:
+    """Whiten a series that has any number of shifts."""
+    if estimator == "null" or (estimator == "difference" and order is not None):
+        return whiten_for_test(values, order, estimator)
+    pilot = search(Problem(values, Design(), order, MBIC(), min_length).pilot()).model
+    if estimator == "difference":
+        return _whiten_difference(values, pilot.noise.order)
+    if order == (0, 0):
+        pilot, shifts = absorb_transients(values, pilot)
+    else:
+        shifts = rate_changes(pilot)
+    factor = stuck_factor(values)
+    obvious = shifts._replace(gains=shifts.gains / factor).obvious(len(values))
+    variance = unbiased_variance(pilot) * factor
+    return _whiten_around(pilot._replace(variance=variance), obvious)
+
+
+def _whiten_around(model: Model, obvious: Shifts) -> Whitened:
+    """Whiten the residuals and add the steps back, without the spike of each."""
+    steps = np.repeat(model.means * model.noise.level_gain, np.diff(model.bounds))
+    # On a series with no noise, rounding in the steps must not count as signal.
+    variance = max(model.variance, 1e-18 * inner(steps, steps) / len(steps))
+    steps += model.innovations()
+    return Whitened(model.noise, variance, steps, obvious)
+
+
+def _prediction_errors(values: Floats, noise: Noise) -> Floats:
+    """Return the paper's residuals, which take zeros before the start."""
+    return np.asarray(lfilter(*noise.polynomials, values))
+
+
+def _whiten_null(values: Floats, order: Order) -> Whitened:
+    if order.ma:
+        noise = fit_model(values, Design(), even_bounds(0, len(values)), order).noise
+    else:
+        noise = Noise.autoregressive(
+            yule_walker(sample_autocovariances(values, order.ar))
+        )
+    errors = _prediction_errors(values, noise)
+    variance = max(inner(errors, errors) / len(errors), LEAST_VARIANCE)
+    return Whitened(noise, variance, errors, Shifts.none())
+
+
+def difference_yule_walker(autocovariances: Floats) -> tuple[Floats, float]:
+    """Return AR coefficients and the innovation variance of a series.
+
+    `autocovariances` are those of its differences, at lags 0 to p.
+    """
+    order = len(autocovariances) - 1
+    if order == 0 or autocovariances[0] == 0:
+        return np.zeros(order), float(autocovariances[0] / 2)
+    rho = autocovariances / autocovariances[0]
+    lags = np.arange(order)
+    matrix = rho[np.abs(lags[:, None] - lags)]
+    matrix[0, 0] = 0.5
+    matrix[0, 1:] = 0.5 - np.cumsum(rho[: order - 1])
+    right_side = rho[1:] + 0.5 * (lags == 0)
+    ar = np.linalg.lstsq(matrix, right_side, rcond=None)[0]
+    return ar, float(ar @ autocovariances[:-1] - autocovariances[1])
+
+
+def _whiten_difference(values: Floats, order: Order) -> Whitened:
+    autocovariances = sample_autocovariances(np.diff(values), order.ar)
+    ar, variance = difference_yule_walker(autocovariances)
+    mended = largest_root(ar) >= 1.0
+    if mended:
+        warnings.warn(
+            f"noise_estimator='difference' gave the non-stationary AR coefficients "
+            f"{np.round(ar, 3)}. They were shrunk until the largest root is "
+            f"{_MENDED_ROOT}; noise_estimator='robust' avoids this.",
+            stacklevel=2,
+        )
+        ar = shrink_roots(ar, _MENDED_ROOT)
+    noise = Noise.autoregressive(ar_to_pacf(ar))
+    errors = _prediction_errors(values, noise)
+    if mended or variance <= 0:
+        variance = float(np.mean(np.diff(errors) ** 2) / 2)
+    return Whitened(noise, max(variance, LEAST_VARIANCE), errors, Shifts.none())

@@ -1,0 +1,66 @@
+"""Recognises steps that were whitened before they reached us.
+
+Whitening makes the first value after a step overshoot the new level, or fall short of
+it. That value marks the change exactly, but under independent noise it would pass for a
+short segment of its own.
+"""
+
+import math
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from sktime_cpt._base.arrays import Floats, Ints, as_bounds
+from sktime_cpt._base.params import Order
+from sktime_cpt._likelihood.model import Model, fit_model
+from sktime_cpt._likelihood.regression import Design
+from sktime_cpt._noise.obvious import Shifts, rate_changes
+from sktime_cpt._scans.cusum import weighted_cusum
+
+_REACH = 10  # values on either side that give the levels
+_LEAP = 5.0  # standard deviations from the old level
+_STRAY = 3.0  # and from the new one
+_PLAUSIBLE = 10.0  # how far the squared CUSUM at it may be below its peak nearby
+
+
+def absorb_transients(values: Floats, pilot: Model) -> tuple[Model, Shifts]:
+    """Refit an independent-noise pilot with such values levelled; rate its changes."""
+    size, deviation = len(values), math.sqrt(pilot.variance)
+    if size < 3 * _REACH or pilot.is_exact:
+        return pilot, rate_changes(pilot)
+    positions, levels, leaps = _find(values / deviation, pilot.bounds)
+    if not len(positions):
+        return pilot, rate_changes(pilot)
+    levelled = values.copy()
+    levelled[positions] = levels * deviation
+    nearby = (positions[:, None] + np.arange(-_REACH, _REACH + 1)).ravel()
+    loose = np.isin(pilot.changepoints, nearby)
+    changes = np.union1d(pilot.changepoints[~loose], positions)
+    model = fit_model(levelled, Design(), as_bounds(changes, size), Order(0))
+    shifts = rate_changes(model)
+    shifts.gains[np.searchsorted(changes, positions)] += leaps**2
+    return model, shifts
+
+
+def _find(values: Floats, bounds: Ints) -> tuple[Ints, Floats, Floats]:
+    """Return the transients near `bounds`, the level after each, and its leap."""
+    near = bounds[:, None] + np.arange(-_REACH, _REACH + 1)
+    positions = np.unique(np.clip(near, 3, len(values) - 4))
+    positions = positions[np.abs(values[positions] - values[positions - 1]) > _STRAY]
+    padded = np.pad(values, _REACH, constant_values=np.nan)
+    windows = sliding_window_view(padded, 2 * _REACH + 1)[positions]
+    found = []
+    for position, window in zip(positions.tolist(), windows, strict=True):
+        old, new = (
+            part[~np.isnan(part)] for part in (window[:_REACH], window[-_REACH:])
+        )
+        before, after = float(np.median(old)), float(np.median(new))
+        leap = (values[position] - before) * np.sign(after - before)
+        if leap < _LEAP or abs(values[position] - after) < _STRAY:
+            continue
+        curve = weighted_cusum(np.concatenate([old, [after], new]))
+        is_lone = max(abs(old[-1] - before), abs(new[0] - after)) < _LEAP
+        if is_lone and curve[len(old) - 1] > max(curve.max() - _PLAUSIBLE, 4.0):
+            found.append((position, after, leap))
+    table = np.array(found).reshape(-1, 3)
+    return table[:, 0].astype(np.int64), table[:, 1], table[:, 2]

@@ -1,0 +1,185 @@
+"""Checks of whether a fitted model suits its series."""
+
+import math
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc, ndtri, stdtr
+
+from sktime_cpt._base.arrays import Floats, Ints, as_bounds, inner
+from sktime_cpt._base.params import MAX_PERIOD, Order
+from sktime_cpt._input.clock import count_steps
+from sktime_cpt._input.series import Series
+from sktime_cpt._likelihood.arma import sample_autocovariances
+from sktime_cpt._likelihood.model import Model, fit_model
+from sktime_cpt._likelihood.regression import Design
+from sktime_cpt._report.calendar import Calendar
+from sktime_cpt._search.penalties import MBIC
+from sktime_cpt._search.search import PILOT_LENGTH, Problem, search
+
+_LEVEL = 0.01  # of each check, so that a sound model passes all of them 19 times in 20
+_NEAR_ONE = 0.9
+_CALENDAR_PERIODS = (4, 7, 12, 24, 52, 365)
+
+
+class _Check(NamedTuple):
+    flagged: bool
+    statistic: float
+    pvalue: float
+    finding: str
+    suggestion: str
+
+
+def _tested(statistic: float, pvalue: float, finding: str, suggestion: str) -> _Check:
+    flagged = bool(pvalue < _LEVEL)
+    finding = finding if flagged else "none found"
+    return _Check(flagged, statistic, min(pvalue, 1.0), finding, suggestion)
+
+
+def _skipped(reason: str) -> _Check:
+    return _Check(False, math.nan, math.nan, reason, "")
+
+
+def diagnose(series: Series, model: Model) -> pd.DataFrame:
+    """Return the table of checks."""
+    names = ["autocorrelation", "season", "trend", "outliers", "unit_root"]
+    if model.is_exact or len(series.values) < 12:
+        checks = [_skipped("too little noise to check")] * len(names)
+    else:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # the rows will do for a check
+            steps = count_steps(series.labels)
+        innovations = model.innovations()
+        checks = [
+            _autocorrelation(model, innovations),
+            _season(series, model, steps),
+            _trend(series, model, steps),
+            _outliers(series, innovations),
+            _unit_root(model),
+        ]
+    return pd.DataFrame(checks, index=pd.Index(names, name="check"))
+
+
+def _autocorrelation(model: Model, innovations: Floats) -> _Check:
+    """Run the Ljung-Box test on the innovations."""
+    size, fitted = len(innovations), sum(model.noise.order)
+    n_lags = min(fitted + min(10, size // 5), size - 1)
+    covariances = sample_autocovariances(innovations - innovations.mean(), n_lags)
+    lags, correlations = np.arange(1, n_lags + 1), covariances[1:] / covariances[0]
+    statistic = size * (size + 2) * float((correlations**2 / (size - lags)).sum())
+    worst = int(np.abs(correlations).argmax())
+    p, q = model.noise.order
+    return _tested(
+        statistic,
+        chdtrc(n_lags - fitted, statistic),
+        f"the innovations correlate {correlations[worst]:.2f} at lag {worst + 1}",
+        f"order={p + 2} or order=({max(p, 1)}, {q + 1})",
+    )
+
+
+def _season(series: Series, model: Model, steps: Ints) -> _Check:
+    """Test seasonal means at the calendar's periods and at the periodogram's peak."""
+    size = len(series.values)
+    observed = series.observed(steps)
+    longest = min(size // 4, MAX_PERIOD)
+    periods = dict.fromkeys(_CALENDAR_PERIODS, 2.0 * len(_CALENDAR_PERIODS))
+    if observed[-1] < 10 * size and longest >= 2:
+        on_grid = np.bincount(observed, model.residuals)
+        length = 4 * len(on_grid)
+        power = np.abs(np.fft.rfft(on_grid, length))
+        first = length // longest + 1
+        if first < len(power):
+            peak = round(length / (first + int(power[first:].argmax())))
+            for period in (peak, 2 * peak):  # the peak may be a harmonic
+                periods.setdefault(period, 4.0 * longest)  # it was picked from many
+    best = (0.0, 1.0, 0)
+    for period, n_tries in periods.items():
+        if period > longest or (0 < model.design.n_phases == period):
+            continue
+        phases = Calendar(series, steps, False, period).design.phases
+        statistic, freedom = _seasonal_gain(model, Design(None, phases))
+        pvalue = n_tries * chdtrc(freedom, statistic) if freedom else 1.0
+        # Among p-values that underflow, the best fit for its size wins.
+        if (pvalue, freedom - statistic / 4) < (best[1], best[2] - 1 - best[0] / 4):
+            best = (statistic, pvalue, period)
+    statistic, pvalue, period = best
+    return _tested(
+        statistic,
+        pvalue,
+        f"the residuals repeat every {period} steps",
+        f"PenalizedGA(period={period or '...'})",
+    )
+
+
+def _seasonal_gain(model: Model, design: Design) -> tuple[float, int]:
+    """Return the fall in -2 log L from seasonal means, and its degrees of freedom."""
+    size, order = (
+        len(model.residuals),
+        Order(len(model.noise.pacf) + len(model.noise.ma)),
+    )
+    whole = as_bounds(model.changepoints[:0], size)
+    without = fit_model(model.residuals, Design(), whole, order)
+    gain = without.cost - fit_model(model.residuals, design, whole, order).cost
+    # Bartlett's correction: many means in a short series gain too easily.
+    return max(gain, 0.0) * (
+        1 - (design.n_terms / 2 + order.ar + 2) / size
+    ), design.n_terms
+
+
+def _trend(series: Series, model: Model, steps: Ints) -> _Check:
+    """Compare the fit with the best that has a trend, which may need fewer changes."""
+    if model.design.times is not None:
+        return _skipped("already in the model")
+    values = series.values
+    if model.design.phases is not None:
+        values = values - model.season[model.design.phases]
+    design = Calendar(series, steps, True, None).design
+    order = Order(max(sum(model.noise.order), 1))
+    plain, sloped = (
+        search(Problem(values, terms, order, MBIC(), PILOT_LENGTH))
+        for terms in (Design(), design)
+    )
+    gain = float(plain.history[-1] - sloped.history[-1])
+    if len(sloped.model.bounds) < len(plain.model.bounds):
+        # A slope can mimic one real shift. Less this, it has to fit about as well as
+        # the shift, and cannot win by the saved penalty alone.
+        gain -= 1.25 * math.log(len(values))
+    statistic = max(gain, 0.0)
+    slope = series.units.difference(2 * sloped.model.slope / max(steps[-1], 2))
+    return _tested(
+        statistic,
+        chdtrc(1, statistic),
+        f"a slope of {slope:.3g} a step fits better than shifts alone",
+        "PenalizedGA(trend=True)",
+    )
+
+
+def _outliers(series: Series, innovations: Floats) -> _Check:
+    """Test the largest innovation against a robust scale."""
+    size = len(innovations)
+    deviations = np.abs(innovations - np.median(innovations))
+    # An upper quantile is steadier than the median, and survives many ties.
+    scale = float(np.quantile(deviations, 0.9) / ndtri(0.95))
+    scores = deviations / (scale or math.sqrt(inner(deviations, deviations) / size))
+    # That scale is about as precise as a variance from 0.6 N values.
+    pvalues = 2 * size * stdtr(0.6 * size, -scores[scores >= min(scores.max(), 3.0)])
+    row = series.positions(np.array([scores.argmax()]))[0]
+    return _tested(
+        float(scores.max()),
+        float(pvalues.min()),
+        f"{np.sum(pvalues < _LEVEL)} found, the largest at {series.labels[row]}",
+        "set them to NaN with nan_policy='omit', or transform a skewed series",
+    )
+
+
+def _unit_root(model: Model) -> _Check:
+    """Flag noise so persistent that its swings and real shifts look alike."""
+    persistence = 1.0 - model.noise.level_gain
+    flagged = bool(persistence > _NEAR_ONE)
+    finding = (
+        f"the AR coefficients sum to {persistence:.3f}" if flagged else "none found"
+    )
+    suggestion = "a stricter penalty=MBIC(weight=2), trend=True, or analyse X.diff()"
+    return _Check(flagged, persistence, math.nan, finding, suggestion)

@@ -1,0 +1,177 @@
+"""Draws results on matplotlib axes. matplotlib is imported only when it is needed."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from sktime_cpt._base.arrays import Floats, Ints
+from sktime_cpt._input.series import Series, as_times
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_BUCKETS = 2_000  # about one for each column of pixels
+_SKIP = 5  # usual time steps: a longer one is a gap, but a weekend is not
+_DATA, _MEAN, _CHANGE = "0.6", "#0072b2", "#d55e00"
+
+
+def new_axes(ax: "Axes | None") -> "Axes":
+    """Return `ax`, or the axes of a new figure."""
+    if ax is not None:
+        return ax
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise ImportError(
+            "Plots need matplotlib, which the 'plot' extra installs: sktime_cpt[plot]."
+        ) from error
+    return pyplot.subplots(figsize=(9, 3.8), layout="constrained")[1]
+
+
+def _time_axis(ax: "Axes", labels: pd.Index) -> np.ndarray:
+    """Label the horizontal axis, and return each row's place on it."""
+    times = as_times(labels)
+    if isinstance(times, pd.PeriodIndex):
+        times = times.to_timestamp()
+    name = labels.name
+    if isinstance(times, pd.DatetimeIndex):
+        from matplotlib import dates
+
+        locator = dates.AutoDateLocator()
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        places, default = times.tz_localize(None).to_numpy(), "time"
+    elif isinstance(times, pd.TimedeltaIndex):
+        places, name, default = times.total_seconds().to_numpy(), None, "seconds"
+    elif times is None or times.dtype == object:
+        places, name, default = np.arange(len(labels)), None, "position"
+    else:
+        places = np.asarray(times)
+        default = "position" if labels.equals(pd.RangeIndex(len(labels))) else "time"
+    ax.set_xlabel(default if name is None else str(name), parse_math=False)
+    return np.asarray(places)
+
+
+def _visible_rows(values: Floats) -> Ints:
+    """Thin a long line to the extremes of each bucket, which looks the same."""
+    width = len(values) // _BUCKETS
+    if width < 10:
+        return np.arange(len(values))
+    starts = np.arange(0, len(values) - width + 1, width)
+    buckets = values[: starts[-1] + width].reshape(-1, width)
+    lowest = np.fmin(buckets, np.inf).argmin(axis=1)
+    highest = np.fmax(buckets, -np.inf).argmax(axis=1)
+    rest = np.arange(starts[-1] + width - 1, len(values))
+    return np.unique(np.concatenate([[0], starts + lowest, starts + highest, rest]))
+
+
+def _draw_line(ax: "Axes", places: np.ndarray, values: Floats, **style: Any) -> None:
+    """Draw a line with breaks at the gaps, and a dot for a value between two gaps."""
+    rows = _visible_rows(values)
+    if len(rows) < len(values):
+        places, values = places[rows], values[rows]
+    else:
+        steps = np.diff(places).astype(np.float64)
+        usual = np.median(steps[steps > 0]) if steps.any() else 0.0
+        skips = np.flatnonzero(steps > _SKIP * usual) + 1
+        places = np.insert(places, skips, places[skips])
+        values = np.insert(values, skips, np.nan)
+    present = np.pad(~np.isnan(values), 1)
+    alone = present[1:-1] & ~present[:-2] & ~present[2:]
+    if alone.any():
+        style.update(marker=".", markersize=3, markevery=alone.tolist())
+    ax.plot(places, values, **style)
+
+
+def _legend(ax: "Axes") -> None:
+    ax.legend(
+        loc="upper center",
+        bbox_to_anchor=(0.5, -0.17),
+        ncols=4,
+        frameon=False,
+        fontsize="small",
+    )
+
+
+def draw_series(
+    ax: "Axes | None", series: Series, mean: Floats, changes: Ints, confidence: float
+) -> "Axes":
+    """Draw a series and its mean. `changes` has rows of (position, lower, upper)."""
+    ax = new_axes(ax)
+    places = _time_axis(ax, series.labels)
+    _draw_line(ax, places, series.raw, color=_DATA, linewidth=0.8, label="series")
+    is_steps = np.count_nonzero(np.diff(mean)) <= len(changes)
+    if is_steps:
+        corners = np.concatenate([[0], changes[:, 0], [len(mean) - 1]])
+        style: dict[str, Any] = {"drawstyle": "steps-post", "linewidth": 1.8}
+        ax.plot(
+            places[corners], mean[corners], color=_MEAN, label="fitted mean", **style
+        )
+    else:
+        _draw_line(ax, places, mean, color=_MEAN, linewidth=1.1, label="fitted mean")
+    if len(changes):
+        at, lower, upper = np.asarray(
+            ax.convert_xunits(places[changes.T.ravel()])
+        ).reshape(3, -1)
+        behind: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "zorder": 1}
+        width = 1.0 if len(changes) <= 30 else 0.4
+        ax.vlines(at, 0, 1, color=_CHANGE, linewidth=width, label="change", **behind)
+        from matplotlib.collections import PolyCollection
+
+        spans = [
+            [(a, 0), (b, 0), (b, 1), (a, 1)] for a, b in zip(lower, upper, strict=True)
+        ]
+        label = f"{100 * confidence:g}% interval"
+        ax.add_collection(
+            PolyCollection(
+                spans, color=_CHANGE, alpha=0.18, lw=0, label=label, **behind
+            ),
+            autolim=False,
+        )
+    ax.set_ylabel(
+        "value" if series.name is None else str(series.name), parse_math=False
+    )
+    ax.margins(x=0.01)
+    _legend(ax)
+    return ax
+
+
+def draw_statistic(
+    ax: "Axes | None",
+    series: Series,
+    curve: Floats,
+    location: int,
+    threshold: float | None,
+) -> "Axes":
+    """Draw a test's curve, which has a value for each row."""
+    ax = new_axes(ax)
+    places = _time_axis(ax, series.labels)
+    _draw_line(ax, places, curve, color=_MEAN, linewidth=1.2)
+    ax.axvline(places[location], color=_CHANGE, linewidth=1.0, label="best position")
+    if threshold is not None:
+        ax.axhline(
+            threshold, color="0.3", linestyle="--", lw=1.0, label="critical value"
+        )
+    ax.set_ylim(bottom=min(float(np.nanmin(curve)), 0.0))
+    ax.margins(x=0.01)
+    _legend(ax)
+    return ax
+
+
+def draw_path(ax: "Axes | None", lows: Floats, highs: Floats, counts: Ints) -> "Axes":
+    """Draw the number of changes against the weight of the penalty."""
+    ax = new_axes(ax)
+    from matplotlib import ticker
+
+    ax.stairs(counts, np.append(lows, highs[-1]), baseline=None, color=_MEAN, lw=1.8)
+    ax.set(xscale="log", xlabel="penalty weight", ylabel="number of changes")
+    if highs[-1] < 100 * lows[0]:
+        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
+    ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    ax.xaxis.set_minor_formatter(ticker.NullFormatter())
+    ax.yaxis.set_major_locator(ticker.MaxNLocator(integer=True))
+    top = max(int(counts.max()), 1)
+    ax.set_ylim(-0.05 * top, 1.05 * top)
+    ax.grid(alpha=0.3)
+    return ax

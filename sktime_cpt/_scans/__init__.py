@@ -1,0 +1,1 @@
+"""CUSUM scans and their limit laws."""

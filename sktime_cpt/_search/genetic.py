@@ -1,0 +1,160 @@
+"""The genetic algorithm: seeded by dynamic programming, sharpened by local search."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from sktime_cpt._base.arrays import Floats, Ints
+from sktime_cpt._likelihood.moves import Batch, empty_batch, make_batch
+from sktime_cpt._search.breeding import breed
+from sktime_cpt._search.local_search import LocalSearch
+from sktime_cpt._search.objective import IMPROVEMENT, Objective, Solution
+from sktime_cpt._search.seeding import Seeder
+
+_PROMISING = 12.0  # local search is spent on individuals this close to the best
+_SEED_DESCENTS = 6
+_DESCENT_BUDGET = 120  # changepoints, over all descents from seeds but the first
+_PROGRESS = 1e-2  # per changepoint: a smaller gain does not renew the patience
+
+
+class Settings(NamedTuple):
+    """The sizes and rates of the genetic algorithm."""
+
+    population_size: int
+    max_generations: int
+    patience: int
+    crossover_rate: float
+    mutation_rate: float
+    rng: np.random.Generator
+    report: Callable[[int, float, int], None] | None = None  # generation, gain, count
+
+
+class Outcome(NamedTuple):
+    """The result of a search."""
+
+    ranking: list[Ints]  # bounds, best first
+    history: list[float]  # the best objective of each generation
+    leaders: list[Ints]  # and the bounds that had it
+
+
+class _Population:
+    """Distinct segmentations, sorted from best to worst."""
+
+    def __init__(self, founders: list[Solution], size: int) -> None:
+        self._size = size
+        self.batch, self.values = empty_batch(0, 2), np.empty(0)
+        self.admit_solutions(founders)
+
+    @property
+    def cutoff(self) -> float:
+        """The objective that a newcomer has to beat."""
+        return float(self.values[-1]) if len(self.values) == self._size else math.inf
+
+    def admit_solutions(self, solutions: list[Solution]) -> None:
+        batch = make_batch([solution.fit.bounds for solution in solutions])
+        self.admit(batch, np.array([solution.value for solution in solutions]))
+
+    def admit(self, newcomers: Batch, values: Floats) -> None:
+        """Keep the best of the old and the new, so that the elite always survives."""
+        old = len(self.values)
+        n_segments = np.concatenate([self.batch.n_segments, newcomers.n_segments])
+        width = int(n_segments.max()) + 1
+        rows = np.zeros((len(n_segments), width), dtype=np.int64)
+        rows[:old, : self.batch.rows.shape[1]] = self.batch.rows[:, :width]
+        rows[old:, : newcomers.rows.shape[1]] = newcomers.rows[:, :width]
+        values = np.concatenate([self.values, values])
+        distinct: dict[bytes, int] = {}
+        for row in np.argsort(values, kind="stable").tolist():
+            distinct.setdefault(rows[row].tobytes(), row)
+            if len(distinct) == self._size:
+                break
+        kept = np.array(list(distinct.values()))
+        self.batch, self.values = Batch(rows[kept], n_segments[kept]), values[kept]
+
+
+def _founders(
+    objective: Objective, local: LocalSearch, starts: list[Ints], n_descents: int
+) -> list[Solution]:
+    """Return the seeds and the ends of descents from the best of them, best first."""
+    seeds = Seeder(objective).run(starts)
+    pool = next((seed.pool for seed in seeds if len(seed.pool)), seeds[0].pool)
+    seeds = [seed if len(seed.pool) else seed._replace(pool=pool) for seed in seeds]
+    bar = seeds[0].value + _PROMISING
+    # Seeds with very many changes differ only locally, which crossover sorts out.
+    n_descents = min(n_descents, 1 + _DESCENT_BUDGET // max(seeds[0].n_changes, 1))
+    found = [local.descend(seed) for seed in seeds[:n_descents] if seed.value <= bar]
+    found.sort(key=lambda solution: solution.value)
+    found[0] = local.descend(found[0], thorough=True)
+    most = 2 * found[0].n_changes + 64  # far larger individuals would only cost time
+    return found + [seed for seed in seeds if seed.n_changes <= most]
+
+
+def quick_search(objective: Objective, starts: list[Ints]) -> Outcome:
+    """Search by seeding and descent alone, which is enough for a pilot."""
+    found = _founders(objective, LocalSearch(objective), starts, 2)
+    ranking = [solution.fit.bounds for solution in found]
+    return Outcome(ranking, [found[0].value], ranking[:1])
+
+
+def evolve(objective: Objective, starts: list[Ints], settings: Settings) -> Outcome:
+    """Minimise the objective. Each generation returns to Python, so Ctrl-C works."""
+    local = LocalSearch(objective)
+    founders = _founders(objective, local, starts, _SEED_DESCENTS)
+    best = founders[0]
+    population = _Population(founders, settings.population_size)
+    rates = (settings.crossover_rate, settings.mutation_rate)
+    anywhere = settings.rng.integers(1, objective.n_samples, 16 + len(best.pool) // 4)
+    pool = np.union1d(best.pool, anywhere)
+    history: list[float] = []
+    leaders: list[Ints] = []
+    stalled = 0
+    while stalled < settings.patience and len(history) < settings.max_generations:
+        children = breed(
+            population.batch,
+            pool,
+            settings.population_size,
+            objective.min_length,
+            rates,
+            settings.rng,
+        )
+        values = objective.of_batch(children, best.fit.pacf, population.cutoff)
+        population.admit(children, values)
+        challenger = _challenger(objective, local, population, best, len(history))
+        stalled += 1
+        if challenger.value < best.value - IMPROVEMENT:
+            challenger = local.descend(challenger, thorough=True)
+            if best.value - challenger.value > _PROGRESS * best.n_changes:
+                stalled = 0
+        if challenger.value < best.value:
+            best = challenger
+        if challenger is not best or best.value < population.values[0]:
+            population.admit_solutions([challenger])
+        history.append(best.value)
+        leaders.append(best.fit.bounds)
+        if settings.report:
+            settings.report(len(history), history[0] - best.value, best.n_changes)
+    others = [population.batch.bounds(row) for row in range(len(population.values))]
+    return Outcome([best.fit.bounds, *others], history, leaders)
+
+
+def _challenger(
+    objective: Objective,
+    local: LocalSearch,
+    population: _Population,
+    best: Solution,
+    generation: int,
+) -> Solution:
+    """Descend from a new leader or, now and then, from an individual unlike `best`."""
+    if population.values[0] < best.value - 1e-9:
+        leader = objective.solve(population.batch.bounds(0), best.pool, best.fit.pacf)
+        return local.descend(leader)
+    if generation % 2:
+        known = set(best.fit.bounds.tolist())
+        for row in np.flatnonzero(population.values < best.value + _PROMISING):
+            bounds = population.batch.bounds(int(row))
+            unlike = len(known.symmetric_difference(bounds.tolist())) > 2
+            if unlike and not local.has_visited(bounds):
+                return local.descend(objective.solve(bounds, best.pool, best.fit.pacf))
+    return best

@@ -1,0 +1,152 @@
+"""First guesses for the search, by dynamic programming under pilot noise models.
+
+The objective has two kinds of basin: few changes in strongly correlated noise, and many
+in weakly correlated noise. Fitting ever shorter blocks gives pilots from one to the
+other.
+"""
+
+import math
+
+import numpy as np
+
+from sktime_cpt._base.arrays import Ints, even_bounds
+from sktime_cpt._likelihood.gains import move_gains
+from sktime_cpt._likelihood.likelihood import ARFit
+from sktime_cpt._likelihood.moves import apply_together, count_changes, list_moves
+from sktime_cpt._search.objective import IMPROVEMENT, Objective, Solution
+from sktime_cpt._search.partition import partition
+from sktime_cpt._search.splits import Filtered, best_splits, screen
+
+_BLOCK_LENGTHS = (128, 40, 16, 8)
+_DISCOUNTS = (1.0, 0.75, 0.55)  # of the price: refitted noise can repay more changes
+_MAX_ROUNDS = 8
+_SAME_NOISE = 0.04
+_HOPELESS = 60.0  # a pilot whose seeds are this far behind ends the shortening
+
+
+class Seeder:
+    """Collects distinct segmentations."""
+
+    def __init__(self, objective: Objective) -> None:
+        self._objective = objective
+        self._found: dict[bytes, Solution] = {}
+        self._pilots: list[tuple[ARFit, float]] = []
+        self._target = 0
+
+    def run(self, starts: list[Ints]) -> list[Solution]:
+        """Return the seeds, best first. `starts` are the caller's own guesses."""
+        objective, pricing = self._objective, self._objective.pricing
+        n_samples = objective.n_samples
+        no_pool = np.empty(0, dtype=np.int64)
+        whole = self._add(even_bounds(0, n_samples), no_pool)
+        if not pricing.of_even(0) < pricing.of_even(2) < math.inf:
+            self._target = pricing.cheapest_count()  # the penalty wants a number
+        self._add(even_bounds(self._target, n_samples), no_pool)
+        if pricing.max_count > 0:
+            self._follow(whole.fit)
+            for bounds in starts:
+                self._follow(self._add(bounds, no_pool).fit)
+            if whole.fit.slope:  # a staircase looks like a trend until it is fitted
+                self._follow(whole.fit._replace(slope=0.0))
+            for length in _BLOCK_LENGTHS:
+                if (
+                    max(objective.min_length, 2 * len(whole.fit.pacf))
+                    < length
+                    <= n_samples / 2
+                ):
+                    blocks = even_bounds(n_samples // length - 1, n_samples)
+                    reached = self._follow(objective.likelihood.fit(blocks))
+                    if self._best().value + _HOPELESS < reached < math.inf:
+                        break
+        return sorted(self._found.values(), key=lambda solution: solution.value)
+
+    def _best(self) -> Solution:
+        return min(self._found.values(), key=lambda solution: solution.value)
+
+    def _add(self, bounds: Ints, pool: Ints) -> Solution:
+        key = bounds.tobytes()
+        if key not in self._found:
+            self._found[key] = self._objective.solve(bounds, pool)
+        elif not len(self._found[key].pool):
+            self._found[key] = self._found[key]._replace(pool=pool)
+        return self._found[key]
+
+    def _follow(self, pilot: ARFit) -> float:
+        """Partition and refit the noise by turns; return the best objective reached."""
+        reached, count = math.inf, min(self._best().n_changes, len(pilot.bounds))
+        for _ in range(_MAX_ROUNDS):
+            if not self._is_new(pilot):
+                break
+            best = min(self._partitions(pilot, count), key=lambda found: found.value)
+            if not best.value < reached - IMPROVEMENT:
+                break
+            reached, pilot, count = best.value, best.fit, best.n_changes
+            if reached > self._best().value + _HOPELESS * max(1, count / 60):
+                break
+        return reached
+
+    def _is_new(self, pilot: ARFit) -> bool:
+        """Tell whether a pilot differs from all earlier ones, and remember it."""
+        variance = self._objective.likelihood.variance(pilot)
+        for other, other_variance in self._pilots:
+            apart = np.abs(np.arctanh(pilot.pacf) - np.arctanh(other.pacf)).sum()
+            apart += abs(math.log(variance / other_variance)) / 2
+            drift = abs(pilot.slope - other.slope) / math.sqrt(variance)
+            if apart + drift * math.sqrt(self._objective.n_samples) / 100 < _SAME_NOISE:
+                return False
+        self._pilots.append((pilot, variance))
+        return True
+
+    def _partitions(self, pilot: ARFit, count: int) -> list[Solution]:
+        objective, min_length = self._objective, self._objective.min_length
+        series = objective.filtered(pilot)
+        variance = objective.likelihood.variance(pilot)
+        price = objective.pricing.price(max(count, 2))
+        pool = screen(series, min_length, variance, price)
+        found = [
+            self._add(
+                partition(series, pool, min_length, price * share * variance), pool
+            )
+            for share in _DISCOUNTS
+        ]
+        if self._target or found[0].value == math.inf:
+            target = self._target or objective.pricing.max_count
+            found += self._with_count(series, pool, price * variance, target)
+        return found
+
+    def _with_count(
+        self, series: Filtered, pool: Ints, price: float, target: int
+    ) -> list[Solution]:
+        """Bisect on the price for `target` changes, then add or delete the rest."""
+        nearest: dict[bool, Ints] = {}
+        factor = 16.0
+        for _ in range(24):
+            bounds = partition(series, pool, self._objective.min_length, price)
+            too_many = len(bounds) - 2 > target
+            nearest[too_many] = bounds
+            if len(bounds) - 2 == target or factor < 1.01:
+                break
+            if len(nearest) == 2:
+                factor = math.sqrt(factor)
+            price = price * factor if too_many else price / factor
+        return [
+            self._add(self._resize(series, bounds, pool, target), pool)
+            for bounds in nearest.values()
+        ]
+
+    def _resize(self, series: Filtered, bounds: Ints, pool: Ints, target: int) -> Ints:
+        """Greedily add or delete changes, half of the difference at a time."""
+        objective = self._objective
+        while missing := target - (len(bounds) - 2):
+            splits, _ = best_splits(
+                series, bounds[:-1], bounds[1:], objective.min_length
+            )
+            moves = list_moves(bounds, np.union1d(pool, splits), objective.min_length)
+            moves = moves[count_changes(moves) == np.sign(missing)]
+            if not len(moves):
+                break
+            fit = objective.likelihood.fit(bounds)
+            gains = move_gains(objective.likelihood.moments, fit, moves)
+            best = np.argsort(-gains)[: (abs(missing) + 1) // 2]
+            bounds = apply_together(bounds, moves[best], abs(missing))
+        return bounds

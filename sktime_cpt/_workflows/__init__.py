@@ -1,0 +1,1 @@
+"""Ways to use detectors from outside."""
