@@ -57,10 +57,54 @@ class SktimeDetector(BaseDetector):
 
     def _fit(self, X: pd.DataFrame, y: Any = None) -> "SktimeDetector":
         self.detector_ = clone(self.detector).fit(X)
+        self._rows = X.copy()
         return self
 
     def _predict(self, X: pd.DataFrame) -> pd.DataFrame:
         return pd.DataFrame({"ilocs": self.detector_.predict(X)}, dtype="int64")
+
+    def fit_transform(self, X: Any, y: Any = None) -> pd.DataFrame:
+        """Fit, and mark the first row of each new level.
+
+        Parameters
+        ----------
+        X : Series, DataFrame or ndarray
+            One series.
+        y : optional
+            Ignored.
+
+        Returns
+        -------
+        DataFrame
+            The column ``labels``, on the index of `X`: 1 at a change, else 0.
+        """
+        marks = self.fit(X, y).transform(X)  # by position, unlike the inherited method
+        return marks.set_axis(getattr(X, "index", marks.index))
+
+    def update(self, X: Any, y: Any = None) -> "SktimeDetector":
+        """Refit on the rows seen so far together with new ones.
+
+        Parameters
+        ----------
+        X : Series, DataFrame or ndarray
+            New rows. They replace those with the same label; an array is appended.
+        y : optional
+            Ignored.
+
+        Returns
+        -------
+        self
+            The adapter.
+        """
+        self.check_is_fitted()
+        old, new = self._rows, self._check_X(X)
+        if new.shape[1] != 1:
+            raise ValueError(f"X has {new.shape[1]} columns, but must be one series.")
+        new = new.set_axis(old.columns, axis=1)
+        if not hasattr(X, "index"):
+            return self._fit(pd.concat([old, new], ignore_index=True))
+        kept = old[~old.index.isin(new.index)]
+        return self._fit(pd.concat([kept, new]).sort_index(kind="stable"))
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

@@ -1,7 +1,6 @@
-"""The package as a whole: its layers, its imports, and a read-only install."""
+"""The package as a whole: its layers and its imports."""
 
 import ast
-import shutil
 from pathlib import Path
 
 import sktime_cpt
@@ -36,20 +35,3 @@ def test_the_core_imports_no_extra():
     loaded = set(run_python("-c", code).split())
     assert "sktime_cpt" in loaded
     assert not loaded & {"sktime", "matplotlib", "dask", "distributed"}
-
-
-def test_it_works_where_no_cache_can_be_written(tmp_path, monkeypatch):
-    # A file in the place of each cache folder stops even the superuser.
-    copy = tmp_path / "sktime_cpt"
-    shutil.copytree(PACKAGE, copy, ignore=shutil.ignore_patterns("__pycache__"))
-    for marker in list(copy.rglob("__init__.py")):
-        marker.with_name("__pycache__").touch()
-    blocked = str(copy / "__pycache__" / "cache")
-    monkeypatch.chdir(tmp_path)
-    code = (
-        "import sktime_cpt as cpt; "
-        "print(cpt.__file__, cpt.PenalizedGA().fit_predict(cpt.datasets.load_nile()))"
-    )
-    places = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], blocked)
-    assert run_python("-c", code, **places) == f"{copy / '__init__.py'} [28]\n"
-    assert not list(tmp_path.rglob("*.nbi"))

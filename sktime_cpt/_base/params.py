@@ -1,17 +1,20 @@
 """Checks of parameters, and the library's stated limits."""
 
 import math
+import warnings
 from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from sklearn.utils import check_random_state
 
 MAX_SAMPLES = 100_000_000
 MAX_ORDER = 50
 MAX_PERIOD = 2_000
 MAX_INTERVALS = 1_000_000
 MAX_POPULATION = 10_000
+_QUICK_ARMA = 5  # terms: up to here a fit of 500 values takes about a second
 
 OrderLike: TypeAlias = int | tuple[int, int] | str
 Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
@@ -102,17 +105,24 @@ def check_order(order: Any, n_samples: int) -> Order | None:
             f"X is too short for order={order!r}: it has {n_samples} samples "
             f"(n_samples={n_samples}) and at least {needed} are needed."
         )
+    if checked and checked.ma and sum(checked) > _QUICK_ARMA:
+        warnings.warn(
+            f"order={order!r} will be slow: ARMA noise with {sum(checked)} terms takes "
+            f"{'seconds' if sum(checked) <= 12 else 'minutes or hours'} to fit. An AR "
+            f"order such as order={min(sum(checked), MAX_ORDER)} is far quicker.",
+            stacklevel=5,
+        )
     return checked
 
 
 def check_seed(random_state: Any) -> np.random.Generator:
     """Return a generator. One that the user supplied is drawn from, as usual."""
-    if isinstance(random_state, np.random.RandomState):
-        return np.random.default_rng(random_state.randint(2**31 - 1))
-    if (
-        random_state is None
-        or isinstance(random_state, np.random.Generator)
-        or (is_integer(random_state) and random_state >= 0)
+    if random_state is None or isinstance(random_state, np.random.RandomState):
+        # As in scikit-learn, None stands for the state that `np.random.seed` sets.
+        source = check_random_state(random_state)
+        return np.random.default_rng(source.randint(2**31 - 1))
+    if isinstance(random_state, np.random.Generator) or (
+        is_integer(random_state) and random_state >= 0
     ):
         return np.random.default_rng(random_state)
     allowed = "None, an integer of at least 0, or a NumPy Generator or RandomState"

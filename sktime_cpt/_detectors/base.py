@@ -3,12 +3,15 @@
 import copy
 import warnings
 from abc import ABC, abstractmethod
+from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
+import joblib
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
+from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from sktime_cpt._base.arrays import Floats, Ints
@@ -66,12 +69,13 @@ class Detector(SeriesEstimator, ABC):
         found = self._detect(series)
         self._forget()
         self._series, self._model = series, found.model
+        self._fitted_with = _describe(self)
         self.changepoints_ = series.positions(found.model.changepoints)
         self.changepoint_times_ = series.labels[self.changepoints_]
         self.n_changepoints_ = len(self.changepoints_)
         self.labels_ = changepoints_to_labels(self.changepoints_, len(series.raw))
         self.segment_means_ = series.units.level(found.model.means)
-        self.fitted_mean_ = self.segment_means_[self.labels_]
+        self.fitted_mean_ = self.segment_means_.take(self.labels_)
         if found.shared_mean is not None:
             self.fitted_mean_ += found.shared_mean
         self._store_noise(X, series, found.noise, found.variance)
@@ -84,7 +88,8 @@ class Detector(SeriesEstimator, ABC):
         Parameters
         ----------
         X : array-like of shape (n_samples,) or (n_samples, 1)
-            One series. If it is the fitted one, the stored answer is returned.
+            One series. If it is the fitted one, and no parameter has changed since,
+            the stored answer is returned.
 
         Returns
         -------
@@ -93,7 +98,7 @@ class Detector(SeriesEstimator, ABC):
         """
         check_is_fitted(self)
         series = self._read(X)
-        if self._is_fitted_series(series):
+        if self._fitted_with == _describe(self) and self._is_fitted_series(series):
             return self.changepoints_.copy()
         detector = copy.copy(self)
         if "random_state" in vars(self):  # a generator would otherwise move on
@@ -122,7 +127,9 @@ class Detector(SeriesEstimator, ABC):
         """
         return self.fit(X, y).changepoints_.copy()
 
-    def score(self, X: ArrayLike, y: ArrayLike | None = None) -> float:
+    def score(
+        self, X: ArrayLike, y: ArrayLike | None = None, sample_weight: None = None
+    ) -> float:
         """Return minus the distance from the shifts found in `X` to the true ones.
 
         Parameters
@@ -131,12 +138,16 @@ class Detector(SeriesEstimator, ABC):
             One series.
         y : array-like of shape (n_samples,)
             The truth, as one segment label per row.
+        sample_weight : None
+            Rows cannot be weighted. A Pipeline passes None when metadata is routed.
 
         Returns
         -------
         float
             Minus the `changepoint_distance`: 0 is perfect.
         """
+        if sample_weight is not None:
+            raise ValueError("sample_weight must be None: the distance has no weights.")
         return score_prediction(self, X, y)
 
     def summary(self, confidence: float = 0.95) -> pd.DataFrame:
@@ -231,6 +242,20 @@ class Detector(SeriesEstimator, ABC):
         table = self.summary(confidence)
         changes = table[["position", "position_lower", "position_upper"]].to_numpy()
         return draw_series(ax, self._series, self.fitted_mean_, changes, confidence)
+
+
+def _describe(setting: Any) -> Any:
+    """Return a snapshot of parameters, nested ones too, that `==` can compare."""
+    if isinstance(setting, BaseEstimator):
+        names = [name for name in vars(setting) if "_" not in (name[0], name[-1])]
+        return type(setting), [(n, _describe(getattr(setting, n))) for n in names]
+    if isinstance(setting, np.ndarray):
+        return setting.tolist()
+    if isinstance(setting, list | tuple):
+        return [_describe(item) for item in setting]
+    if isinstance(setting, Hashable):
+        return type(setting), setting
+    return joblib.hash(setting)
 
 
 class Limits(NamedTuple):

@@ -1,7 +1,6 @@
 """Penalised likelihood, minimised by a genetic algorithm."""
 
 import math
-from functools import partial
 from typing import Any
 
 from sktime_cpt._base.params import (
@@ -20,9 +19,10 @@ from sktime_cpt._input.clock import count_steps
 from sktime_cpt._input.series import Series
 from sktime_cpt._likelihood.regression import Design
 from sktime_cpt._report.calendar import Calendar
-from sktime_cpt._search.genetic import Settings, evolve
+from sktime_cpt._search.genetic import Settings
 from sktime_cpt._search.penalties import PenaltyFunction, check_penalty
-from sktime_cpt._search.search import Problem, search
+from sktime_cpt._search.problem import Problem
+from sktime_cpt._search.search import search
 
 
 class PenalizedGA(Detector):
@@ -144,7 +144,7 @@ class PenalizedGA(Detector):
         calendar = self._calendar(series, limits)
         design = calendar.design if calendar else Design()
         problem = Problem(series.values, design, limits.order, penalty, *limits[1:])
-        model, history = search(problem, partial(evolve, settings=settings))
+        model, history = search(problem, settings)
         history += size * (1.0 + math.log(2.0 * math.pi) + 2.0 * series.units.log_scale)
         attributes: dict[str, Any] = {
             "objective_": float(history[-1]),

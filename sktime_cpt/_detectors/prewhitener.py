@@ -1,5 +1,6 @@
 """A transformer that removes the autocorrelation and keeps the shifts."""
 
+import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -168,6 +169,12 @@ class ARPrewhitener(TransformerMixin, SeriesEstimator):
         check_is_fitted(self)
         series, p = self._read(X), self._noise.order.ar
         size = len(series.values)
+        if isinstance(series.name, str) and series.name != self._name:
+            warnings.warn(
+                f"X is named {series.name!r}, but the feature name seen in fit is "
+                f"{self._name!r}, and pandas output takes that name.",
+                stacklevel=3,
+            )
         if size < p:
             raise ValueError(
                 f"X is too short for order_={self.order_}: it has {size} samples and "

@@ -221,7 +221,9 @@ class SingleChangeTest(Detector):
             location_=int(series.positions(location)[0]),
             _curve=curve,
         )
-        model = fit_model(series.values, Design(), as_bounds(changes, size), order)
+        model = whitened.model
+        if model is None or not np.array_equal(model.changepoints, changes):
+            model = fit_model(series.values, Design(), as_bounds(changes, size), order)
         return Detection(model, whitened.noise, whitened.variance, attributes)
 
     def plot_statistic(self, ax: "Axes | None" = None) -> "Axes":

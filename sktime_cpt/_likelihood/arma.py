@@ -54,13 +54,15 @@ def yule_walker(autocovariances: Floats) -> Floats:
     return pacf
 
 
+def lagged_products(values: Floats, max_lag: int) -> Floats:
+    """Return the sums of w_t w_(t+h), for h from 0 to `max_lag`."""
+    size, lags = len(values), range(max_lag + 1)
+    return np.array([inner(values[h:], values[: max(size - h, 0)]) for h in lags])
+
+
 def sample_autocovariances(values: Floats, max_lag: int) -> Floats:
     """Return the autocovariances about zero at lags 0 to `max_lag`, each over N."""
-    size = len(values)
-    lags = range(max_lag + 1)
-    return (
-        np.array([inner(values[h:], values[: max(size - h, 0)]) for h in lags]) / size
-    )
+    return lagged_products(values, max_lag) / len(values)
 
 
 def largest_root(coefficients: Floats) -> float:

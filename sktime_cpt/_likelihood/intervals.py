@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, Ints, kernel
+from sktime_cpt._base.arrays import Floats, Ints
+from sktime_cpt._base.compiling import kernel
 from sktime_cpt._likelihood.ar_filter import (
     Filter,
     backward_solve,

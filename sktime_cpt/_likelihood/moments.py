@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, Ints, inner, kernel, subkernel
+from sktime_cpt._base.arrays import Floats, Ints
+from sktime_cpt._base.compiling import kernel, subkernel
 from sktime_cpt._likelihood.ar_filter import COEF, LAG_WEIGHT, TAIL, Filter
+from sktime_cpt._likelihood.arma import lagged_products
 
 # Below this share of the series' own sum of squares, S is rounding error.
 _FLOOR = 1e-12
@@ -35,10 +37,10 @@ def make_moments(
     for index, column in enumerate(columns):
         _accumulate(column, prefix[index])
         ends[index] = column[:size], column[::-1][:size]
-    products = [_lagged_products(values, size)]
+    products = [_product_matrix(values, size)]
     if times is not None:
-        of_times = _lagged_products(times, size)
-        of_sum = _lagged_products(values + times, size)
+        of_times = _product_matrix(times, size)
+        of_sum = _product_matrix(values + times, size)
         products += [(of_sum - products[0] - of_times) / 2, of_times]
     floor = _FLOOR * (products[0][0, 0] or n_samples)
     return Moments(prefix, np.array(products), ends, float(floor))
@@ -51,10 +53,9 @@ def running_sums(values: Floats) -> Floats:
     return prefix
 
 
-def _lagged_products(values: Floats, size: int) -> Floats:
+def _product_matrix(values: Floats, size: int) -> Floats:
     products = np.empty((size, size))
-    for lag in range(size):
-        products[0, lag] = inner(values[lag:], values[: len(values) - lag])
+    products[0] = lagged_products(values, size - 1)
     _trim_ends(products, np.array([values[:size], values[::-1][:size]]))
     return products
 

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Ints, kernel, subkernel
+from sktime_cpt._base.arrays import Ints
+from sktime_cpt._base.compiling import kernel, subkernel
 
 
 class Batch(NamedTuple):

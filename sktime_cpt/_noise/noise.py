@@ -28,7 +28,8 @@ from sktime_cpt._noise.obvious import (
 )
 from sktime_cpt._noise.transients import absorb_transients
 from sktime_cpt._search.penalties import MBIC
-from sktime_cpt._search.search import PILOT_LENGTH, Problem, search
+from sktime_cpt._search.problem import PILOT_LENGTH, Problem
+from sktime_cpt._search.search import search
 from sktime_cpt._search.stuck import stuck_factor
 
 _MENDED_ROOT = 0.99
@@ -41,6 +42,7 @@ class Whitened(NamedTuple):
     variance: float  # of the innovations
     values: Floats
     obvious: Shifts
+    model: Model | None = None  # the fit around the shifts, if one was needed
 
     def scaled(self) -> Floats:
         """Return the values in units of the innovations' standard deviation."""
@@ -96,7 +98,7 @@ def _whiten_around(model: Model, obvious: Shifts) -> Whitened:
     # On a series with no noise, rounding in the steps must not count as signal.
     variance = max(model.variance, 1e-18 * inner(steps, steps) / len(steps))
     steps += model.innovations()
-    return Whitened(model.noise, variance, steps, obvious)
+    return Whitened(model.noise, variance, steps, obvious, model)
 
 
 def _prediction_errors(values: Floats, noise: Noise) -> Floats:

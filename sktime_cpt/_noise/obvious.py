@@ -88,10 +88,12 @@ def _best_shift(likelihood: ARLikelihood) -> Shifts:
     room = np.empty((2, size + 1))
     stretch = np.array([[0, size, 1, size - 1]], dtype=np.int64)
     tried = [1, size - 1, *range(size - order, size)]  # the scan stops p from the end
+    splits: list[int] = []
 
     def scan(pacf: Floats) -> tuple[int, Floats]:
         series = make_filtered(likelihood.moments.prefix[0], pacf, room)
         split = int(scan_stretches(series, stretch)[0][0])
+        splits.append(split)
         tried.extend(range(max(split - 2, 1), min(split + 3, size)))
         rows = single_shift_rows(np.array(tried), size)
         results = likelihood.fit_many(*rows, pacf)
@@ -99,10 +101,11 @@ def _best_shift(likelihood: ARLikelihood) -> Shifts:
         return tried[best], results[best]
 
     position, result = scan(np.zeros(order))
-    for pacf in (whole.pacf, None) if order else ():
-        if pacf is None and np.abs(result[3:] - whole.pacf).max() < 1e-3:
-            break
-        position, result = scan(result[3:].copy() if pacf is None else pacf)
+    if order:
+        position, result = scan(whole.pacf)
+        # The noise around a shift lies between those two. If they agree, so does it.
+        if abs(splits[0] - splits[1]) > 2:
+            position, result = scan(result[3:].copy())
     return Shifts(np.array([position]), np.array([whole.cost - result[0]]))
 
 

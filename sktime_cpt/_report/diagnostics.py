@@ -17,7 +17,8 @@ from sktime_cpt._likelihood.model import Model, fit_model
 from sktime_cpt._likelihood.regression import Design
 from sktime_cpt._report.calendar import Calendar
 from sktime_cpt._search.penalties import MBIC
-from sktime_cpt._search.search import PILOT_LENGTH, Problem, search
+from sktime_cpt._search.problem import PILOT_LENGTH, Problem
+from sktime_cpt._search.search import search
 
 _LEVEL = 0.01  # of each check, so that a sound model passes all of them 19 times in 20
 _NEAR_ONE = 0.9

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, Ints, kernel, subkernel
+from sktime_cpt._base.arrays import Floats, Ints
+from sktime_cpt._base.compiling import kernel, subkernel
 from sktime_cpt._likelihood.moments import running_sums
 
 _BLOCK = 64

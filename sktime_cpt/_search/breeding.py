@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, Ints, kernel, subkernel
+from sktime_cpt._base.arrays import Floats, Ints
+from sktime_cpt._base.compiling import kernel, subkernel
 from sktime_cpt._likelihood.moves import Batch, empty_batch
 
 # Columns of the uniform draws behind one child.

@@ -14,8 +14,9 @@ from sktime_cpt._search.objective import IMPROVEMENT, Objective, Solution
 from sktime_cpt._search.seeding import Seeder
 
 _PROMISING = 12.0  # local search is spent on individuals this close to the best
-_SEED_DESCENTS = 6
+_PILOT_DESCENTS, _SEED_DESCENTS = 2, 6
 _DESCENT_BUDGET = 120  # changepoints, over all descents from seeds but the first
+_NUDGE = 4  # rows: the farthest that local search shifts a change in one step
 _PROGRESS = 1e-2  # per changepoint: a smaller gain does not renew the patience
 
 
@@ -58,50 +59,68 @@ class _Population:
 
     def admit(self, newcomers: Batch, values: Floats) -> None:
         """Keep the best of the old and the new, so that the elite always survives."""
-        old = len(self.values)
+        welcome = (values < self.cutoff) | (self.cutoff == math.inf)
+        if not welcome.any():
+            return
+        newcomers = Batch(newcomers.rows[welcome], newcomers.n_segments[welcome])
+        values, old = values[welcome], len(self.values)
         n_segments = np.concatenate([self.batch.n_segments, newcomers.n_segments])
         width = int(n_segments.max()) + 1
         rows = np.zeros((len(n_segments), width), dtype=np.int64)
         rows[:old, : self.batch.rows.shape[1]] = self.batch.rows[:, :width]
         rows[old:, : newcomers.rows.shape[1]] = newcomers.rows[:, :width]
         values = np.concatenate([self.values, values])
-        distinct: dict[bytes, int] = {}
-        for row in np.argsort(values, kind="stable").tolist():
-            distinct.setdefault(rows[row].tobytes(), row)
-            if len(distinct) == self._size:
-                break
-        kept = np.array(list(distinct.values()))
+        keys = rows.view(f"V{rows.itemsize * width}").ravel().tolist()
+        ranks = values.argsort(kind="stable").tolist()
+        firsts = {keys[row]: row for row in reversed(ranks)}
+        kept = np.array(
+            [row for row in ranks if firsts[keys[row]] == row][: self._size]
+        )
         self.batch, self.values = Batch(rows[kept], n_segments[kept]), values[kept]
 
 
-def _founders(
-    objective: Objective, local: LocalSearch, starts: list[Ints], n_descents: int
-) -> list[Solution]:
-    """Return the seeds and the ends of descents from the best of them, best first."""
-    seeds = Seeder(objective).run(starts)
-    pool = next((seed.pool for seed in seeds if len(seed.pool)), seeds[0].pool)
-    seeds = [seed if len(seed.pool) else seed._replace(pool=pool) for seed in seeds]
-    bar = seeds[0].value + _PROMISING
-    # Seeds with very many changes differ only locally, which crossover sorts out.
-    n_descents = min(n_descents, 1 + _DESCENT_BUDGET // max(seeds[0].n_changes, 1))
-    found = [local.descend(seed) for seed in seeds[:n_descents] if seed.value <= bar]
-    found.sort(key=lambda solution: solution.value)
-    found[0] = local.descend(found[0], thorough=True)
-    most = 2 * found[0].n_changes + 64  # far larger individuals would only cost time
-    return found + [seed for seed in seeds if seed.n_changes <= most]
+class Founders:
+    """The seeds, and the ends of descents from the best of them: a pilot's search."""
+
+    def __init__(self, objective: Objective, starts: list[Ints]) -> None:
+        self.objective, self.local = objective, LocalSearch(objective)
+        seeds = Seeder(objective).run(starts)
+        pool = next((seed.pool for seed in seeds if len(seed.pool)), seeds[0].pool)
+        self._seeds = [s if len(s.pool) else s._replace(pool=pool) for s in seeds]
+        self._found: list[Solution] = []
+        self.descend(_PILOT_DESCENTS)
+
+    def descend(self, n_descents: int) -> None:
+        """Descend from further seeds, until this many have been tried."""
+        seeds, found = self._seeds, self._found
+        # Seeds with very many changes differ only locally, which crossover sorts out.
+        n_descents = min(n_descents, 1 + _DESCENT_BUDGET // max(seeds[0].n_changes, 1))
+        bar = seeds[0].value + _PROMISING
+        waiting = seeds[len(found) : n_descents]
+        found += [self.local.descend(seed) for seed in waiting if seed.value <= bar]
+        found.sort(key=lambda solution: solution.value)
+        found[0] = self.local.descend(found[0], thorough=True)
+
+    @property
+    def bounds(self) -> Ints:
+        """The best segmentation."""
+        return self._found[0].fit.bounds
+
+    def solutions(self) -> list[Solution]:
+        """Return all that are worth keeping, with the best first."""
+        most = 2 * self._found[0].n_changes + 64  # far larger ones would only cost time
+        return self._found + [seed for seed in self._seeds if seed.n_changes <= most]
+
+    def outcome(self) -> Outcome:
+        """Return them as the result of a search without generations."""
+        ranking = [solution.fit.bounds for solution in self.solutions()]
+        return Outcome(ranking, [self._found[0].value], ranking[:1])
 
 
-def quick_search(objective: Objective, starts: list[Ints]) -> Outcome:
-    """Search by seeding and descent alone, which is enough for a pilot."""
-    found = _founders(objective, LocalSearch(objective), starts, 2)
-    ranking = [solution.fit.bounds for solution in found]
-    return Outcome(ranking, [found[0].value], ranking[:1])
-
-
-def evolve(objective: Objective, starts: list[Ints], settings: Settings) -> Outcome:
+def evolve(start: Founders, settings: Settings) -> Outcome:
     """Minimise the objective. Each generation returns to Python, so Ctrl-C works."""
-    local = LocalSearch(objective)
-    founders = _founders(objective, local, starts, _SEED_DESCENTS)
+    start.descend(_SEED_DESCENTS)
+    objective, local, founders = start.objective, start.local, start.solutions()
     best = founders[0]
     population = _Population(founders, settings.population_size)
     rates = (settings.crossover_rate, settings.mutation_rate)
@@ -150,11 +169,15 @@ def _challenger(
     if population.values[0] < best.value - 1e-9:
         leader = objective.solve(population.batch.bounds(0), best.pool, best.fit.pacf)
         return local.descend(leader)
-    if generation % 2:
-        known = set(best.fit.bounds.tolist())
-        for row in np.flatnonzero(population.values < best.value + _PROMISING):
-            bounds = population.batch.bounds(int(row))
-            unlike = len(known.symmetric_difference(bounds.tolist())) > 2
-            if unlike and not local.has_visited(bounds):
+    if generation % 4 == 3:
+        # Changes within a nudge of the best's would only descend back to them.
+        rows, known = population.batch.rows, best.fit.bounds
+        novel = known[np.searchsorted(known, rows - _NUDGE)] > rows + _NUDGE
+        n_novel = novel.sum(axis=1)
+        n_lost = len(known) - 1 - population.batch.n_segments + n_novel
+        promising = population.values < best.value + _PROMISING
+        for row in np.flatnonzero(promising & (n_novel + np.abs(n_lost) > 1)).tolist():
+            bounds = population.batch.bounds(row)
+            if not local.has_visited(bounds):
                 return local.descend(objective.solve(bounds, best.pool, best.fit.pacf))
     return best

@@ -107,9 +107,17 @@ def _swaps(bounds: Ints, moves: Ints, costs: Floats) -> list[Ints]:
         rows = np.flatnonzero(growth == sign)
         rows = rows[np.argsort(costs[rows])]
         _, firsts = np.unique(moves[rows, 0], return_index=True)
-        best.append(rows[np.sort(firsts)[:_SWAPS]])
-    return [
-        apply_together(bounds, moves[[deletion, addition]], 0)
-        for rank, deletion in enumerate(best[0])
-        for addition in best[1][: _SWAPS - rank]
-    ]
+        best.append(moves[rows[np.sort(firsts)[:_SWAPS]]].tolist())
+    swaps = []
+    for rank, deletion in enumerate(best[0]):
+        for addition in best[1][: _SWAPS - rank]:
+            (site, removed, *one), (later, more, *two) = sorted([deletion, addition])
+            if site + removed < later:
+                parts = [
+                    bounds[: site + 1],
+                    one,
+                    bounds[site + removed + 1 : later + 1],
+                ]
+                joined = np.concatenate([*parts, two, bounds[later + more + 1 :]])
+                swaps.append(np.append(0, joined[joined > 0]))
+    return swaps

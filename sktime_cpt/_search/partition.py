@@ -10,7 +10,8 @@ import math
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, Ints, as_bounds, kernel, subkernel
+from sktime_cpt._base.arrays import Floats, Ints, as_bounds
+from sktime_cpt._base.compiling import kernel, subkernel
 from sktime_cpt._search.splits import Filtered
 
 # At most this many starts stay open, so that the time is linear whatever the data.

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, Ints, even_bounds, kernel
+from sktime_cpt._base.arrays import Floats, Ints, even_bounds
+from sktime_cpt._base.compiling import kernel
 from sktime_cpt._likelihood.moves import Batch, apply_each, count_changes, write_move
 from sktime_cpt._search.penalties import (
     Penalty,
@@ -78,7 +79,13 @@ class _SeparablePricing(Pricing):
         costs[np.isfinite(costs)] *= weight
         costs[-1] = math.inf  # stands for every count above the limit
         self._count_costs = costs
+        self._identity = type(penalty), weight, vars(penalty), rules
         self._weights = (weight * penalty._spacing[0], weight * penalty._spacing[1])
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, _SeparablePricing) and other._identity == self._identity
+        )
 
     def of(self, bounds: Ints) -> float:
         count = min(len(bounds) - 2, self.max_count + 1)

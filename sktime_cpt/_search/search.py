@@ -1,8 +1,6 @@
-"""The whole penalised fit: order, season, search, and the exact finish."""
+"""The whole penalised fit, as the stages that docs/methods.md names."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,51 +15,11 @@ from sktime_cpt._likelihood.order import (
     largest_order,
     prices_for_search,
 )
-from sktime_cpt._likelihood.regression import Design
 from sktime_cpt._search.conditioning import find_jumps
 from sktime_cpt._search.finishing import Finisher
-from sktime_cpt._search.genetic import Outcome, quick_search
+from sktime_cpt._search.genetic import Founders, Outcome, Settings, evolve
 from sktime_cpt._search.objective import Objective
-from sktime_cpt._search.penalties import MBIC, FixedCount, PenaltyFunction
-from sktime_cpt._search.pricing import Pricing, Rules, make_pricing
-from sktime_cpt._search.stuck import stuck_factor
-
-Searcher: TypeAlias = Callable[[Objective, list[Ints]], Outcome]
-
-PILOT_LENGTH = 5  # the longest minimum segment length that a pilot uses
-
-
-@dataclass(frozen=True)
-class Problem:
-    """What to minimise, on a standardised series."""
-
-    values: Floats
-    design: Design
-    order: Order | None
-    penalty: PenaltyFunction
-    min_length: int
-    max_changepoints: int | None = None
-
-    def pricing(self, order: Order) -> Pricing:
-        """Bind the penalty and the limits.
-
-        The objective falls without bound as segments shrink to single values, so unless
-        the user sets a limit there are at most N/2 segments.
-        """
-        size, limit = len(self.values), self.max_changepoints
-        if limit is None and isinstance(self.penalty, FixedCount):
-            limit = size
-        if limit is None:
-            limit = size // 2 - 1
-        spare = size - 2 - sum(order) - self.design.n_terms
-        limit = max(min(limit, size // self.min_length - 1, spare), 0)
-        rules = Rules(size, self.min_length, limit, stuck_factor(self.values))
-        return make_pricing(self.penalty, rules)
-
-    def pilot(self) -> "Problem":
-        """Return the strict problem whose answer the noise is estimated around."""
-        length = min(self.min_length, PILOT_LENGTH)
-        return replace(self, penalty=MBIC(), min_length=length, max_changepoints=None)
+from sktime_cpt._search.problem import Problem
 
 
 class Result(NamedTuple):
@@ -71,14 +29,95 @@ class Result(NamedTuple):
     history: Floats
 
 
-def search(problem: Problem, searcher: Searcher = quick_search) -> Result:
-    """Minimise the penalised likelihood."""
+def search(problem: Problem, settings: Settings | None = None) -> Result:
+    """Minimise the penalised likelihood. A pilot has no `settings`, nor generations."""
+    adjusted = _hold_season(problem)
+    order, outcome = _explore(problem, adjusted, settings)
+    return _finish(problem, order, outcome)
+
+
+def _hold_season(problem: Problem) -> Floats:
+    """Stage 1: take out a season, fitted by turns with a pilot segmentation."""
     values, design = problem.values, problem.design
-    adjusted = values
-    if design.phases is not None:
-        adjusted = values - _pilot_season(problem)[design.phases]
-    order, outcome = _search_conditioned(problem, adjusted, searcher)
-    pricing = problem.pricing(order)
+    if design.phases is None:
+        return values
+    order = Order(min(largest_order(problem.order, len(values)), 1))
+    pilot = problem.pilot()._replace(order=order)
+    model = fit_model(values, design, even_bounds(0, len(values)), order)
+    for _ in range(5):
+        adjusted = values - model.season[design.phases]
+        bounds = _explore(pilot, adjusted, None)[1].ranking[0]
+        if np.array_equal(bounds, model.bounds):
+            break
+        model = fit_model(values, design, bounds, order)
+    return values - model.season[design.phases]
+
+
+def _explore(
+    problem: Problem, values: Floats, settings: Settings | None
+) -> tuple[Order, Outcome]:
+    """Stages 2 to 5: order, seeds, local search and generations.
+
+    They see huge jumps cut down, and run again if their answer leaves one out.
+    """
+    jumps, attempts = find_jumps(values, problem.design.times), 0
+    while True:
+        highest = largest_order(problem.order, len(values))
+        moments = make_moments(jumps.shrunk(), highest, problem.design.times)
+        order, pilots = _settle_order(problem, moments)
+        founders = _seed(problem, moments, order, pilots)
+        outcome = evolve(founders, settings) if settings else founders.outcome()
+        kept = np.intersect1d(jumps.positions, outcome.ranking[0], assume_unique=True)
+        if len(kept) == len(jumps.positions):
+            return order, outcome
+        attempts += 1
+        jumps = jumps._replace(positions=kept if attempts < 3 else kept[:0])
+
+
+def _settle_order(
+    problem: Problem, moments: Moments
+) -> tuple[Order, dict[int, Founders]]:
+    """Return the order, and the strict pilot of each AR order that was tried.
+
+    An order chosen together with the user's penalty overfits short series.
+    """
+    if moments.products.shape[1] <= 2:
+        return problem.order or Order(1), {}
+    size = len(problem.values)
+    pricing = problem.pilot().pricing(Order(1))
+
+    def pilot(order: int, starts: list[Ints]) -> Founders:
+        return Founders(Objective(ARLikelihood(moments, order), pricing), starts)
+
+    order, pilots = 1, {1: pilot(1, [])}
+    if problem.order is None and (
+        choose_order(moments, [(pilots[1].bounds, 0.0)], PRICES_FOR_RESIDUALS) > 1
+    ):
+        while True:
+            rivals = [even_bounds(0, size), *(one.bounds for one in pilots.values())]
+            priced = [(bounds, pricing.of(bounds)) for bounds in rivals]
+            order = choose_order(moments, priced, prices_for_search(size))
+            if order in pilots:
+                break
+            pilots[order] = pilot(order, rivals[1:])
+    return problem.order or Order(order), pilots
+
+
+def _seed(
+    problem: Problem, moments: Moments, order: Order, pilots: dict[int, Founders]
+) -> Founders:
+    """Seed and descend, unless a pilot has already done so for this very objective."""
+    used, pricing = largest_order(order, len(problem.values)), problem.pricing(order)
+    if used == max(pilots, default=-1) and pricing == pilots[used].objective.pricing:
+        return pilots[used]
+    found = (pilot.bounds for pilot in pilots.values())
+    starts = [bounds for bounds in found if np.diff(bounds).min() >= problem.min_length]
+    return Founders(Objective(ARLikelihood(moments, used), pricing), starts)
+
+
+def _finish(problem: Problem, order: Order, outcome: Outcome) -> Result:
+    """Stage 6: refit on the exact likelihood."""
+    values, design, pricing = problem.values, problem.design, problem.pricing(order)
     if not np.isfinite(outcome.history[-1]):
         raise ValueError(
             "The penalty is infinite for every set of changepoints that was tried. "
@@ -92,65 +131,3 @@ def search(problem: Problem, searcher: Searcher = quick_search) -> Result:
         history = np.array(outcome.history)
     objective = model.cost + pricing.of(model.bounds) / pricing.factor
     return Result(model, history - history[-1] + objective)
-
-
-def _pilot_season(problem: Problem) -> Floats:
-    """Fit the season and a pilot segmentation by turns, until they agree."""
-    values, design = problem.values, problem.design
-    order = Order(min(largest_order(problem.order, len(values)), 1))
-    pilot = replace(problem.pilot(), order=order)
-    model = fit_model(values, design, even_bounds(0, len(values)), order)
-    for _ in range(5):
-        adjusted = values - model.season[design.phases]
-        bounds = _search_conditioned(pilot, adjusted, quick_search)[1].ranking[0]
-        if np.array_equal(bounds, model.bounds):
-            break
-        model = fit_model(values, design, bounds, order)
-    return model.season
-
-
-def _search_conditioned(
-    problem: Problem, values: Floats, searcher: Searcher
-) -> tuple[Order, Outcome]:
-    """Search with huge jumps cut down; restore those that the answer leaves out."""
-    jumps, attempts = find_jumps(values, problem.design.times), 0
-    while True:
-        highest = largest_order(problem.order, len(values))
-        moments = make_moments(jumps.shrunk(), highest, problem.design.times)
-        order, starts = _order_and_starts(problem, moments)
-        likelihood = ARLikelihood(moments, largest_order(order, len(values)))
-        outcome = searcher(Objective(likelihood, problem.pricing(order)), starts)
-        kept = jumps.positions[np.isin(jumps.positions, outcome.ranking[0])]
-        if len(kept) == len(jumps.positions):
-            return order, outcome
-        attempts += 1
-        jumps = jumps._replace(positions=kept if attempts < 3 else kept[:0])
-
-
-def _order_and_starts(problem: Problem, moments: Moments) -> tuple[Order, list[Ints]]:
-    """Settle the order on strict pilots, whose answers also seed the search.
-
-    An order chosen together with the user's penalty overfits short series.
-    """
-    if moments.products.shape[1] <= 2:
-        return problem.order or Order(1), []
-    size = len(problem.values)
-    pricing = problem.pilot().pricing(Order(1))
-
-    def pilot(order: int, starts: list[Ints]) -> Ints:
-        objective = Objective(ARLikelihood(moments, order), pricing)
-        return quick_search(objective, starts).ranking[0]
-
-    order, found = 1, {1: pilot(1, [])}
-    if problem.order is None and (
-        choose_order(moments, [(found[1], 0.0)], PRICES_FOR_RESIDUALS) > 1
-    ):
-        while True:
-            rivals = [even_bounds(0, size), *found.values()]
-            priced = [(bounds, pricing.of(bounds)) for bounds in rivals]
-            order = choose_order(moments, priced, prices_for_search(size))
-            if order in found:
-                break
-            found[order] = pilot(order, rivals[1:])
-    starts = [b for b in found.values() if np.diff(b).min() >= problem.min_length]
-    return problem.order or Order(order), starts

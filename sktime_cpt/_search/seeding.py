@@ -30,7 +30,7 @@ class Seeder:
     def __init__(self, objective: Objective) -> None:
         self._objective = objective
         self._found: dict[bytes, Solution] = {}
-        self._pilots: list[tuple[ARFit, float]] = []
+        self._pilots: list[tuple[list[float], float]] = []
         self._target = 0
 
     def run(self, starts: list[Ints]) -> list[Solution]:
@@ -88,13 +88,13 @@ class Seeder:
     def _is_new(self, pilot: ARFit) -> bool:
         """Tell whether a pilot differs from all earlier ones, and remember it."""
         variance = self._objective.likelihood.variance(pilot)
-        for other, other_variance in self._pilots:
-            apart = np.abs(np.arctanh(pilot.pacf) - np.arctanh(other.pacf)).sum()
-            apart += abs(math.log(variance / other_variance)) / 2
-            drift = abs(pilot.slope - other.slope) / math.sqrt(variance)
-            if apart + drift * math.sqrt(self._objective.n_samples) / 100 < _SAME_NOISE:
+        noise = [*map(math.atanh, pilot.pacf.tolist()), math.log(variance) / 2]
+        per_slope = math.sqrt(self._objective.n_samples / variance) / 100
+        for other, slope in self._pilots:
+            apart = sum(abs(a - b) for a, b in zip(noise, other, strict=True))
+            if apart + abs(pilot.slope - slope) * per_slope < _SAME_NOISE:
                 return False
-        self._pilots.append((pilot, variance))
+        self._pilots.append((noise, pilot.slope))
         return True
 
     def _partitions(self, pilot: ARFit, count: int) -> list[Solution]:

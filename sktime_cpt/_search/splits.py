@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sktime_cpt._base.arrays import Floats, Ints, kernel, subkernel
+from sktime_cpt._base.arrays import Floats, Ints
+from sktime_cpt._base.compiling import kernel, subkernel
 from sktime_cpt._likelihood.ar_filter import COEF, TAIL, make_filter
 
 # How many peaks of pure noise `screen` lets through at each scale, roughly.

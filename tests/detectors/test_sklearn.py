@@ -210,3 +210,36 @@ def test_wrong_forms_of_the_truth(y, cause):
 
 def test_two_alternating_labels_are_not_markers():
     assert cpt.ChangepointDistance()(Foreign([50, 100, 150]), X, Y % 2) == 0
+
+
+@pytest.mark.parametrize(
+    "change", [{"max_changepoints": 0}, {"penalty__weight": 100}, {"penalty": "aic"}]
+)
+def test_predict_follows_set_params_on_the_fitted_series(change):
+    detector = cpt.PenalizedGA(cpt.MBIC()).fit(X).set_params(**change)
+    expected = clone(detector).fit_predict(X).tolist()
+    assert detector.predict(X).tolist() == expected != detector.changepoints_.tolist()
+
+
+def test_a_pipelines_own_score_serves_a_grid_search(routing):
+    pipeline = make_pipeline(StandardScaler(), cpt.PenalizedGA())
+    grid = {"penalizedga__penalty": ["aic", "mbic"]}
+    search = GridSearchCV(pipeline, grid, cv=cpt.WholeSeries()).fit(X[:, None], Y)
+    assert (search.best_index_, search.best_score_) == pytest.approx((1, 0), abs=0.02)
+    with pytest.raises(ValueError, match="sample_weight"):
+        cpt.PenalizedGA().fit(X).score(X, Y, sample_weight=np.ones(200))
+
+
+def test_no_seed_follows_numpys_global_state():
+    draws = []
+    for seed in (1, 1, 2):
+        np.random.seed(seed)  # noqa: NPY002
+        draws.append(make_series(random_state=None)[0][0])
+    assert draws[0] == draws[1] != draws[2]
+
+
+def test_the_prewhitener_renames_no_column_silently():
+    whitener = cpt.ARPrewhitener().set_output(transform="pandas")
+    whitener.fit(pd.DataFrame({"flow": X}))
+    with pytest.warns(UserWarning, match="'rain'.*'flow'"):
+        whitener.transform(pd.DataFrame({"rain": X}))

@@ -12,6 +12,7 @@ from sktime_cpt._likelihood.moments import running_sums
 from sktime_cpt._likelihood.moves import make_batch
 from sktime_cpt._search.breeding import breed
 from sktime_cpt._search.partition import partition
+from sktime_cpt._search.seeding import Seeder
 from sktime_cpt._search.splits import make_filtered, scan_stretches
 from sktime_cpt.datasets import load_nile, make_series
 from tests import annealing, naive
@@ -234,3 +235,17 @@ def test_hundreds_of_changes():
     detector = PenalizedGA().fit(x)
     assert detector.score(x, y) > -0.01
     assert detector.ar_coef_ == pytest.approx([0.5], abs=0.02)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("order", [(5, 5), (50, 50)])
+def test_a_slow_order_is_announced_before_the_work(order):
+    with pytest.raises(UserWarning, match="will be slow"):
+        PenalizedGA(order=order).fit(make_series()[0])
+
+
+def test_the_default_search_is_seeded_once(monkeypatch):
+    calls, run = [], Seeder.run
+    monkeypatch.setattr(Seeder, "run", lambda *given: calls.append(1) or run(*given))
+    assert PenalizedGA().fit(make_series(shift=3, ar=0.5)[0]).order_ == 1
+    assert len(calls) == 1

@@ -1,3 +1,4 @@
+import pandas as pd
 import pytest
 from sklearn.pipeline import make_pipeline
 from sktime.utils.estimator_checks import check_estimator
@@ -29,3 +30,30 @@ def test_a_pipeline_inside_the_adapter():
 def test_nested_parameters_reach_the_detector():
     adapter = SktimeDetector(PenalizedGA()).set_params(detector__max_changepoints=0)
     assert len(adapter.fit_predict(load_nile())) == 0
+
+
+INDEXES = [
+    pd.RangeIndex(100),
+    pd.RangeIndex(1, 101),
+    load_nile().index,
+    pd.date_range("1871", periods=100, freq="YS"),
+    pd.period_range("1871", periods=100, freq="Y"),
+]
+
+
+@pytest.mark.parametrize("index", INDEXES)
+def test_fit_transform_marks_the_row_on_any_index(index):
+    marks = SktimeDetector(PenalizedGA()).fit_transform(load_nile().set_axis(index))
+    assert marks.index.equals(index)
+    assert marks["labels"].tolist() == [0] * 28 + [1] + [0] * 71
+
+
+@pytest.mark.parametrize("index", [*INDEXES, None])
+def test_update_refits_on_all_rows(index):
+    flow = load_nile().to_numpy() if index is None else load_nile().set_axis(index)
+    rows = getattr(flow, "iloc", flow)
+    adapter = SktimeDetector(PenalizedGA()).fit(rows[:25])
+    adapter.update(rows[25:60]).update(rows[60 if index is None else 50 :])
+    whole = PenalizedGA().fit(flow)
+    assert adapter.detector_.changepoints_.tolist() == [28]
+    assert adapter.detector_.fitted_mean_ == pytest.approx(whole.fitted_mean_)

@@ -1,0 +1,118 @@
+"""Compiles hot loops, with a cache on disk that is either right or not used.
+
+numba's own cache looks at one file, so it misses an edit to a kernel or a constant that
+is imported from another. Ours is stamped with all the source that a kernel can reach.
+"""
+
+import contextlib
+import functools
+import hashlib
+import multiprocessing
+import pickle
+import re
+import sys
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import caching, serialize
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_ROOT = Path(__file__).parents[2]
+_IMPORT = re.compile(rb"^from (sktime_cpt\.[\w.]+) import", re.MULTILINE)
+
+# No kernel allocates: its caller hands it every array. That lets `_nrt=False` drop
+# reference counting, which otherwise dominates both compile time and run time.
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile `function` on first use, and cache it on disk where that is possible."""
+    compiled = numba.njit(**_OPTIONS)(function)
+    try:
+        compiled._cache = _Cache(function)  # what `cache=True` does, with our class
+    except Exception:  # no folder can be written, or the source cannot be read
+        compiled._cache = _NoCache()
+    return cast(_Function, compiled)
+
+
+def subkernel(function: _Function) -> _Function:
+    """Compile a function that only kernels call, and that Python must never call.
+
+    It has no Python entry point, which shortens the first compilation, and is cached
+    as part of its callers.
+    """
+    return cast(_Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+@functools.cache
+def _stamp(module: str) -> str:
+    """Digest the source of a module, and of all that it imports from the package."""
+    source = _ROOT.joinpath(*module.split(".")).with_suffix(".py").read_bytes()
+    imported = "".join(_stamp(name.decode()) for name in _IMPORT.findall(source))
+    return hashlib.sha256(source + imported.encode()).hexdigest()
+
+
+@functools.cache
+def _announce() -> None:
+    """Say, once and only to a person who is waiting, that compilation starts."""
+    with contextlib.suppress(AttributeError, OSError, ValueError):  # no usable stderr
+        watched = sys.stderr.isatty() or "ipykernel" in type(sys.stderr).__module__
+        if watched and multiprocessing.parent_process() is None:
+            print(
+                "sktime_cpt: compiling for first use, which takes some seconds.",
+                file=sys.stderr,
+                flush=True,
+            )
+
+
+class _CheckedFiles(caching.IndexDataCacheFile):
+    """Stores code with a checksum and its key: damaged code could crash the process."""
+
+    def save(self, key: Any, data: Any) -> None:
+        payload = serialize.dumps((self._source_stamp, key, data))
+        super().save(key, (zlib.crc32(payload), payload))
+
+    def load(self, key: Any) -> Any:
+        checksum, payload = super().load(key) or (None, b"")
+        if checksum != zlib.crc32(payload):
+            return None
+        stamp, own_key, data = pickle.loads(payload)
+        return data if (stamp, own_key) == (self._source_stamp, key) else None
+
+
+class _Cache(caching.FunctionCache):
+    """A cache in which every failure costs a compilation, and nothing more."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file = _CheckedFiles(
+            self._cache_path, self._impl.filename_base, _stamp(function.__module__)
+        )
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            found = super().load_overload(signature, context)
+        except Exception:
+            found = None
+            with contextlib.suppress(OSError):
+                self.flush()  # a damaged index would refuse the new entry too
+        if found is None:
+            _announce()
+        return found
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with contextlib.suppress(Exception):
+            super().save_overload(signature, result)
+
+
+class _NoCache(caching.NullCache):
+    def load_overload(self, signature: Any, context: Any) -> None:
+        _announce()

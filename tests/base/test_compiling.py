@@ -1,0 +1,95 @@
+"""The compile cache, on a copy of the package in processes of its own."""
+
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+
+import sktime_cpt
+from sktime_cpt._base import compiling
+from tests.processes import run_python
+
+# A small package, so that compiling is quick: a kernel that calls another file's.
+FILES = {
+    "__init__.py": "",
+    "constant.py": "SCALE = 1.0\n",
+    "inner.py": """
+from sktime_cpt._base.compiling import subkernel
+from sktime_cpt.constant import SCALE
+@subkernel
+def inner(x):
+    return SCALE * x + 1
+""",
+    "outer.py": """
+from sktime_cpt._base.compiling import kernel
+from sktime_cpt.inner import inner
+@kernel
+def outer(x):
+    return inner(x)
+""",
+}
+CALL = (
+    "from sktime_cpt.outer import outer; "
+    "print(outer(2.0), 'loaded' if outer.stats.cache_hits else 'compiled')"
+)
+
+
+@pytest.fixture
+def package(tmp_path, monkeypatch):
+    copy = tmp_path / "sktime_cpt"
+    (copy / "_base").mkdir(parents=True)
+    shutil.copy(Path(sktime_cpt.__file__).parent / "_base/compiling.py", copy / "_base")
+    for name, text in FILES.items():
+        (copy / name).write_text(text)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    return copy
+
+
+def call(before="", **environment):
+    return run_python("-B", "-c", before + CALL, **environment).strip()
+
+
+def test_an_edit_to_another_file_is_noticed(package):
+    assert [call(), call()] == ["3.0 compiled", "3.0 loaded"]
+    (package / "inner.py").write_text(FILES["inner.py"].replace("+ 1", "+ 5"))
+    assert call() == "7.0 compiled"
+    (package / "constant.py").write_text("SCALE = 2.0\n")
+    assert call() == "9.0 compiled"
+
+
+@pytest.mark.parametrize(
+    ("suffix", "damage"),
+    [("nbi", lambda old: b""), ("nbc", lambda old: old[:900] + b"?" * 9 + old[909:])],
+    ids=["empty index", "garbled code"],
+)
+def test_a_damaged_file_costs_one_compilation(package, suffix, damage):
+    call()
+    (path,) = package.parent.rglob(f"*.{suffix}")
+    path.write_bytes(damage(path.read_bytes()))
+    assert [call(), call()] == ["3.0 compiled", "3.0 loaded"]
+
+
+def test_a_failed_write_is_no_error(package):
+    full_disk = "import numba, os; os.replace = lambda *_: os.read(-1, 1); "
+    assert call(full_disk) == "3.0 compiled"
+    assert not list(package.parent.rglob("*.nbi"))
+
+
+def test_it_works_where_no_cache_can_be_written(package):
+    # A file in the place of each cache folder stops even the superuser.
+    (package / "__pycache__").touch()
+    blocked = str(package / "__pycache__" / "cache")
+    places = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], blocked)
+    assert call(**places) == "3.0 compiled"
+    assert not list(package.parent.rglob("*.nbi"))
+
+
+@pytest.mark.parametrize("is_terminal", [True, False])
+def test_only_a_terminal_is_told_of_the_wait(is_terminal, capsys, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: is_terminal)
+    compiling._announce.cache_clear()
+    for function in (lambda: 1, lambda: 2):
+        compiling.kernel(function)()
+    assert capsys.readouterr().err.count("compiling") == is_terminal

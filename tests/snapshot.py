@@ -1,0 +1,83 @@
+"""Describes the public surface and some answers of whichever version is imported.
+
+Run in a checkout of a release, `python snapshot.py` prints that release's record, which
+is kept in `tests/releases/` under its commit.
+"""
+
+import importlib
+import inspect
+import json
+
+import numpy as np
+import pandas as pd
+
+import sktime_cpt as cpt
+
+SERIES = [
+    {"scenario": "none", "ar": 0.5},
+    {"scenario": "none", "ar": 0.9},
+    {"scenario": "single", "ar": -0.5, "n_samples": 60, "shift": 2},
+    {"scenario": "single", "ar": 0.5, "shift": 1000},
+    {"scenario": "alternating", "ar": 0.5, "shift": 2},
+    {"scenario": "staircase", "ar": [0.3, -0.4], "shift": 1.5},
+    {"scenario": "keyblade", "ar": 0.25, "shift": 2},
+]
+DETECTORS = [
+    "PenalizedGA()",
+    "PenalizedGA('bic', order=2)",
+    "PenalizedGA(MDL(), order=1, min_segment_length=1)",
+    "PenalizedGA(FixedCount(2))",
+    "PenalizedGA(trend=True, period=12)",
+    "BinarySegmentation()",
+    "WildBinarySegmentation()",
+    "SCUSUMzTest()",
+    "CUSUMzTest(crop=0.1)",
+    "LikelihoodRatioTest()",
+    "CUSUMTest()",
+    "SCUSUMTest(noise_estimator='null')",
+]
+
+
+def parameters(function):
+    """Return the name, kind and default of each parameter."""
+    found = inspect.signature(function).parameters.values()
+    return [f"{one.name} {one.kind.name} {one.default!r}" for one in found]
+
+
+def signatures(modules=("sktime_cpt", "sktime_cpt.datasets")):
+    """Return the parameters of each public callable, and of our methods on classes."""
+    found = {}
+    for module in map(importlib.import_module, modules):
+        for name in module.__all__:
+            item = getattr(module, name)
+            if callable(item):
+                found[name] = parameters(item)
+            for method, function in inspect.getmembers(item, inspect.isfunction):
+                ours = function.__module__.startswith("sktime_cpt")
+                if inspect.isclass(item) and ours and method[0] != "_":
+                    found[f"{name}.{method}"] = parameters(function)
+    return found
+
+
+def answers(code, **settings):
+    """Return what a detector stores and reports, and its answers on `SERIES`."""
+    detector = eval(code, vars(cpt)).set_params(**settings)
+    fits = []
+    for seed, series in enumerate(SERIES):
+        x, _ = cpt.datasets.make_series(random_state=seed, **series)
+        detector.fit(pd.DataFrame({"x": x}))
+        numbers = [*detector.segment_means_, detector.noise_variance_]
+        numbers += [getattr(detector, name, 0) for name in ("objective_", "statistic_")]
+        fits.append([detector.changepoints_.tolist(), np.round(numbers, 5).tolist()])
+    return {
+        "attributes": sorted(name for name in vars(detector) if name[0] != "_"),
+        "summary": list(detector.summary()),
+        "checks": list(detector.diagnose().index),
+        "fits": fits,
+    }
+
+
+if __name__ == "__main__":
+    record = signatures() | {code: answers(code) for code in DETECTORS}
+    lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in record.items())
+    print("{\n" + ",\n".join(lines) + "\n}")
