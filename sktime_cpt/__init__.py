@@ -6,6 +6,7 @@ from sktime_cpt._base.distance import (
     changepoints_to_labels,
     labels_to_changepoints,
 )
+from sktime_cpt._base.warning import ModelWarning
 from sktime_cpt._detectors.binary_segmentation import BinarySegmentation
 from sktime_cpt._detectors.cusum_tests import CUSUMzTest, SCUSUMzTest
 from sktime_cpt._detectors.likelihood_ratio import LikelihoodRatioTest
@@ -33,6 +34,7 @@ __all__ = [
     "ChangepointDistance",
     "FixedCount",
     "LikelihoodRatioTest",
+    "ModelWarning",
     "PenalizedGA",
     "Penalty",
     "SCUSUMTest",

@@ -50,7 +50,9 @@ def signatures(modules=("sktime_cpt", "sktime_cpt.datasets")):
     for module in map(importlib.import_module, modules):
         for name in module.__all__:
             item = getattr(module, name)
-            if callable(item):
+            if callable(item) and not (
+                inspect.isclass(item) and issubclass(item, Warning)
+            ):
                 found[name] = parameters(item)
             for method, function in inspect.getmembers(item, inspect.isfunction):
                 ours = function.__module__.startswith("sktime_cpt")

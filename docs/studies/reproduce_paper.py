@@ -41,7 +41,7 @@ SCENARIOS = {
 
 
 def paper_trial(method, order, **settings):
-    shared = {"order": order, "min_segment_length": 1}
+    shared = {"order": order, "min_segment_length": 1, "distribution": "gaussian"}
     if (
         method == "binary_segmentation"
     ):  # the paper gives no level; this fits its tables
@@ -202,7 +202,11 @@ def causes(study):
             runs = []
             for seed in seeds:
                 x, _ = simulate_series(seed, scenario="none", ar=ar)
-                shared = {"order": 2, "min_segment_length": 1}
+                shared = {
+                    "order": 2,
+                    "min_segment_length": 1,
+                    "distribution": "gaussian",
+                }
                 none, one, best = (
                     cpt.PenalizedGA("mdl", max_changepoints=most, **shared)
                     .fit(x)

@@ -1,13 +1,14 @@
 """Checks of parameters, and the library's stated limits."""
 
 import math
-import warnings
 from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from sklearn.utils import check_random_state
+
+from sktime_cpt._base.warning import warn
 
 MAX_SAMPLES = 100_000_000
 MAX_ORDER = 50
@@ -99,6 +100,8 @@ def check_order(order: Any, n_samples: int) -> Order | None:
             allowed = f"'auto', an integer p or a pair (p, q), from 0 to {MAX_ORDER}"
             raise refuse("order", allowed, order)
         checked = Order(int(terms[0]), int(terms[1]))
+    elif n_samples < Order(1).min_samples:  # too few values for a noise model
+        checked = Order(0)
     needed = (checked or Order(1)).min_samples
     if n_samples < needed:
         raise ValueError(
@@ -106,11 +109,10 @@ def check_order(order: Any, n_samples: int) -> Order | None:
             f"(n_samples={n_samples}) and at least {needed} are needed."
         )
     if checked and checked.ma and sum(checked) > _QUICK_ARMA:
-        warnings.warn(
+        warn(
             f"order={order!r} will be slow: ARMA noise with {sum(checked)} terms takes "
             f"{'seconds' if sum(checked) <= 12 else 'minutes or hours'} to fit. An AR "
             f"order such as order={min(sum(checked), MAX_ORDER)} is far quicker.",
-            stacklevel=5,
         )
     return checked
 

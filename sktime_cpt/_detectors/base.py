@@ -1,7 +1,6 @@
 """The contract that every detector keeps."""
 
 import copy
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
@@ -10,24 +9,33 @@ import joblib
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import stdtrit
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._base.distance import changepoints_to_labels, score_prediction
 from sktime_cpt._base.params import Order, check_integer, check_number, check_order
+from sktime_cpt._base.warning import warn
 from sktime_cpt._detectors.estimator import SeriesEstimator
 from sktime_cpt._input.series import Series
 from sktime_cpt._likelihood.arma import Noise
 from sktime_cpt._likelihood.intervals import (
     position_intervals,
-    residual_freedom,
-    shift_errors,
 )
-from sktime_cpt._likelihood.model import Model
+from sktime_cpt._likelihood.model import Model, fit_model
+from sktime_cpt._noise.treatment import Treatment
+from sktime_cpt._report.calendar import Calendar
 from sktime_cpt._report.diagnostics import diagnose
 from sktime_cpt._report.drawing import draw_series
+from sktime_cpt._report.findings import (
+    Findings,
+    is_persistent,
+    possible_levels,
+    wanders,
+    warn_of_jumps_at_the_ends,
+    warn_of_wandering,
+)
+from sktime_cpt._report.tables import tabulate_changes, tabulate_rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,11 +44,12 @@ if TYPE_CHECKING:
 class Detection(NamedTuple):
     """What a detector found, in standardised units."""
 
-    model: Model  # the full fit at the changepoints, behind the means and intervals
+    treatment: Treatment
+    model: Model  # the full fit to the treatment's values, at the changepoints
     noise: Noise  # the estimate that the detector worked with
     variance: float
     attributes: dict[str, Any]  # its own fitted attributes, ready to store
-    shared_mean: Floats | None = None  # trend and season at every row, in X's units
+    calendar: Calendar | None = None
 
 
 class Detector(SeriesEstimator, ABC):
@@ -65,22 +74,51 @@ class Detector(SeriesEstimator, ABC):
         self
             The fitted detector.
         """
-        series = self._read(X)
-        found = self._detect(series)
+        found = self._detect(self._read(X))
+        findings = self._conclude(found)
+        series, model = findings.series, findings.model
         self._forget()
-        self._series, self._model = series, found.model
-        self._fitted_with = _describe(self)
-        self.changepoints_ = series.positions(found.model.changepoints)
+        self._findings, self._fitted_with = findings, _describe(self)
+        self.changepoints_ = series.positions(model.changepoints)
         self.changepoint_times_ = series.labels[self.changepoints_]
         self.n_changepoints_ = len(self.changepoints_)
         self.labels_ = changepoints_to_labels(self.changepoints_, len(series.raw))
-        self.segment_means_ = series.units.level(found.model.means)
-        self.fitted_mean_ = self.segment_means_.take(self.labels_)
-        if found.shared_mean is not None:
-            self.fitted_mean_ += found.shared_mean
+        self.outliers_ = series.positions(findings.outliers)
         self._store_noise(X, series, found.noise, found.variance)
         self.__dict__.update(found.attributes)
+        self._store_mean(found)
         return self
+
+    def _conclude(self, found: Detection) -> Findings:
+        """Fit the series itself at the changes, and warn of what does not suit."""
+        (series, stand_in, outliers, scale), searched = found.treatment, found.model
+        model = searched
+        if scale is not None:
+            order = searched.noise.order
+            model = fit_model(series.values, model.design, model.bounds, order)
+        possible = possible_levels(model)
+        floats = possible is not model and is_persistent(model)
+        findings = Findings(series, stand_in, model, searched, outliers, scale)
+        if floats or (not self._is_gaussian() and wanders(searched)):
+            warn_of_wandering()
+        if self._is_gaussian():
+            return findings
+        if hasattr(self, "min_segment_length"):
+            warn_of_jumps_at_the_ends(findings, "A lower min_segment_length allows it.")
+        return findings._replace(model=possible)
+
+    def _store_mean(self, found: Detection) -> None:
+        series, model = self._findings.series, self._findings.model
+        self.segment_means_ = series.units.level(model.means)
+        self.fitted_mean_ = self.segment_means_.take(self.labels_)
+        self._trend: Floats | float = 0.0
+        self._season: Floats | float = 0.0
+        if found.calendar:
+            attributes, self._trend, self._season = found.calendar.report(
+                model, series.units
+            )
+            self.__dict__.update(attributes)
+            self.fitted_mean_ += self._trend + self._season
 
     def predict(self, X: ArrayLike) -> Ints:
         """Find the mean shifts in `X`, leaving the fitted attributes as they are.
@@ -108,7 +146,7 @@ class Detector(SeriesEstimator, ABC):
         return series.positions(detector._detect(series).model.changepoints)
 
     def _is_fitted_series(self, series: Series) -> bool:
-        return np.array_equal(series.raw, self._series.raw, equal_nan=True)
+        return np.array_equal(series.raw, self._findings.series.raw, equal_nan=True)
 
     def fit_predict(self, X: ArrayLike, y: ArrayLike | None = None) -> Ints:
         """Fit the detector, and return the positions of the shifts.
@@ -178,25 +216,31 @@ class Detector(SeriesEstimator, ABC):
         """
         check_is_fitted(self)
         confidence = check_number("confidence", confidence, 0, 1)
-        model, series = self._model, self._series
-        lower, upper = position_intervals(model, confidence).T
-        quantile = stdtrit(residual_freedom(model), (1 + confidence) / 2)
-        shifts = np.diff(model.means)
-        margins = quantile * shift_errors(model) if len(shifts) else shifts
-        return pd.DataFrame(
-            {
-                "position": self.changepoints_,
-                "time": self.changepoint_times_.to_flat_index(),
-                # A change may lie anywhere in a gap that comes before its first value.
-                "position_lower": series.positions(lower - 1) + 1,
-                "position_upper": series.positions(upper),
-                "mean_before": self.segment_means_[:-1],
-                "mean_after": self.segment_means_[1:],
-                "shift": series.units.difference(shifts),
-                "shift_lower": series.units.difference(shifts - margins),
-                "shift_upper": series.units.difference(shifts + margins),
-            }
-        )
+        return tabulate_changes(self._findings, self._intervals(confidence), confidence)
+
+    def _intervals(self, confidence: float) -> Ints:
+        return position_intervals(self._findings.searched, confidence)
+
+    def decompose(self) -> pd.DataFrame:
+        """Split every row into its level, trend, season and residual.
+
+        Returns
+        -------
+        DataFrame
+            On the index of `X`, with ``value``, ``level``, ``trend``, ``season``,
+            ``residual`` (what those three leave), ``adjusted`` (the value with the
+            shifts removed, at the last level) and ``outlier``.
+
+        Examples
+        --------
+        >>> from sktime_cpt import PenalizedGA, datasets
+        >>> parts = PenalizedGA().fit(datasets.load_nile()).decompose()
+        >>> parts.loc[1898, ["value", "level", "adjusted"]].astype(int).tolist()
+        [1100, 1098, 850]
+        """
+        check_is_fitted(self)
+        level = self.segment_means_[self.labels_]
+        return tabulate_rows(self._findings, level, self._trend, self._season)
 
     def diagnose(self) -> pd.DataFrame:
         """Check whether the fitted model suits the series.
@@ -216,10 +260,10 @@ class Detector(SeriesEstimator, ABC):
         False
         """
         check_is_fitted(self)
-        return diagnose(self._series, self._model)
+        return diagnose(self._findings)
 
     def plot(self, ax: "Axes | None" = None, *, confidence: float = 0.95) -> "Axes":
-        """Draw the series, its fitted mean, and each change with its interval.
+        """Draw the series, its fitted mean, its outliers, and each change's interval.
 
         Parameters
         ----------
@@ -241,7 +285,7 @@ class Detector(SeriesEstimator, ABC):
         """
         table = self.summary(confidence)
         changes = table[["position", "position_lower", "position_upper"]].to_numpy()
-        return draw_series(ax, self._series, self.fitted_mean_, changes, confidence)
+        return draw_series(ax, self._findings, self.fitted_mean_, changes, confidence)
 
 
 def _describe(setting: Any) -> Any:
@@ -280,9 +324,8 @@ def check_limits(
         )
     checked = check_order(order, n_samples)
     if n_samples < 2 * length:
-        warnings.warn(
+        warn(
             f"No change can be found: X has {n_samples} samples, and two segments of "
             f"min_segment_length={length} need {2 * length}.",
-            stacklevel=4,
         )
     return Limits(checked, length, max_changepoints)

@@ -33,6 +33,9 @@ class BinarySegmentation(Segmenter):
         The fewest observed values in a segment.
     max_changepoints : int, optional
         Stop after this many splits, the strongest first.
+    distribution : {"auto", "gaussian"}, default="auto"
+        "auto" allows for outliers, heavy tails, ties and uneven spread where the series
+        shows them. "gaussian" takes the series as it is, as the paper's estimators do.
     nan_policy : {"raise", "omit"}, default="raise"
         "omit" leaves missing values out. Positions still count every row.
 
@@ -59,6 +62,7 @@ class BinarySegmentation(Segmenter):
         noise_estimator: str = "robust",
         min_segment_length: int = 5,
         max_changepoints: int | None = None,
+        distribution: str = "auto",
         nan_policy: str = "raise",
     ) -> None:
         self.test = test
@@ -66,6 +70,7 @@ class BinarySegmentation(Segmenter):
         self.noise_estimator = noise_estimator
         self.min_segment_length = min_segment_length
         self.max_changepoints = max_changepoints
+        self.distribution = distribution
         self.nan_policy = nan_policy
 
     def set_params(self, **params: Any) -> "BinarySegmentation":

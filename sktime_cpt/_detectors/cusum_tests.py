@@ -39,6 +39,9 @@ class SCUSUMzTest(SummedSquares):
         The noise: ``p`` for AR(p), ``(p, q)`` for ARMA, 0 for independent.
     noise_estimator : {"robust", "null", "difference"}, default="robust"
         How the noise is fitted; see `SingleChangeTest`.
+    distribution : {"auto", "gaussian"}, default="auto"
+        "auto" allows for outliers, heavy tails, ties and uneven spread where the series
+        shows them. "gaussian" takes the series as it is, as the paper's estimators do.
     nan_policy : {"raise", "omit"}, default="raise"
         "omit" leaves missing values out. Positions still count every row.
 
@@ -66,12 +69,14 @@ class CroppableTest(SingleChangeTest):
         crop: float | tuple[float, float] | None = None,
         order: OrderLike = "auto",
         noise_estimator: str = "robust",
+        distribution: str = "auto",
         nan_policy: str = "raise",
     ) -> None:
         super().__init__(
             alpha=alpha,
             order=order,
             noise_estimator=noise_estimator,
+            distribution=distribution,
             nan_policy=nan_policy,
         )
         self.crop = crop
@@ -97,6 +102,9 @@ class CUSUMzTest(CroppableTest):
         The noise: ``p`` for AR(p), ``(p, q)`` for ARMA, 0 for independent.
     noise_estimator : {"robust", "null", "difference"}, default="robust"
         How the noise is fitted; see `SingleChangeTest`.
+    distribution : {"auto", "gaussian"}, default="auto"
+        "auto" allows for outliers, heavy tails, ties and uneven spread where the series
+        shows them. "gaussian" takes the series as it is, as the paper's estimators do.
     nan_policy : {"raise", "omit"}, default="raise"
         "omit" leaves missing values out. Positions still count every row.
 

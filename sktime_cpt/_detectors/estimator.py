@@ -7,17 +7,40 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 
+from sktime_cpt._base.params import check_choice
 from sktime_cpt._input.series import Series, read_series
 from sktime_cpt._likelihood.arma import Noise
+from sktime_cpt._likelihood.regression import Design
+from sktime_cpt._noise.treatment import Treatment, treat
+from sktime_cpt._search.problem import PILOT_LENGTH
 
 
 class SeriesEstimator(BaseEstimator):
     """A scikit-learn estimator whose `X` is one series."""
 
     nan_policy: str
+    distribution = "auto"  # for a subclass whose constructor does not set it
 
     def _read(self, X: Any) -> Series:
         return read_series(X, self.nan_policy)
+
+    def _is_gaussian(self) -> bool:
+        """Tell whether the series is to be taken as it is, as the paper takes it."""
+        choice = check_choice("distribution", self.distribution, ("auto", "gaussian"))
+        estimator = getattr(self, "noise_estimator", "robust")
+        return choice == "gaussian" or estimator in ("null", "difference")
+
+    def _treat(
+        self,
+        series: Series,
+        run: int = PILOT_LENGTH,
+        edge: int | None = None,
+        design: Design | None = None,
+    ) -> Treatment:
+        """Apply `treat`, unless the series is to be taken as it is."""
+        if self._is_gaussian():
+            return Treatment.none(series)
+        return treat(series, design or Design(), run, edge or run)
 
     def _forget(self) -> None:
         """Drop the attributes of an earlier fit, which this one may not have."""

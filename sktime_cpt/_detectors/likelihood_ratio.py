@@ -29,6 +29,9 @@ class LikelihoodRatioTest(CroppableTest):
     noise_estimator : {"robust", "null", "difference"}, default="robust"
         "robust" and "null" differ only in how they choose the order and the reported
         noise. "difference" holds the coefficients at its estimate for every k.
+    distribution : {"auto", "gaussian"}, default="auto"
+        "auto" allows for outliers, heavy tails, ties and uneven spread where the series
+        shows them. "gaussian" takes the series as it is, as the paper's estimators do.
     nan_policy : {"raise", "omit"}, default="raise"
         "omit" leaves missing values out. Positions still count every row.
 

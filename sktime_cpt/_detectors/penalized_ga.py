@@ -1,8 +1,8 @@
 """Penalised likelihood, minimised by a genetic algorithm."""
 
 import math
-from typing import Any
 
+from sktime_cpt._base.arrays import Floats
 from sktime_cpt._base.params import (
     MAX_PERIOD,
     MAX_POPULATION,
@@ -56,6 +56,9 @@ class PenalizedGA(Detector):
         Stop after this many generations without progress.
     crossover_rate, mutation_rate : float, default=0.8
         The chance that a child has two parents, and that it is mutated.
+    distribution : {"auto", "gaussian"}, default="auto"
+        "auto" allows for outliers, heavy tails, ties and uneven spread where the series
+        shows them. "gaussian" takes the series as it is.
     nan_policy : {"raise", "omit"}, default="raise"
         "omit" leaves missing values out. Positions still count every row.
     random_state : int, Generator, RandomState or None, default=0
@@ -73,6 +76,8 @@ class PenalizedGA(Detector):
         The number of changes.
     labels_ : ndarray of shape (n_samples,)
         The segment number of each row.
+    outliers_ : ndarray of int
+        The sorted positions of the values that were set aside.
     segment_means_ : ndarray of shape (n_changepoints_ + 1,)
         Each segment's level, at the middle of the record and without the season.
     fitted_mean_ : ndarray of shape (n_samples,)
@@ -84,7 +89,7 @@ class PenalizedGA(Detector):
     noise_variance_ : float
         The variance of the innovations.
     objective_ : float
-        -2 log L, constants included, plus the penalty.
+        -2 log L, constants included, plus the penalty. Outliers are filled in.
     history_ : ndarray
         The best objective of each generation.
     slope_, slope_stderr_ : float
@@ -102,6 +107,8 @@ class PenalizedGA(Detector):
     [1899]
     """
 
+    history_: Floats
+
     def __init__(
         self,
         penalty: str | PenaltyFunction = "mbic",
@@ -116,6 +123,7 @@ class PenalizedGA(Detector):
         patience: int = 10,
         crossover_rate: float = 0.8,
         mutation_rate: float = 0.8,
+        distribution: str = "auto",
         nan_policy: str = "raise",
         random_state: Seed = 0,
         verbose: bool = False,
@@ -131,6 +139,7 @@ class PenalizedGA(Detector):
         self.patience = patience
         self.crossover_rate = crossover_rate
         self.mutation_rate = mutation_rate
+        self.distribution = distribution
         self.nan_policy = nan_policy
         self.random_state = random_state
         self.verbose = verbose
@@ -143,18 +152,21 @@ class PenalizedGA(Detector):
         )
         calendar = self._calendar(series, limits)
         design = calendar.design if calendar else Design()
-        problem = Problem(series.values, design, limits.order, penalty, *limits[1:])
+        treatment = self._treat(series, limits.min_length, design=design)
+        problem = Problem(treatment.values, design, limits.order, penalty, *limits[1:])
         model, history = search(problem, settings)
-        history += size * (1.0 + math.log(2.0 * math.pi) + 2.0 * series.units.log_scale)
-        attributes: dict[str, Any] = {
-            "objective_": float(history[-1]),
-            "history_": history,
-        }
-        shared_mean = None
-        if calendar:
-            of_calendar, shared_mean = calendar.report(model)
-            attributes.update(of_calendar)
-        return Detection(model, model.noise, model.variance, attributes, shared_mean)
+        log_scale = treatment.series.units.log_scale
+        history += size * (1.0 + math.log(2.0 * math.pi) + 2.0 * log_scale)
+        attributes = {"history_": history}
+        return Detection(
+            treatment, model, model.noise, model.variance, attributes, calendar
+        )
+
+    def _store_mean(self, found: Detection) -> None:
+        super()._store_mean(found)
+        # Report the objective of the series itself, rather than of its stand-in.
+        self.history_ += self._findings.model.cost - found.model.cost
+        self.objective_ = float(self.history_[-1])
 
     def _settings(self) -> Settings:
         return Settings(
@@ -186,7 +198,7 @@ class PenalizedGA(Detector):
 
     def _is_fitted_series(self, series: Series) -> bool:
         timeless = not self.trend and self.period is None
-        same_times = timeless or series.labels.equals(self._series.labels)
+        same_times = timeless or series.labels.equals(self._findings.series.labels)
         return same_times and super()._is_fitted_series(series)
 
 

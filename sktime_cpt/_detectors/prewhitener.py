@@ -1,6 +1,5 @@
 """A transformer that removes the autocorrelation and keeps the shifts."""
 
-import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sktime_cpt._base.arrays import Floats
 from sktime_cpt._base.params import OrderLike, check_order
+from sktime_cpt._base.warning import warn
 from sktime_cpt._detectors.estimator import SeriesEstimator
 from sktime_cpt._input.series import Series
 from sktime_cpt._likelihood.arma import Whitener
@@ -33,6 +33,9 @@ class ARPrewhitener(TransformerMixin, SeriesEstimator):
     noise_estimator : {"robust", "null", "difference"}, default="robust"
         "robust" fits the noise around a strict pilot segmentation, so that shifts do
         not pass for autocorrelation. The others are the paper's.
+    distribution : {"auto", "gaussian"}, default="auto"
+        "auto" allows for outliers, heavy tails, ties and uneven spread where the series
+        shows them. "gaussian" takes the series as it is, as the paper's estimators do.
     nan_policy : {"raise", "omit"}, default="raise"
         "omit" filters across the gaps, and leaves them missing in the output.
 
@@ -44,6 +47,8 @@ class ARPrewhitener(TransformerMixin, SeriesEstimator):
         The coefficients of the noise.
     noise_variance_ : float
         The variance of the innovations.
+    outliers_ : ndarray of int
+        The positions of values left out of the fit. `transform` filters them too.
 
     Examples
     --------
@@ -59,10 +64,12 @@ class ARPrewhitener(TransformerMixin, SeriesEstimator):
         *,
         order: OrderLike = "auto",
         noise_estimator: str = "robust",
+        distribution: str = "auto",
         nan_policy: str = "raise",
     ) -> None:
         self.order = order
         self.noise_estimator = noise_estimator
+        self.distribution = distribution
         self.nan_policy = nan_policy
 
     def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> Self:
@@ -83,11 +90,13 @@ class ARPrewhitener(TransformerMixin, SeriesEstimator):
         series = self._read(X)
         order = check_order(self.order, len(series.values))
         estimator = check_estimator_name(self.noise_estimator, order)
-        whitened = whiten_for_segmenter(series.values, order, estimator)
+        treatment = self._treat(series)
+        whitened = whiten_for_segmenter(treatment.values, order, estimator)
         self._forget()
         self._noise = whitened.noise
         self._name = series.name if isinstance(series.name, str) else "x0"
-        self._store_noise(X, series, whitened.noise, whitened.variance)
+        self.outliers_ = series.positions(treatment.outliers)
+        self._store_noise(X, treatment.series, whitened.noise, whitened.variance)
         return self
 
     def transform(self, X: ArrayLike) -> Floats:
@@ -170,10 +179,9 @@ class ARPrewhitener(TransformerMixin, SeriesEstimator):
         series, p = self._read(X), self._noise.order.ar
         size = len(series.values)
         if isinstance(series.name, str) and series.name != self._name:
-            warnings.warn(
+            warn(
                 f"X is named {series.name!r}, but the feature name seen in fit is "
                 f"{self._name!r}, and pandas output takes that name.",
-                stacklevel=3,
             )
         if size < p:
             raise ValueError(

@@ -26,11 +26,13 @@ class _RawTest(SingleChangeTest):
         alpha: float = 0.05,
         bandwidth: int | str = "auto",
         noise_estimator: str = "robust",
+        distribution: str = "auto",
         nan_policy: str = "raise",
     ) -> None:
         self.alpha = alpha
         self.bandwidth = bandwidth
         self.noise_estimator = noise_estimator
+        self.distribution = distribution
         self.nan_policy = nan_policy
 
     def _checked_bandwidth(self, size: int) -> int | None:
@@ -79,6 +81,9 @@ class CUSUMTest(_RawTest):
     noise_estimator : {"robust", "null"}, default="robust"
         "null" takes that variance about the overall mean. "robust" takes it about the
         two means if one shift is obvious.
+    distribution : {"auto", "gaussian"}, default="auto"
+        "auto" allows for outliers, heavy tails, ties and uneven spread where the series
+        shows them. "gaussian" takes the series as it is, as the paper's estimators do.
     nan_policy : {"raise", "omit"}, default="raise"
         "omit" leaves missing values out. Positions still count every row.
 
@@ -126,6 +131,9 @@ class SCUSUMTest(_RawTest, SummedSquares):
     noise_estimator : {"robust", "null"}, default="robust"
         "null" takes that variance about the overall mean. "robust" takes it about the
         two means if one shift is obvious.
+    distribution : {"auto", "gaussian"}, default="auto"
+        "auto" allows for outliers, heavy tails, ties and uneven spread where the series
+        shows them. "gaussian" takes the series as it is, as the paper's estimators do.
     nan_policy : {"raise", "omit"}, default="raise"
         "omit" leaves missing values out. Positions still count every row.
 

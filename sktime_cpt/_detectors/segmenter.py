@@ -18,6 +18,7 @@ from sktime_cpt._noise.noise import (
     check_estimator_name,
     whiten_for_segmenter,
 )
+from sktime_cpt._noise.transients import restore_transients
 
 
 class Split(NamedTuple):
@@ -51,12 +52,16 @@ class Segmenter(Detector):
         return {"split_statistics_": np.array([split.statistic for split in splits])}
 
     def _detect(self, series: Series) -> Detection:
-        values, size = series.values, len(series.values)
+        size = len(series.values)
         self._check_parameters()
         limits = check_limits(
             self.order, self.min_segment_length, self.max_changepoints, size
         )
         estimator = check_estimator_name(self.noise_estimator, limits.order)
+        treatment = self._treat(series, limits.min_length)
+        values = treatment.values
+        if limits.order == (0, 0):
+            values = restore_transients(treatment)
         whitened = whiten_for_segmenter(
             values, limits.order, estimator, limits.min_length
         )
@@ -64,9 +69,12 @@ class Segmenter(Detector):
         splits = _split_all(splitter, size, limits)
         changes = np.array([split.position for split in splits], dtype=np.int64)
         model = fit_model(
-            values, Design(), as_bounds(changes, size), whitened.noise.order
+            treatment.values, Design(), as_bounds(changes, size), whitened.noise.order
         )
-        return Detection(model, whitened.noise, whitened.variance, self._report(splits))
+        attributes = self._report(splits)
+        return Detection(
+            treatment, model, whitened.noise, whitened.variance, attributes
+        )
 
 
 def _split_all(splitter: Splitter, size: int, limits: Limits) -> list[Split]:

@@ -55,6 +55,9 @@ class SingleChangeTest(Detector):
         "null" fits the noise under no change, and "difference" fits it to the
         differences. "robust" is "null" unless one shift is obvious; it then fits the
         noise around that shift, and takes the location from the likelihood.
+    distribution : {"auto", "gaussian"}, default="auto"
+        "auto" allows for outliers, heavy tails, ties and uneven spread where the series
+        shows them. "gaussian" takes the series as it is, as the paper's estimators do.
     nan_policy : {"raise", "omit"}, default="raise"
         "omit" leaves missing values out. Positions still count every row.
 
@@ -102,11 +105,13 @@ class SingleChangeTest(Detector):
         alpha: float = 0.05,
         order: OrderLike = "auto",
         noise_estimator: str = "robust",
+        distribution: str = "auto",
         nan_policy: str = "raise",
     ) -> None:
         self.alpha = alpha
         self.order = order
         self.noise_estimator = noise_estimator
+        self.distribution = distribution
         self.nan_policy = nan_policy
 
     @abstractmethod
@@ -206,6 +211,8 @@ class SingleChangeTest(Detector):
 
     def _detect(self, series: Series) -> Detection:
         level, size = self._check_parameters(), len(series.values)
+        treatment = self._treat(series, edge=2)  # a test may split off two values
+        series = treatment.series._replace(values=treatment.values)
         whitened, curve, order, attributes = self._scan_series(series)
         verdict = self._judge(curve, whitened.obvious, level)
         if verdict is None:
@@ -224,7 +231,9 @@ class SingleChangeTest(Detector):
         model = whitened.model
         if model is None or not np.array_equal(model.changepoints, changes):
             model = fit_model(series.values, Design(), as_bounds(changes, size), order)
-        return Detection(model, whitened.noise, whitened.variance, attributes)
+        return Detection(
+            treatment, model, whitened.noise, whitened.variance, attributes
+        )
 
     def plot_statistic(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the curve that the test scans, and the best position on it.
@@ -247,7 +256,7 @@ class SingleChangeTest(Detector):
         '|CUSUM|'
         """
         check_is_fitted(self)
-        series = self._series
+        series = self._findings.series
         curve = np.full(len(series.raw), np.nan)
         curve[series.positions(np.arange(1, len(series.values)))] = self._curve
         is_maximum = type(self).reduce is SingleChangeTest.reduce

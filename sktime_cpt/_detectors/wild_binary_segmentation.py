@@ -41,6 +41,9 @@ class WildBinarySegmentation(Segmenter):
         The fewest observed values in a segment.
     max_changepoints : int, optional
         Stop after this many splits, the strongest first.
+    distribution : {"auto", "gaussian"}, default="auto"
+        "auto" allows for outliers, heavy tails, ties and uneven spread where the series
+        shows them. "gaussian" takes the series as it is, as the paper's estimators do.
     nan_policy : {"raise", "omit"}, default="raise"
         "omit" leaves missing values out. Positions still count every row.
     random_state : int, Generator, RandomState or None, default=0
@@ -70,6 +73,7 @@ class WildBinarySegmentation(Segmenter):
         noise_estimator: str = "robust",
         min_segment_length: int = 5,
         max_changepoints: int | None = None,
+        distribution: str = "auto",
         nan_policy: str = "raise",
         random_state: Seed = 0,
     ) -> None:
@@ -79,6 +83,7 @@ class WildBinarySegmentation(Segmenter):
         self.noise_estimator = noise_estimator
         self.min_segment_length = min_segment_length
         self.max_changepoints = max_changepoints
+        self.distribution = distribution
         self.nan_policy = nan_policy
         self.random_state = random_state
 

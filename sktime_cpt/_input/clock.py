@@ -1,11 +1,10 @@
 """Counts the time steps behind an index, which trend and season follow."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
 from sktime_cpt._base.arrays import Ints
+from sktime_cpt._base.warning import warn
 from sktime_cpt._input.series import as_times
 
 # A gap may miss a whole number of steps by this much: decimal years are rounded, and
@@ -20,10 +19,9 @@ def count_steps(labels: pd.Index, period: int | None = None) -> Ints:
         steps = _whole_steps(_ticks(times, period))
         if steps is not None:
             return steps
-        warnings.warn(
+        warn(
             "The index of X is not a regular grid of times, so trend and season "
             "follow the rows. Resample X to make them follow the times.",
-            stacklevel=2,
         )
     return np.arange(len(labels), dtype=np.int64)
 

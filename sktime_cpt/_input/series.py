@@ -46,6 +46,11 @@ class Units(NamedTuple):
         with np.errstate(over="ignore", under="ignore"):
             return np.ldexp(self.centre + self.scale * values, self.exponent)
 
+    def standardised(self, levels: Floats) -> Floats:
+        """Undo `level`."""
+        with np.errstate(over="ignore", under="ignore"):
+            return (np.ldexp(levels, -self.exponent) - self.centre) / self.scale
+
     def difference(self, values: Any, power: int = 1) -> Any:
         """Convert differences, or with `power=2` variances, to the units of X."""
         with np.errstate(over="ignore", under="ignore"):
@@ -89,7 +94,7 @@ def read_series(X: Any, nan_policy: Any) -> Series:
     rows = None
     if not np.isfinite(raw).all():
         rows = _observed_rows(raw, labels, nan_policy)
-    values, units = _standardise(raw if rows is None else raw[rows])
+    values, units = standardise(raw if rows is None else raw[rows])
     return Series(raw, labels, name, values, rows, units)
 
 
@@ -269,7 +274,8 @@ def _check_sorted(labels: pd.Index) -> None:
     )
 
 
-def _standardise(observed: Floats) -> tuple[Floats, Units]:
+def standardise(observed: Floats) -> tuple[Floats, Units]:
+    """Return the values with mean 0 and variance 1, and the way back."""
     low, high = float(observed.min()), float(observed.max())
     exponent = math.frexp(max(-low, high))[1]  # exact, and keeps squares in range
     with np.errstate(under="ignore"):

@@ -47,14 +47,22 @@ class Model(NamedTuple):
         return float(self.coefficients[len(self.bounds) - 1])
 
     @property
-    def season(self) -> Floats:
-        """The seasonal means, which sum to zero."""
+    def seasonal(self) -> Floats:
+        """The season's coefficients. Free means sum to zero."""
         return self.coefficients[len(self.bounds) :]
+
+    def season(self) -> Floats:
+        """Return the season at each value. The design must have one."""
+        return self.design.shared(0.0, self.seasonal)
 
     @property
     def is_exact(self) -> bool:
         """Whether the mean function leaves no noise at all."""
         return self.variance <= 1.01 * LEAST_VARIANCE
+
+    def shared_mean(self) -> Floats:
+        """Return the trend plus the season."""
+        return self.design.shared(self.slope, self.seasonal)
 
     def innovations(self) -> Floats:
         """Return the whitened residuals."""

@@ -1,7 +1,6 @@
 """Estimates the noise of a series that may have shifts, and whitens the series."""
 
 import math
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ from scipy.signal import lfilter
 
 from sktime_cpt._base.arrays import Floats, as_bounds, even_bounds, inner
 from sktime_cpt._base.params import Order, check_choice
+from sktime_cpt._base.warning import warn
 from sktime_cpt._likelihood.arma import (
     Noise,
     ar_to_pacf,
@@ -141,11 +141,10 @@ def _whiten_difference(values: Floats, order: Order) -> Whitened:
     ar, variance = difference_yule_walker(autocovariances)
     mended = largest_root(ar) >= 1.0
     if mended:
-        warnings.warn(
+        warn(
             f"noise_estimator='difference' gave the non-stationary AR coefficients "
             f"{np.round(ar, 3)}. They were shrunk until the largest root is "
             f"{_MENDED_ROOT}; noise_estimator='robust' avoids this.",
-            stacklevel=2,
         )
         ar = shrink_roots(ar, _MENDED_ROOT)
     noise = Noise.autoregressive(ar_to_pacf(ar))

@@ -15,6 +15,7 @@ from sktime_cpt._base.params import Order
 from sktime_cpt._likelihood.model import Model, fit_model
 from sktime_cpt._likelihood.regression import Design
 from sktime_cpt._noise.obvious import Shifts, rate_changes
+from sktime_cpt._noise.treatment import Treatment
 from sktime_cpt._scans.cusum import weighted_cusum
 
 _REACH = 10  # values on either side that give the levels
@@ -40,6 +41,23 @@ def absorb_transients(values: Floats, pilot: Model) -> tuple[Model, Shifts]:
     shifts = rate_changes(model)
     shifts.gains[np.searchsorted(changes, positions)] += leaps**2
     return model, shifts
+
+
+def restore_transients(treatment: Treatment) -> Floats:
+    """Return the stand-in, with those of its outliers that are transients put back."""
+    series, values, outliers, scale = treatment
+    if scale is None or len(values) < 3 * _REACH:
+        return values
+    excess = series.units.standardised(series.observed(series.raw)[outliers])
+    excess = (excess - series.values[outliers]) / scale[outliers]
+    deviation = math.sqrt(np.mean(scale**2)) or 1.0
+    restored = values.copy()
+    restored[outliers] += np.clip(excess, -1e3, 1e3) * deviation
+    deviation *= 1.2  # a pilot that sees the transients finds the noise larger
+    marks = np.intersect1d(_find(restored / deviation, outliers)[0], outliers)
+    others = np.setdiff1d(outliers, marks)
+    restored[others] = values[others]
+    return restored
 
 
 def _find(values: Floats, bounds: Ints) -> tuple[Ints, Floats, Floats]:

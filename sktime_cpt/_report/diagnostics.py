@@ -16,12 +16,12 @@ from sktime_cpt._likelihood.arma import sample_autocovariances
 from sktime_cpt._likelihood.model import Model, fit_model
 from sktime_cpt._likelihood.regression import Design
 from sktime_cpt._report.calendar import Calendar
+from sktime_cpt._report.findings import Findings, is_persistent, persistence
 from sktime_cpt._search.penalties import MBIC
 from sktime_cpt._search.problem import PILOT_LENGTH, Problem
 from sktime_cpt._search.search import search
 
 _LEVEL = 0.01  # of each check, so that a sound model passes all of them 19 times in 20
-_NEAR_ONE = 0.9
 _CALENDAR_PERIODS = (4, 7, 12, 24, 52, 365)
 
 
@@ -43,8 +43,12 @@ def _skipped(reason: str) -> _Check:
     return _Check(False, math.nan, math.nan, reason, "")
 
 
-def diagnose(series: Series, model: Model) -> pd.DataFrame:
-    """Return the table of checks."""
+def diagnose(findings: Findings) -> pd.DataFrame:
+    """Return the table of checks. They assume a Gaussian, so they read the stand-in."""
+    series, model = (
+        findings.series._replace(values=findings.stand_in),
+        findings.searched,
+    )
     names = ["autocorrelation", "season", "trend", "outliers", "unit_root"]
     if model.is_exact or len(series.values) < 12:
         checks = [_skipped("too little noise to check")] * len(names)
@@ -55,12 +59,48 @@ def diagnose(series: Series, model: Model) -> pd.DataFrame:
         innovations = model.innovations()
         checks = [
             _autocorrelation(model, innovations),
-            _season(series, model, steps),
+            _season(series, _with_outliers(findings), steps),
             _trend(series, model, steps),
             _outliers(series, innovations),
             _unit_root(model),
         ]
+    if findings.scale is not None:
+        checks[names.index("outliers")] = _treated(findings, findings.scale)
     return pd.DataFrame(checks, index=pd.Index(names, name="check"))
+
+
+def _excess(findings: Findings) -> Floats:
+    """Return how far each outlier is from the value that took its place."""
+    series, outliers = findings.series, findings.outliers
+    given = series.units.standardised(series.observed(series.raw)[outliers])
+    return given - series.values[outliers]
+
+
+def _with_outliers(findings: Findings) -> Model:
+    """Give the outliers large residuals again: those that recur are a season."""
+    model = findings.searched
+    residuals = model.residuals.copy()
+    residuals[findings.outliers] = 3.0 * residuals.std() * np.sign(_excess(findings))
+    return model._replace(residuals=residuals)
+
+
+def _treated(findings: Findings, scale: Floats) -> _Check:
+    """Say what the treatment of rough noise did."""
+    series, outliers = findings.series, findings.outliers
+    ratio = scale.max() / scale.min()
+    finding = "none set aside; heavy tails or ties were allowed for"
+    statistic = math.nan
+    if len(outliers):
+        scores = np.abs(_excess(findings)) / scale[outliers]
+        row, statistic = series.positions(outliers)[scores.argmax()], scores.max()
+        finding = f"{len(outliers)} set aside, the largest at {series.labels[row]}"
+    if ratio > 1.5:
+        finding += f"; the spread varies {ratio:.3g}-fold"
+    suggestion = (
+        "see outliers_: set errors to NaN with nan_policy='omit', or lower "
+        "min_segment_length if they are real"
+    )
+    return _Check(bool(len(outliers)), statistic, math.nan, finding, suggestion)
 
 
 def _autocorrelation(model: Model, innovations: Floats) -> _Check:
@@ -135,7 +175,7 @@ def _trend(series: Series, model: Model, steps: Ints) -> _Check:
         return _skipped("already in the model")
     values = series.values
     if model.design.phases is not None:
-        values = values - model.season[model.design.phases]
+        values = values - model.season()
     design = Calendar(series, steps, True, None).design
     order = Order(max(sum(model.noise.order), 1))
     plain, sloped = (
@@ -171,16 +211,15 @@ def _outliers(series: Series, innovations: Floats) -> _Check:
         float(scores.max()),
         float(pvalues.min()),
         f"{np.sum(pvalues < _LEVEL)} found, the largest at {series.labels[row]}",
-        "set them to NaN with nan_policy='omit', or transform a skewed series",
+        "distribution='auto', or set them to NaN with nan_policy='omit'",
     )
 
 
 def _unit_root(model: Model) -> _Check:
     """Flag noise so persistent that its swings and real shifts look alike."""
-    persistence = 1.0 - model.noise.level_gain
-    flagged = bool(persistence > _NEAR_ONE)
-    finding = (
-        f"the AR coefficients sum to {persistence:.3f}" if flagged else "none found"
+    flagged, total = is_persistent(model), persistence(model)
+    finding = f"the AR coefficients sum to {total:.3f}" if flagged else "none found"
+    suggestion = (
+        "AutoDetector(trend='changing'), a stricter penalty=MBIC(weight=2), or X.diff()"
     )
-    suggestion = "a stricter penalty=MBIC(weight=2), trend=True, or analyse X.diff()"
-    return _Check(flagged, persistence, math.nan, finding, suggestion)
+    return _Check(flagged, total, math.nan, finding, suggestion)

@@ -7,13 +7,15 @@ import pandas as pd
 
 from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._input.series import Series, as_times
+from sktime_cpt._report.findings import Findings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _BUCKETS = 2_000  # about one for each column of pixels
 _SKIP = 5  # usual time steps: a longer one is a gap, but a weekend is not
-_DATA, _MEAN, _CHANGE = "0.6", "#0072b2", "#d55e00"
+_REACH = 1.5  # ranges of the other values, beyond which an outlier is off the scale
+_DATA, _MEAN, _CHANGE, _OUTLIER = "0.6", "#0072b2", "#d55e00", "#882255"
 
 
 def new_axes(ax: "Axes | None") -> "Axes":
@@ -88,19 +90,51 @@ def _legend(ax: "Axes") -> None:
     ax.legend(
         loc="upper center",
         bbox_to_anchor=(0.5, -0.17),
-        ncols=4,
+        ncols=6,
         frameon=False,
         fontsize="small",
     )
 
 
+def _within_reach(values: Floats, outliers: Ints) -> Floats:
+    """Bring in outliers so far out that they would flatten everything else."""
+    if not len(outliers):
+        return values
+    others = np.delete(values, outliers)
+    low, high = np.nanmin(others), np.nanmax(others)
+    reach = _REACH * (high - low) or np.inf
+    return np.asarray(np.clip(values, low - reach, high + reach))
+
+
+def _mark_outliers(
+    ax: "Axes", places: np.ndarray, given: Floats, shown: Floats
+) -> None:
+    """Ring the outliers, and point towards those that are off the scale."""
+    style: dict[str, Any] = {"color": _OUTLIER, "linestyle": "", "fillstyle": "none"}
+    for marker, chosen, label in (
+        ("o", given == shown, "outlier"),
+        ("^", given > shown, "outlier above the scale"),
+        ("v", given < shown, "outlier below the scale"),
+    ):
+        if chosen.any():
+            size = 5 if len(given) <= 50 else 2.5
+            at = places[chosen], shown[chosen]
+            ax.plot(*at, marker=marker, markersize=size, label=label, **style)
+
+
 def draw_series(
-    ax: "Axes | None", series: Series, mean: Floats, changes: Ints, confidence: float
+    ax: "Axes | None",
+    findings: Findings,
+    mean: Floats,
+    changes: Ints,
+    confidence: float,
 ) -> "Axes":
     """Draw a series and its mean. `changes` has rows of (position, lower, upper)."""
-    ax = new_axes(ax)
+    ax, series = new_axes(ax), findings.series
     places = _time_axis(ax, series.labels)
-    _draw_line(ax, places, series.raw, color=_DATA, linewidth=0.8, label="series")
+    outliers = series.positions(findings.outliers)
+    shown = _within_reach(series.raw, outliers)
+    _draw_line(ax, places, shown, color=_DATA, linewidth=0.8, label="series")
     is_steps = np.count_nonzero(np.diff(mean)) <= len(changes)
     if is_steps:
         corners = np.concatenate([[0], changes[:, 0], [len(mean) - 1]])
@@ -129,6 +163,7 @@ def draw_series(
             ),
             autolim=False,
         )
+    _mark_outliers(ax, places[outliers], series.raw[outliers], shown[outliers])
     ax.set_ylabel(
         "value" if series.name is None else str(series.name), parse_math=False
     )

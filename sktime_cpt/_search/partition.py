@@ -12,7 +12,8 @@ import numpy as np
 
 from sktime_cpt._base.arrays import Floats, Ints, as_bounds
 from sktime_cpt._base.compiling import kernel, subkernel
-from sktime_cpt._search.splits import Filtered
+from sktime_cpt._likelihood.moments import running_sums
+from sktime_cpt._search.splits import Filtered, make_filtered, screen
 
 # At most this many starts stay open, so that the time is linear whatever the data.
 _MAX_OPEN = 192
@@ -28,6 +29,15 @@ def partition(series: Filtered, pool: Ints, min_length: int, price: float) -> In
     shortest = max(min_length, series.order)
     size = _partition(series, nodes, shortest, price, states, parents, opened)
     return parents[len(nodes) - size :].copy()
+
+
+def partition_at_price(
+    values: Floats, phi: float, min_length: int, variance: float, price: float
+) -> Ints:
+    """Partition a series of known AR(1) noise. `price` is on the -2 log L scale."""
+    series = make_filtered(running_sums(values), np.array([phi] if phi else []))
+    pool = screen(series, min_length, variance, price)
+    return partition(series, pool, min_length, price * variance)
 
 
 @kernel

@@ -1,5 +1,6 @@
 """What a search is asked to minimise."""
 
+import math
 from typing import NamedTuple
 
 from sktime_cpt._base.arrays import Floats
@@ -37,6 +38,15 @@ class Problem(NamedTuple):
         limit = max(min(limit, size // self.min_length - 1, spare), 0)
         rules = Rules(size, self.min_length, limit, stuck_factor(self.values))
         return make_pricing(self.penalty, rules)
+
+    def with_room(self) -> "Problem":
+        """Take the noise as independent if the changes leave too few values for AR."""
+        if self.order is None and isinstance(self.penalty, FixedCount):
+            rooms = (self.pricing(Order(p)) for p in (0, 1))
+            white, red = (math.isfinite(r.of_even(r.cheapest_count())) for r in rooms)
+            if white and not red:
+                return self._replace(order=Order(0))
+        return self
 
     def pilot(self) -> "Problem":
         """Return the strict problem whose answer the noise is estimated around."""

@@ -31,6 +31,7 @@ class Result(NamedTuple):
 
 def search(problem: Problem, settings: Settings | None = None) -> Result:
     """Minimise the penalised likelihood. A pilot has no `settings`, nor generations."""
+    problem = problem.with_room()
     adjusted = _hold_season(problem)
     order, outcome = _explore(problem, adjusted, settings)
     return _finish(problem, order, outcome)
@@ -45,12 +46,12 @@ def _hold_season(problem: Problem) -> Floats:
     pilot = problem.pilot()._replace(order=order)
     model = fit_model(values, design, even_bounds(0, len(values)), order)
     for _ in range(5):
-        adjusted = values - model.season[design.phases]
+        adjusted = values - model.season()
         bounds = _explore(pilot, adjusted, None)[1].ranking[0]
         if np.array_equal(bounds, model.bounds):
             break
         model = fit_model(values, design, bounds, order)
-    return values - model.season[design.phases]
+    return values - model.season()
 
 
 def _explore(

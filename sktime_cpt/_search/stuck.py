@@ -1,26 +1,33 @@
-"""Allows for stretches where a noisy series is stuck at one value."""
+"""Stretches where a noisy series is stuck at one value."""
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats
+from sktime_cpt._base.arrays import Flags, Floats
 
 _RUN = 10  # equal values in a row
 _MAX_FACTOR = 4.0
 
 
-def stuck_factor(values: Floats) -> float:
-    """Return by how much stuck stretches dilute the variance of the noise.
+def stuck_rows(values: Floats) -> Flags | None:
+    """Mark the rows of a jammed sensor or a start of zeros; None if there are none.
 
-    A record that starts with zeros, or a jammed sensor, has no noise there. The pooled
-    variance is then too small for the rest, in which false changes would be found. The
-    factor is N over the number of other values. It is 1 for counts and coarsely rounded
-    data, whose runs are part of their noise.
+    Counts and coarsely rounded data have none: their runs are part of their noise.
     """
     tied = values[1:] == values[:-1]
     if np.count_nonzero(tied) < _RUN - 1:
-        return 1.0
+        return None
     runs = np.diff(np.flatnonzero(~tied), prepend=-1, append=len(tied))
     live = runs[runs < _RUN]
     if len(live) < _RUN or live.mean() > 1.25:
-        return 1.0
-    return min(len(values) / int(live.sum()), _MAX_FACTOR)
+        return None
+    return np.repeat(runs >= _RUN, runs)
+
+
+def stuck_factor(values: Floats) -> float:
+    """Return by how much stuck rows dilute the variance: N over the other rows.
+
+    Without it false changes would be found in the rest. The treatment of rough noise
+    fills such rows in, so this serves a series that is taken as it is.
+    """
+    stuck = stuck_rows(values)
+    return 1.0 if stuck is None else min(1.0 / float(np.mean(~stuck)), _MAX_FACTOR)

@@ -120,10 +120,11 @@ def _fit_line(
     detector: PenalizedGA, penalty: PenaltyFunction, X: Any, weight: float
 ) -> _Line:
     fitted = clone(detector).set_params(penalty=_weighted(penalty, weight)).fit(X)
-    model = fitted._model
+    model = fitted._findings.searched
     unit = _weighted(penalty, 1.0)(model.changepoints.copy(), len(model.residuals))
-    cost = fitted.objective_ - weight * unit
-    unit *= stuck_factor(fitted._series.values)
+    # The cost that was minimised: for a rough series, that of its stand-in.
+    cost = fitted.objective_ - weight * unit + model.cost - fitted._findings.model.cost
+    unit *= stuck_factor(fitted._findings.stand_in)
     return _Line(cost, unit, fitted.changepoints_, fitted.changepoint_times_)
 
 

@@ -113,7 +113,7 @@ def test_degenerate_series(detector, x, expected):
 
 
 def test_a_stuck_stretch_does_not_make_the_rest_look_shifted(segmenter):
-    series = (np.r_[np.zeros(35), step_series(seed)[23:]] for seed in range(60))
+    series = (np.r_[np.zeros(35), step_series(seed)[23:]] for seed in range(200))
     assert np.mean([segmenter.fit_predict(x).tolist() == [35] for x in series]) >= 0.9
 
 
@@ -198,8 +198,8 @@ def test_unsorted_times(estimator):
 
 def test_too_short(estimator):
     assert estimator.fit(S[:10]).n_features_in_ == 1
-    with pytest.raises(ValueError, match=r"too short.* 3 samples.*[45]"):
-        estimator.fit(S[:3])
+    with pytest.raises(ValueError, match=r"too short.* 1 samples.*[245]"):
+        estimator.fit(S[:1])
     if "order" in estimator.get_params():
         with pytest.raises(ValueError, match=r"order=8.* 12 samples.* 18 "):
             estimator.set_params(order=8).fit(S[:12])
@@ -235,6 +235,7 @@ def test_the_minimum_length_is_honoured_exactly(segmenter, length):
 BAD_PARAMETERS = {
     "order": [-1, 1.5, "AR", (1, 2, 3), True, None, 10**9, (1, 10**9)],
     "noise_estimator": ["mle", None],
+    "distribution": ["student", None],
     "nan_policy": ["drop", True],
     "min_segment_length": [0, 2.5, None],
     "max_changepoints": [-1, "2"],

@@ -84,3 +84,12 @@ def test_without_matplotlib_the_error_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(ImportError, match=r"sktime_cpt\[plot\]"):
         PenalizedGA().fit(load_nile()).plot()
+
+
+def test_outliers_are_marked_and_do_not_flatten_the_plot(ax):
+    x = step_series()
+    x[[10, 40]] = 12, -9999
+    marks = {line.get_label(): line for line in PenalizedGA().fit(x).plot(ax).lines}
+    assert marks["outlier"].get_xydata().tolist() == [[10, 12]]
+    assert marks["outlier below the scale"].get_xdata().tolist() == [40]
+    assert ax.get_ylim()[0] > -50

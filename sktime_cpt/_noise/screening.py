@@ -1,0 +1,107 @@
+"""One pass that tells a plainly Gaussian series from one that needs a closer look.
+
+It reads the differences, which are Gaussian under any Gaussian ARMA noise, and which a
+shift touches only once. Its bars trade time on Gaussian series, of which about one in
+thirty gets the closer look, against mild roughness that goes untreated.
+"""
+
+import math
+
+import numpy as np
+
+from sktime_cpt._base.arrays import Floats
+from sktime_cpt._base.compiling import kernel, subkernel
+
+SHORTEST = 10  # fewer values say nothing of their distribution
+_SAMPLE = 4096  # differences, for the scale and the correlation
+_MOST_TIES = 0.25
+_REACH = 5  # values that give the level on either side of a jump
+_CAP = 3.5  # deviations: no one value speaks for the tails or the spread
+
+
+def looks_rough(values: Floats, run: int) -> bool:
+    """Look for ties, spikes shorter than `run`, heavy tails and uneven spread."""
+    size = len(values)
+    if size < SHORTEST:
+        return False
+    stride = (size // _SAMPLE) | 1
+    rises = values[2::stride] - values[1:-1:stride]
+    before = values[1:-1:stride] - values[:-2:stride]
+    if np.count_nonzero(rises) < (1.0 - _MOST_TIES) * len(rises):
+        return bool(values.any())
+    sizes = np.abs(rises)
+    sizes.partition(3 * len(sizes) // 4)
+    rough_scale = sizes[3 * len(sizes) // 4] / 1.15
+    return _scan(values, run, *_moments(rises, before, _CAP * rough_scale))
+
+
+@kernel
+def _moments(rises: Floats, before: Floats, cap: float) -> tuple[float, float, float]:
+    """Return the deviation of the rises, their correlation, and their innovations'."""
+    squares = products = count = 0.0
+    for t in range(len(rises)):
+        if max(abs(rises[t]), abs(before[t])) <= cap:
+            squares += 0.5 * (rises[t] * rises[t] + before[t] * before[t])
+            products += rises[t] * before[t]
+            count += 1.0
+    scale, correlation = math.sqrt(squares / count), products / squares
+    return scale, correlation, scale * math.sqrt(1.0 - correlation * correlation)
+
+
+@subkernel
+def _mean(values: Floats, start: int, stop: int) -> float:
+    start, stop = max(min(start, len(values) - 1), 0), min(stop, len(values))
+    total = 0.0
+    for t in range(start, stop):
+        total += values[t]
+    return total / (stop - start)
+
+
+@subkernel
+def _is_spike(values: Floats, t: int, run: int, scale: float, bar: float) -> bool:
+    """Tell whether the jump into row t is too large for noise, yet no lasting step."""
+    size, jump = len(values), (values[t] - values[t - 1]) / scale
+    old = _mean(values, t - _REACH, t)
+    if min(t, size - t) < run:
+        lasting = (_mean(values, t, t + _REACH) - old) / scale
+        if min(abs(jump), abs(lasting)) > (2.5 if min(t, size - t) > 1 else 3.3):
+            return True
+    for back in range(t + 2, min(t + run, size)):
+        undone = (values[back - 1] - values[back]) / scale * math.copysign(1.0, jump)
+        if min(abs(jump), undone) > 0.7 * bar:
+            return True
+    lasting = (_mean(values, t + _REACH, t + 2 * _REACH) - old) / scale
+    return abs(jump) > bar and abs(jump - lasting) > max(0.8 * bar, 0.4 * abs(jump))
+
+
+@kernel
+def _scan(
+    values: Floats, run: int, scale: float, correlation: float, spread: float
+) -> bool:
+    size = len(values)
+    bar = math.sqrt(2.0 * math.log(size) + 5.5)
+    # Page's sums, for a spread that is 1.5 times larger or smaller for a while.
+    wider = narrower = first = second = count = 0.0
+    alarm = 1.2 * (math.log(size) + 3.0)
+    previous = swell = swelling = energy = recent = older = 0.0
+    for t in range(1, size):
+        rise = values[t] - values[t - 1]
+        if abs(rise) > 2.5 * scale and _is_spike(values, t, run, scale, bar):
+            return True
+        if max(abs(rise), abs(previous)) < bar * scale:  # or else it is a step
+            surprise = min(abs(rise - correlation * previous) / spread, _CAP)
+            square = surprise * surprise
+            wider = max(wider + 0.278 * (square - 1.46), 0.0)
+            narrower = max(narrower + 0.625 * (0.649 - square), 0.0)
+            if max(wider, narrower) > alarm:
+                return True
+            # Squares two rows apart share a value, so the swell leaves the last out.
+            swelling += swell * (square - 1.0)
+            energy += swell * swell * 2.0
+            swell, older, recent = 0.85 * swell + older, recent, square - 1.0
+            first, second, count = first + surprise, second + square, count + 1.0
+        previous = rise
+    # Geary's ratio, whose relative standard error is 0.53 / sqrt(N) for a Gaussian.
+    excess = second * count / (first * first) / (0.5 * math.pi) - 1.0
+    is_even = swelling <= max(2.8, math.sqrt(size) / 30.0) * math.sqrt(energy)
+    return not (is_even and excess <= max(1.4 / math.sqrt(size), 0.02))

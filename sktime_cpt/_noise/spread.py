@@ -1,0 +1,106 @@
+"""The local spread of a series: constant in pieces, and blind to shifts and ties."""
+
+import math
+
+import numpy as np
+from scipy.signal import lfilter
+
+from sktime_cpt._base.arrays import Floats, Ints, inner
+from sktime_cpt._search.partition import partition_at_price
+from sktime_cpt._search.stuck import stuck_rows
+
+_SHORTEST = 10  # differences in a piece
+_PRICE = 2.0  # of a break, times ln N: less follows noise, more misses a noisy spell
+_MEMORY = 0.8  # of a swell: the weight of a neighbour falls by this each row
+_SNAP = 10  # rows: a break this near a change of level is taken to be at it
+
+
+class Spread:
+    """Finds where the spread breaks, from the differences that are not zero.
+
+    Leaving out the zeros keeps the spread of counts, rain or a stuck sensor at the size
+    of the moves that they do make.
+    """
+
+    def __init__(self, values: Floats) -> None:
+        self._size = len(values)
+        rises = np.abs(np.diff(values))
+        self._rows = np.flatnonzero(rises) + 1
+        self._rises = rises[self._rows - 1]
+        stuck = stuck_rows(values)
+        self.live = np.ones(self._size, dtype=np.bool_) if stuck is None else ~stuck
+        self.is_tied = len(self._rows) < 0.75 * (np.count_nonzero(self.live) - 1)
+        # Counts and rain rest on a floor, and have no spread but for their level.
+        floor = np.quantile(thinned(values), 0.02, method="lower")
+        rests = self.is_tied and np.mean(thinned(values) == floor) > 0.25
+        self.floor = float(floor) if rests else None
+        self.is_silent = len(self._rows) < 5  # too few moves to call any of them noise
+        self.breaks = np.empty(0, dtype=np.int64)
+        if not self.is_silent:
+            self._offset = 0.5 * np.quantile(thinned(self._rises), 0.25)
+            self._logs = np.log(self._rises + self._offset)
+            self._find_breaks()
+
+    def leave_out(self, changes: Ints) -> None:
+        """Find the breaks again without these steps, which pass for spread if dense."""
+        kept = ~np.isin(self._rows, changes, kind="table")
+        if len(self.breaks) and not self.is_tied and kept.sum() >= 2 * _SHORTEST:
+            self._rows, self._rises = self._rows[kept], self._rises[kept]
+            self._logs = self._logs[kept]
+            self._find_breaks()
+
+    def _find_breaks(self) -> None:
+        if len(self._rows) >= 2 * _SHORTEST:
+            # Neighbouring differences share a value, so their sums vary more.
+            near, far = (np.var(self._logs[k:] - self._logs[:-k]) / 2 for k in (1, 5))
+            correlation = min(max(1.0 - near / (far + 1e-9), 0.15), 0.6)
+            variance = far * (1.0 + correlation) / (1.0 - correlation)
+            price = _PRICE * math.log(len(self._logs) + 300)  # short ones need more
+            bounds = partition_at_price(
+                self._logs - self._logs.mean(), 0.0, _SHORTEST, variance + 0.01, price
+            )
+            self.breaks = self._rows[bounds[1:-1]]
+
+    def scale(self, changes: Ints) -> Floats:
+        """Return, at each row, the deviation that independent noise would need."""
+        if self.is_silent:
+            return np.full(self._size, 1e-9 * self._rises.min(initial=1.0))
+        breaks = self.breaks
+        if len(changes) and len(breaks):
+            nearest = changes[np.searchsorted((changes[1:] + changes[:-1]) / 2, breaks)]
+            breaks = np.where(np.abs(nearest - breaks) <= _SNAP, nearest, breaks)
+        starts = np.append(0, np.unique(breaks))
+        firsts = np.searchsorted(self._rows, starts)
+        filled = np.diff(firsts, append=len(self._rows)) >= _SHORTEST // 2
+        filled[0] = True
+        starts, firsts = starts[filled], firsts[filled]
+        counts = np.diff(firsts, append=len(self._rows))
+        # A mean of the rises, capped by a multiple of their geometric mean.
+        typical = np.exp(np.add.reduceat(self._logs, firsts) / np.maximum(counts, 1))
+        capped = np.minimum(self._rises, np.repeat(3.0 * typical, counts))
+        means = np.add.reduceat(capped, firsts) / np.maximum(counts, 1)
+        lengths = np.diff(starts, append=self._size)
+        return np.repeat(means * math.sqrt(math.pi) / 2.0, lengths)
+
+
+def swells(squares: Floats) -> tuple[Floats | float, float]:
+    """Return a factor on each variance, for spells too short or smooth to be pieces.
+
+    It is the share of a square that its neighbours predict, so it is 1 where they do
+    not. The second result is the z score of that regression.
+    """
+    size = len(squares)
+    excess = squares / (squares.mean() or 1.0) - 1.0
+    weights = [0.0, (1.0 - _MEMORY) / 2.0], [1.0, -_MEMORY]
+    around = lfilter(*weights, excess) + lfilter(*weights, excess[::-1])[::-1]
+    product, energy = inner(around, excess), inner(around, around)
+    if product <= 0.0 or not squares.any():
+        return 1.0, 0.0
+    score = product * math.sqrt(size / (2.0 * energy * inner(excess, excess)))
+    share = min(product / energy, 0.9) * min(max(score - 1.0, 0.0), 1.0)
+    return (1.0 + share * around if share else 1.0), score
+
+
+def thinned(values: Floats) -> Floats:
+    """Return enough of the values for a quantile."""
+    return values[:: (len(values) // 50_000) | 1]

@@ -1,0 +1,178 @@
+"""The one treatment of rough noise, which every detector shares.
+
+It turns a series into a stand-in with the same rows and the same changes, on which a
+Gaussian likelihood can be trusted. No penalty or test has a say in it.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sktime_cpt._base.arrays import Flags, Floats, Ints, as_bounds, inner
+from sktime_cpt._base.params import Order
+from sktime_cpt._input.series import Series, standardise
+from sktime_cpt._likelihood.regression import Design
+from sktime_cpt._likelihood.shift_proof import shift_proof_mean
+from sktime_cpt._noise.levels import Levels
+from sktime_cpt._noise.outliers import beyond, fences, late_jump, running_median
+from sktime_cpt._noise.screening import looks_rough
+from sktime_cpt._noise.spread import Spread
+from sktime_cpt._search.partition import partition_at_price
+from sktime_cpt._search.penalties import BIC
+from sktime_cpt._search.problem import Problem
+from sktime_cpt._search.search import search
+
+_SUSPECT = (
+    4.0  # local scales from the running median: the first pilot skips such values
+)
+_ROUNDS = 3
+
+
+class Treatment(NamedTuple):
+    """A series as it is reported, and as it is searched."""
+
+    series: Series  # with its outliers filled in
+    values: Floats  # the stand-in: centred, with noise of the series' size
+    outliers: Ints  # among the observed values
+    scale: Floats | None = None  # of the noise at each value; None if untreated
+
+    @classmethod
+    def none(cls, series: Series) -> "Treatment":
+        """Leave the series as it is."""
+        return cls(series, series.values, np.empty(0, dtype=np.int64))
+
+
+def treat(series: Series, design: Design, run: int, edge: int) -> Treatment:
+    """Treat a series, if it calls for it.
+
+    Runs shorter than `run` can be outliers; at an end, runs shorter than `edge`.
+    """
+    values = series.values
+    run = max(min(run, len(values) // 4), 1)
+    if design.n_terms:
+        values = values - shift_proof_mean(values, design)
+    if not looks_rough(values, run) or (design.n_terms and np.ptp(values) < 1e-9):
+        return Treatment.none(series)
+    # Standardising would round the data away beside a missing-value code of 1e36.
+    raw = series.observed(series.raw)
+    centre = float(np.quantile(raw[:: len(raw) // 999 | 1], 0.5, method="lower"))
+    exponent = series.units.exponent
+    with np.errstate(under="ignore", over="ignore"):
+        given = np.ldexp(raw, -exponent) - math.ldexp(centre, -exponent)
+        moves = np.abs(given[given != 0.0][:: len(raw) // 999 | 1])
+        unit = max(float(np.median(moves)), 1e-100)
+        given /= unit
+        pilot = _Pilot(given, design, run, edge)
+        levels, outliers = pilot.settle()
+        if not outliers.any() and pilot.is_gaussian(levels):
+            return Treatment.none(series)
+        stand_in = levels.stand_in(run, tempered=True)
+    cleaned = raw.copy()
+    expected = (pilot.shared + levels.mean + levels.residuals)[outliers]
+    cleaned[outliers] = np.ldexp(
+        expected * unit + math.ldexp(centre, -exponent), exponent
+    )
+    values, units = standardise(cleaned)
+    rescale = math.ldexp(unit / units.scale, exponent - units.exponent)
+    scale = levels.scale * rescale
+    stand_in -= stand_in.mean()
+    stand_in *= math.sqrt(inner(scale, scale) / len(scale))
+    treated = series._replace(values=values, units=units)
+    return Treatment(treated, stand_in, np.flatnonzero(outliers), scale)
+
+
+class _Pilot:
+    """Finds the outliers, the local scale and the sure changes, by turns."""
+
+    def __init__(self, given: Floats, design: Design, run: int, edge: int) -> None:
+        self._run, size = run, len(given)
+        self.shared = shift_proof_mean(given, design) if design.n_terms else 0.0
+        values = given - self.shared
+        self._spread = Spread(values)
+        local = self._spread.scale(self._spread.breaks[:0])
+        medians = running_median(values, run)
+        scores = (values - medians) / local
+        self._late = np.zeros(size, dtype=np.bool_)  # too few at an end for a segment
+        self._ends: list[int] = []  # the changes that begin or end such a jump
+        limits = fences(scores)
+        self._suspects = np.abs(scores) > _SUSPECT
+        for step in (1, -1):
+            length = late_jump(values[::step], run, local[::step][-1], limits)
+            rows = slice(size - length, size) if step > 0 else slice(0, length)
+            self._suspects[rows] = True
+            if length >= edge and np.ptp(scores[rows]) < np.abs(scores[rows]).min() * 2:
+                self._ends.append(size - length if step > 0 else length)
+            else:
+                self._late[rows] = True
+        filled = np.where(self._suspects, medians, values) + self.shared
+        centre = filled.mean()
+        unit = float(filled.std()) or 1.0
+        problem = Problem((filled - centre) / unit, design, Order(1), BIC(), run)
+        model = search(problem).model
+        if design.n_terms:
+            self.shared = unit * model.shared_mean()
+            values = given - self.shared
+        self._values, self._start = values, model.bounds
+        self._spread.leave_out(model.changepoints)
+        if self._spread.floor is not None:  # a break in the spread is one of the level
+            self._start = _with(model.bounds, self._spread.breaks, run)
+
+    def settle(self) -> tuple[Levels, Flags]:
+        """Confirm the pilot's changes, then look for more in the stand-in."""
+        values, run, spread = self._values, self._run, self._spread
+        bounds, outliers, confirmed = self._start, self._suspects, self._start[:0]
+        for turn in range(_ROUNDS):
+            levels = Levels(values, _with(bounds, self._ends, run), outliers, spread)
+            if not turn:  # the suspects may be the series' own tail
+                outliers = self._judge(levels)
+                levels = Levels(values, levels.bounds, outliers, spread)
+            before = confirmed
+            confirmed = levels.placed(values, levels.confirmed(), run)
+            confirmed = _with(confirmed, self._ends, run)
+            if not np.array_equal(confirmed, levels.bounds):
+                levels = Levels(values, confirmed, outliers, spread)
+            judged = self._judge(levels)
+            if not np.array_equal(judged, outliers):
+                outliers, levels = judged, Levels(values, confirmed, judged, spread)
+            if turn == _ROUNDS - 1 or np.array_equal(before, confirmed):
+                break
+            stand_in = levels.stand_in(run, tempered=False)
+            price = 2.0 * math.log(len(values))
+            bounds = partition_at_price(stand_in, levels.phi, run, 1.0, price)
+            if np.array_equal(bounds, confirmed):
+                break
+        return levels, outliers
+
+    def _judge(self, levels: Levels) -> Flags:
+        residuals = self._values - levels.mean
+        scores = (residuals - running_median(residuals, self._run)) / levels.local
+        return beyond(scores, fences(scores)) | self._late
+
+    def is_gaussian(self, levels: Levels) -> bool:
+        """Tell whether it was only its steps that made the series look rough."""
+        if not levels.residuals.any():
+            return True
+        if self._spread.is_tied or levels.clustering > 3.3:
+            return False
+        scores = levels.scores * levels.scale
+        scores[levels.bounds[1:-1]] = 0.0  # an error in the levels shows there
+        size, squares = len(scores), scores * scores
+        pieces = as_bounds(self._spread.breaks, size)
+        spreads = np.add.reduceat(squares, pieces[:-1]) / np.diff(pieces) + 1e-300
+        unevenness = np.diff(pieces) @ np.log(squares.mean() / spreads)
+        if unevenness > 3.0 * math.log(size) * max(len(pieces) - 2, 1):
+            return False
+        variance = float(squares.mean())
+        skew = inner(squares, scores) / size / variance**1.5
+        excess = inner(squares, squares) / size / variance**2 - 3.0
+        return skew**2 / 6.0 + max(excess, 0.0) ** 2 / 24.0 < max(12.0 / size, 0.002)
+
+
+def _with(bounds: Ints, changes: Ints | list[int], run: int) -> Ints:
+    """Add changes, in the place of any that are less than `run` from them."""
+    if not len(changes):
+        return bounds
+    crowded = np.isin(bounds, np.add.outer(changes, np.arange(1 - run, run)))
+    crowded[[0, -1]] = False
+    return np.union1d(bounds[~crowded], changes)
