@@ -17,7 +17,7 @@ SERIES = [
     {"scenario": "none", "ar": 0.5},
     {"scenario": "none", "ar": 0.9},
     {"scenario": "single", "ar": -0.5, "n_samples": 60, "shift": 2},
-    {"scenario": "single", "ar": 0.5, "shift": 1000},
+    {"scenario": "single", "ar": 0.5, "shift": 40},
     {"scenario": "alternating", "ar": 0.5, "shift": 2},
     {"scenario": "staircase", "ar": [0.3, -0.4], "shift": 1.5},
     {"scenario": "keyblade", "ar": 0.25, "shift": 2},

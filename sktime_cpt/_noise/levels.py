@@ -6,7 +6,7 @@ import zlib
 import numpy as np
 from scipy.signal import lfilter
 
-from sktime_cpt._base.arrays import Flags, Floats, Ints, inner
+from sktime_cpt._base.arrays import Flags, Floats, Ints, as_bounds, inner
 from sktime_cpt._noise.confirmation import CLIP, Evidence
 from sktime_cpt._noise.outliers import fill
 from sktime_cpt._noise.spread import Spread, swells
@@ -101,7 +101,7 @@ class Levels:
             for _ in range(2):
                 variance = float(np.minimum(live, CLIP**2 * variance).mean())
         squares = np.where(self._live, np.minimum(squares / variance, CLIP**2), 1.0)
-        swell, self.clustering = swells(squares)
+        swell, self._clustering = swells(squares)
         return np.asarray(self.local * np.sqrt(variance * swell))
 
     def deviations(self) -> Floats:
@@ -109,6 +109,30 @@ class Levels:
         own = self._sums(self.residuals**2) / self._lengths
         usual = self._marginal**2 * self._sums(self.local**2) / self._lengths
         return np.asarray(np.sqrt(np.maximum(own, usual)))
+
+    def is_gaussian(self, spread: Spread) -> bool:
+        """Tell whether the innovations are even and Gaussian, outliers apart."""
+        if not self.residuals.any():
+            return True
+        if self._is_tied or self._clustering > 3.3 or not spread.live.all():
+            return False
+        counted = self._kept.copy()
+        counted[self.bounds[1:-1]] = False  # an error in the levels shows there
+        scores = (self.scores * self.scale)[counted]
+        size, squares = len(scores), scores * scores
+        if not squares.any():
+            return True
+        variance = float(squares.mean())
+        pieces = np.unique(np.searchsorted(np.flatnonzero(counted), spread.breaks))
+        pieces = as_bounds(pieces[(pieces > 0) & (pieces < size)], size)
+        spreads = np.add.reduceat(squares, pieces[:-1]) / np.diff(pieces) + 1e-300
+        unevenness = np.diff(pieces) @ np.log(variance / spreads)
+        if unevenness > 3.0 * math.log(size) * max(len(pieces) - 2, 1):
+            return False
+        # Jarque and Bera's test. In a long series a slight departure does no harm.
+        skew = inner(squares, scores) / size / variance**1.5
+        excess = inner(squares, squares) / size / variance**2 - 3.0
+        return skew**2 / 6.0 + max(excess, 0.0) ** 2 / 24.0 < max(12.0 / size, 0.002)
 
     def confirmed(self) -> Ints:
         """Return the bounds that hold without a Gaussian likelihood."""
@@ -144,16 +168,32 @@ class Levels:
                 bounds[index] = low + totals.argmin()
         return bounds
 
-    def stand_in(self, run: int, *, tempered: bool) -> Floats:
+    def search_again(self, run: int) -> Ints:
+        """Return BIC's bounds once the noise is even and clipped."""
+        white = self._clipped()
+        values = self._assemble(white, white)
+        price, known = 2.0 * math.log(len(values)), self.bounds[1:-1]
+        return partition_at_price(values, self.phi, run, 1.0, price, known)
+
+    def stand_in(self, run: int, *, is_gaussian: bool) -> Floats:
         """Return these steps plus this noise, both in units of the local scale."""
+        white = self.scores if is_gaussian else self._clipped()
+        if not self.residuals.any():
+            return self._assemble(white, white)
+        return self._assemble(
+            white, self._top_up(white.copy()), 0 if is_gaussian else run
+        )
+
+    def _clipped(self) -> Floats:
         limit = CLIP if self._is_tied else _TIGHT
-        white = np.clip(self.scores, -limit, limit)
-        offsets = self._sums(self._colour(white)) / self._lengths
-        if tempered and self.residuals.any():
-            white = self._top_up(white)
+        return np.clip(self.scores, -limit, limit)
+
+    def _assemble(self, clipped: Floats, white: Floats, run: int = 0) -> Floats:
+        """Take the levels from `clipped` and the noise from `white`."""
+        offsets = self._sums(self._colour(clipped)) / self._lengths
         noise = self._colour(white)
         noise -= self._rows(self._sums(noise) / self._lengths)
-        if tempered and self.residuals.any():
+        if run:
             noise = self._temper(noise, float(white.std()), run)
         precisions = self._sums(self._kept / self.scale**2)
         means = self.means + offsets * np.sqrt(self._sums(self._kept) / precisions)

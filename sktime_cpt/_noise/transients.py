@@ -44,19 +44,19 @@ def absorb_transients(values: Floats, pilot: Model) -> tuple[Model, Shifts]:
 
 
 def restore_transients(treatment: Treatment) -> Floats:
-    """Return the stand-in, with those of its outliers that are transients put back."""
-    series, values, outliers, scale = treatment
+    """Return the stand-in with its transients, which the treatment takes out."""
+    series, values, _, scale = treatment
     if scale is None or len(values) < 3 * _REACH:
         return values
-    excess = series.units.standardised(series.observed(series.raw)[outliers])
-    excess = (excess - series.values[outliers]) / scale[outliers]
-    deviation = math.sqrt(np.mean(scale**2)) or 1.0
+    # A pilot that sees the transients finds the noise somewhat larger.
+    deviation = 1.2 * math.sqrt(np.mean(scale**2))
+    given = series.units.standardised(series.observed(series.raw))
+    given = np.clip(given, -1e6, 1e6) / deviation
+    positions, levels, _ = _find(given, np.flatnonzero(np.abs(np.diff(given)) > _LEAP))
     restored = values.copy()
-    restored[outliers] += np.clip(excess, -1e3, 1e3) * deviation
-    deviation *= 1.2  # a pilot that sees the transients finds the noise larger
-    marks = np.intersect1d(_find(restored / deviation, outliers)[0], outliers)
-    others = np.setdiff1d(outliers, marks)
-    restored[others] = values[others]
+    for position, level in zip(positions.tolist(), levels, strict=True):
+        after = np.median(values[position + 1 : position + 1 + _REACH])
+        restored[position] = after + (given[position] - level) * deviation
     return restored
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Flags, Floats, Ints, as_bounds, inner
+from sktime_cpt._base.arrays import Flags, Floats, Ints, inner
 from sktime_cpt._base.params import Order
 from sktime_cpt._input.series import Series, standardise
 from sktime_cpt._likelihood.regression import Design
@@ -18,7 +18,6 @@ from sktime_cpt._noise.levels import Levels
 from sktime_cpt._noise.outliers import beyond, fences, late_jump, running_median
 from sktime_cpt._noise.screening import looks_rough
 from sktime_cpt._noise.spread import Spread
-from sktime_cpt._search.partition import partition_at_price
 from sktime_cpt._search.penalties import BIC
 from sktime_cpt._search.problem import Problem
 from sktime_cpt._search.search import search
@@ -61,13 +60,13 @@ def treat(series: Series, design: Design, run: int, edge: int) -> Treatment:
     with np.errstate(under="ignore", over="ignore"):
         given = np.ldexp(raw, -exponent) - math.ldexp(centre, -exponent)
         moves = np.abs(given[given != 0.0][:: len(raw) // 999 | 1])
-        unit = max(float(np.median(moves)), 1e-100)
-        given /= unit
+        unit = float(np.median(moves))
+        given = np.clip(given / unit, -1e60, 1e60)
         pilot = _Pilot(given, design, run, edge)
-        levels, outliers = pilot.settle()
-        if not outliers.any() and pilot.is_gaussian(levels):
+        levels, outliers, is_gaussian = pilot.settle()
+        if is_gaussian and not outliers.any():
             return Treatment.none(series)
-        stand_in = levels.stand_in(run, tempered=True)
+        stand_in = levels.stand_in(run, is_gaussian=is_gaussian)
     cleaned = raw.copy()
     expected = (pilot.shared + levels.mean + levels.residuals)[outliers]
     cleaned[outliers] = np.ldexp(
@@ -118,55 +117,39 @@ class _Pilot:
         if self._spread.floor is not None:  # a break in the spread is one of the level
             self._start = _with(model.bounds, self._spread.breaks, run)
 
-    def settle(self) -> tuple[Levels, Flags]:
-        """Confirm the pilot's changes, then look for more in the stand-in."""
+    def settle(self) -> tuple[Levels, Flags, bool]:
+        """Return the levels, the outliers, and whether the other noise is Gaussian.
+
+        If it is not, confirm the pilot's changes, and look for more in their stand-in.
+        """
         values, run, spread = self._values, self._run, self._spread
-        bounds, outliers, confirmed = self._start, self._suspects, self._start[:0]
-        for turn in range(_ROUNDS):
-            levels = Levels(values, _with(bounds, self._ends, run), outliers, spread)
-            if not turn:  # the suspects may be the series' own tail
-                outliers = self._judge(levels)
-                levels = Levels(values, levels.bounds, outliers, spread)
-            before = confirmed
-            confirmed = levels.placed(values, levels.confirmed(), run)
-            confirmed = _with(confirmed, self._ends, run)
-            if not np.array_equal(confirmed, levels.bounds):
-                levels = Levels(values, confirmed, outliers, spread)
-            judged = self._judge(levels)
-            if not np.array_equal(judged, outliers):
-                outliers, levels = judged, Levels(values, confirmed, judged, spread)
-            if turn == _ROUNDS - 1 or np.array_equal(before, confirmed):
+        levels = Levels(
+            values, _with(self._start, self._ends, run), self._suspects, spread
+        )
+        outliers = self._judge(levels)  # the suspects may be the series' own tail
+        if not np.array_equal(outliers, self._suspects):
+            levels = Levels(values, levels.bounds, outliers, spread)
+        is_gaussian, sure = levels.is_gaussian(spread), levels.bounds[:0]
+        for turn in range(1, _ROUNDS + 1):
+            before, sure = sure, levels.bounds if is_gaussian else levels.confirmed()
+            sure = _with(levels.placed(values, sure, run), self._ends, run)
+            if not np.array_equal(sure, levels.bounds):
+                levels = Levels(values, sure, outliers, spread)
+                judged = self._judge(levels)
+                if not np.array_equal(judged, outliers):
+                    outliers, levels = judged, Levels(values, sure, judged, spread)
+            if is_gaussian or turn == _ROUNDS or np.array_equal(before, sure):
                 break
-            stand_in = levels.stand_in(run, tempered=False)
-            price = 2.0 * math.log(len(values))
-            bounds = partition_at_price(stand_in, levels.phi, run, 1.0, price)
-            if np.array_equal(bounds, confirmed):
+            bounds = _with(levels.search_again(run), self._ends, run)
+            if np.array_equal(bounds, sure):
                 break
-        return levels, outliers
+            levels = Levels(values, bounds, outliers, spread)
+        return levels, outliers, is_gaussian
 
     def _judge(self, levels: Levels) -> Flags:
         residuals = self._values - levels.mean
         scores = (residuals - running_median(residuals, self._run)) / levels.local
         return beyond(scores, fences(scores)) | self._late
-
-    def is_gaussian(self, levels: Levels) -> bool:
-        """Tell whether it was only its steps that made the series look rough."""
-        if not levels.residuals.any():
-            return True
-        if self._spread.is_tied or levels.clustering > 3.3:
-            return False
-        scores = levels.scores * levels.scale
-        scores[levels.bounds[1:-1]] = 0.0  # an error in the levels shows there
-        size, squares = len(scores), scores * scores
-        pieces = as_bounds(self._spread.breaks, size)
-        spreads = np.add.reduceat(squares, pieces[:-1]) / np.diff(pieces) + 1e-300
-        unevenness = np.diff(pieces) @ np.log(squares.mean() / spreads)
-        if unevenness > 3.0 * math.log(size) * max(len(pieces) - 2, 1):
-            return False
-        variance = float(squares.mean())
-        skew = inner(squares, scores) / size / variance**1.5
-        excess = inner(squares, squares) / size / variance**2 - 3.0
-        return skew**2 / 6.0 + max(excess, 0.0) ** 2 / 24.0 < max(12.0 / size, 0.002)
 
 
 def _with(bounds: Ints, changes: Ints | list[int], run: int) -> Ints:

@@ -52,8 +52,7 @@ def possible_levels(model: Model) -> Model:
     lowest = np.minimum.reduceat(model.residuals, starts)
     highest = np.maximum.reduceat(model.residuals, starts)
     moves = np.clip(0.0, lowest, highest)
-    if not is_persistent(model):  # one or two values have no range to speak of
-        moves[lengths <= 2] = 0.0
+    moves[lengths <= 2] = 0.0  # one or two values have no range to speak of
     if model.is_exact or not moves.any():
         return model
     if is_persistent(model):

@@ -16,6 +16,7 @@ from sktime_cpt._search.seeding import Seeder
 _PROMISING = 12.0  # local search is spent on individuals this close to the best
 _PILOT_DESCENTS, _SEED_DESCENTS = 2, 6
 _DESCENT_BUDGET = 120  # changepoints, over all descents from seeds but the first
+_SHORT = 200
 _NUDGE = 4  # rows: the farthest that local search shifts a change in one step
 _PROGRESS = 1e-2  # per changepoint: a smaller gain does not renew the patience
 
@@ -169,10 +170,13 @@ def _challenger(
     if population.values[0] < best.value - 1e-9:
         leader = objective.solve(population.batch.bounds(0), best.pool, best.fit.pacf)
         return local.descend(leader)
-    if generation % 4 == 3:
+    # In a short series descents are cheap, and optima lie close together.
+    is_short = objective.n_samples <= _SHORT
+    if generation % 2 and (is_short or generation % 4 == 3):
+        nudge = 0 if is_short else _NUDGE
         # Changes within a nudge of the best's would only descend back to them.
         rows, known = population.batch.rows, best.fit.bounds
-        novel = known[np.searchsorted(known, rows - _NUDGE)] > rows + _NUDGE
+        novel = known[np.searchsorted(known, rows - nudge)] > rows + nudge
         n_novel = novel.sum(axis=1)
         n_lost = len(known) - 1 - population.batch.n_segments + n_novel
         promising = population.values < best.value + _PROMISING

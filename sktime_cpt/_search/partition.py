@@ -32,11 +32,18 @@ def partition(series: Filtered, pool: Ints, min_length: int, price: float) -> In
 
 
 def partition_at_price(
-    values: Floats, phi: float, min_length: int, variance: float, price: float
+    values: Floats,
+    phi: float,
+    min_length: int,
+    variance: float,
+    price: float,
+    known: Ints | None = None,
 ) -> Ints:
     """Partition a series of known AR(1) noise. `price` is on the -2 log L scale."""
     series = make_filtered(running_sums(values), np.array([phi] if phi else []))
     pool = screen(series, min_length, variance, price)
+    if known is not None:  # positions to try, whatever the screen says
+        pool = np.union1d(pool, known)
     return partition(series, pool, min_length, price * variance)
 
 

@@ -194,7 +194,7 @@ def test_the_papers_settings_set_nothing_aside():
 def test_gaussian_series_are_left_as_they_are():
     same = 0
     for seed, phi in enumerate([-0.5, 0, 0.5, 0.8] * 25):
-        x, _ = make_series("random", ar=phi, shift=3, random_state=seed)
+        x, _ = make_series("keyblade", ar=phi, shift=2, random_state=seed)
         fits = [PenalizedGA(distribution=d).fit(x) for d in ("auto", "gaussian")]
         same += fits[0].objective_ == fits[1].objective_
     assert same >= 97

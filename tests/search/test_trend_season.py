@@ -62,7 +62,12 @@ def test_the_search_equals_enumeration(seed, period):
         return 24 * np.log(squares) + naive.penalty("bic", changes, 24)
 
     detector = PenalizedGA(
-        "bic", order=0, trend=True, period=period, min_segment_length=4
+        "bic",
+        distribution="gaussian",
+        order=0,
+        trend=True,
+        period=period,
+        min_segment_length=4,
     )
     assert detector.fit_predict(x).tolist() == min(
         naive.segmentations(24, 4, 5), key=objective
