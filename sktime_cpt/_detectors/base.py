@@ -35,7 +35,7 @@ from sktime_cpt._report.findings import (
     warn_of_jumps_at_the_ends,
     warn_of_wandering,
 )
-from sktime_cpt._report.tables import tabulate_changes, tabulate_rows
+from sktime_cpt._report.tables import COLUMNS, tabulate_changes, tabulate_rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,6 +54,8 @@ class Detection(NamedTuple):
 
 class Detector(SeriesEstimator, ABC):
     """A detector of mean shifts: a subclass defines `_detect`."""
+
+    _summary_columns: tuple[str, ...] = COLUMNS
 
     @abstractmethod
     def _detect(self, series: Series) -> Detection:

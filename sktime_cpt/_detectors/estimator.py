@@ -56,7 +56,11 @@ class SeriesEstimator(BaseEstimator):
         self.ma_coef_ = noise.ma.copy()
         self.noise_variance_ = float(series.units.difference(variance, power=2))
         self.n_features_in_ = 1
-        if isinstance(X, pd.DataFrame) and isinstance(series.name, str):
+        if (
+            isinstance(X, pd.DataFrame)
+            and X.shape[1] == 1
+            and isinstance(series.name, str)
+        ):
             self.feature_names_in_ = np.array([series.name], dtype=object)
 
     def __sklearn_tags__(self) -> Tags:

@@ -4,7 +4,6 @@ import math
 
 from sktime_cpt._base.arrays import Floats
 from sktime_cpt._base.params import (
-    MAX_PERIOD,
     MAX_POPULATION,
     Order,
     OrderLike,
@@ -15,10 +14,15 @@ from sktime_cpt._base.params import (
     check_seed,
 )
 from sktime_cpt._detectors.base import Detection, Detector, Limits, check_limits
-from sktime_cpt._input.clock import count_steps
 from sktime_cpt._input.series import Series
 from sktime_cpt._likelihood.regression import Design
-from sktime_cpt._report.calendar import Calendar
+from sktime_cpt._report.calendar import (
+    Calendar,
+    Period,
+    check_harmonics,
+    check_period,
+    warn_unless_timed,
+)
 from sktime_cpt._search.genetic import Settings
 from sktime_cpt._search.penalties import PenaltyFunction, check_penalty
 from sktime_cpt._search.problem import Problem
@@ -42,8 +46,12 @@ class PenalizedGA(Detector):
         chooses an AR order of 1 or more.
     trend : bool, default=False
         Whether to fit one linear trend, common to all segments.
-    period : int, optional
-        Fit this many seasonal means, common to all segments: 12 for monthly data.
+    period : int, float, str or Timedelta, optional
+        Fit a season of this length, common to all segments: in steps (12, 365.25), or
+        if `X` has times, as a duration ("365.25D", "1D").
+    harmonics : int, "all" or "auto", default="auto"
+        The season's number of sine and cosine pairs; "all" is a free mean for each
+        phase. "auto" is "all" up to a whole period of 24, and beyond that is chosen.
     min_segment_length : int, default=5
         The fewest observed values in a segment.
     max_changepoints : int, optional
@@ -94,8 +102,10 @@ class PenalizedGA(Detector):
         The best objective of each generation.
     slope_, slope_stderr_ : float
         With `trend`: the slope per time step, and its standard error.
-    seasonal_means_ : ndarray of shape (period,)
-        With `period`: departures from the level, starting at the first row's season.
+    seasonal_means_ : ndarray
+        With `period`: the departure from the level at each step of the first cycle.
+    harmonics_ : int or "all"
+        With `period`: the harmonics that were fitted.
 
     Examples
     --------
@@ -115,7 +125,8 @@ class PenalizedGA(Detector):
         *,
         order: OrderLike = "auto",
         trend: bool = False,
-        period: int | None = None,
+        period: Period = None,
+        harmonics: int | str = "auto",
         min_segment_length: int = 5,
         max_changepoints: int | None = None,
         population_size: int = 40,
@@ -132,6 +143,7 @@ class PenalizedGA(Detector):
         self.order = order
         self.trend = trend
         self.period = period
+        self.harmonics = harmonics
         self.min_segment_length = min_segment_length
         self.max_changepoints = max_changepoints
         self.population_size = population_size
@@ -180,15 +192,13 @@ class PenalizedGA(Detector):
         )
 
     def _calendar(self, series: Series, limits: Limits) -> Calendar | None:
-        trend, period = check_flag("trend", self.trend), self.period
-        if period is not None:
-            period = check_integer("period", period, 2, MAX_PERIOD)
-        elif not trend:
+        trend, period = check_flag("trend", self.trend), check_period(self.period)
+        harmonics = check_harmonics(self.harmonics)
+        if period is None and not trend:
             return None
-        calendar = Calendar(series, count_steps(series.labels, period), trend, period)
-        design = calendar.design
-        needed = (limits.order or Order(1)).min_samples + design.n_terms
-        needed = max(needed, 2 * design.n_phases)
+        warn_unless_timed(series)
+        calendar = Calendar(series, trend, period, harmonics)
+        needed = (limits.order or Order(1)).min_samples + calendar.design.n_terms
         if len(series.values) < needed:
             raise ValueError(
                 f"X is too short for trend={trend} and period={period}: it has "

@@ -2,7 +2,6 @@
 
 import datetime
 import math
-import re
 from collections.abc import Mapping, Set
 from typing import Any, NamedTuple
 
@@ -11,9 +10,11 @@ import pandas as pd
 from scipy import sparse
 
 from sktime_cpt._base.arrays import Floats, Ints, inner
-from sktime_cpt._base.params import MAX_SAMPLES, check_choice
+from sktime_cpt._base.params import check_choice
+from sktime_cpt._base.warning import warn
+from sktime_cpt._input.containers import as_one_series, check_length
+from sktime_cpt._input.times import TimeAxis, check_sorted, read_axis
 
-_ISO_DATE = re.compile(r"\d{4}[-/]\d{1,2}([-/]\d{1,2}([ T].*)?)?")
 _TIMES = (
     datetime.date,
     datetime.time,
@@ -66,7 +67,9 @@ class Series(NamedTuple):
     """One series, as given and as analysed."""
 
     raw: Floats  # every row, with NaN in the gaps
-    labels: pd.Index
+    labels: pd.Index  # the times as given
+    axis: TimeAxis  # and as read
+    index: pd.Index  # of X: the labels, unless they came from a column
     name: Any
     values: Floats  # the observed rows, with mean 0 and variance 1 (or all 0)
     rows: Ints | None  # the row of each observed value, if there are gaps
@@ -76,6 +79,16 @@ class Series(NamedTuple):
         """Convert positions among the observed values to rows of X."""
         return observed.copy() if self.rows is None else self.rows[observed]
 
+    def tamed(self) -> Floats:
+        """Return the values with any missing-value code brought near the rest."""
+        observed = self.observed(self.raw)
+        sample = observed[:: len(observed) // 9_999 | 1]
+        low, high = np.quantile(sample, [0.05, 0.95], method="nearest").tolist()
+        reach = 1e4 * (high - low)
+        if not reach or low - reach <= observed.min() <= observed.max() <= high + reach:
+            return self.values
+        return standardise(np.clip(observed, low - reach, high + reach))[0]
+
     def observed(self, per_row: np.ndarray) -> np.ndarray:
         """Keep the entries that belong to observed rows."""
         return per_row if self.rows is None else per_row[self.rows]
@@ -84,22 +97,38 @@ class Series(NamedTuple):
 def read_series(X: Any, nan_policy: Any) -> Series:
     """Check and standardise one series."""
     check_choice("nan_policy", nan_policy, ("raise", "omit"))
-    raw = _as_floats(_one_column(X))
-    is_pandas = isinstance(X, pd.Series | pd.DataFrame)
-    labels = X.index if is_pandas else pd.RangeIndex(len(raw))
-    name = None
-    if is_pandas:
-        name = X.name if isinstance(X, pd.Series) else X.columns[0]
-        _check_sorted(labels)
+    given, X = X, as_one_series(X)
+    column, name = _one_column(X), None
+    labels = pd.RangeIndex(len(column))
+    if isinstance(X, pd.Series | pd.DataFrame):
+        labels, name = X.index, X.name if isinstance(X, pd.Series) else X.columns[0]
+    axis = read_axis(labels)
+    check_sorted(labels, axis)
+    _warn_of_interleaving(labels, axis)
+    raw, index = (
+        _as_floats(column),
+        given.index if isinstance(given, pd.DataFrame) else labels,
+    )
     rows = None
     if not np.isfinite(raw).all():
         rows = _observed_rows(raw, labels, nan_policy)
     values, units = standardise(raw if rows is None else raw[rows])
-    return Series(raw, labels, name, values, rows, units)
+    return Series(raw, labels, axis, index, name, values, rows, units)
+
+
+def _warn_of_interleaving(labels: pd.Index, axis: TimeAxis) -> None:
+    times = axis.times
+    if isinstance(labels, pd.MultiIndex) and times is not None and not times.is_unique:
+        row = int(times.duplicated().argmax())
+        warn(
+            f"{labels[row - 1]} and {labels[row]} have the same time, and are read as "
+            "one series. If X holds several, use detect_many."
+        )
 
 
 def trim_missing(X: Any) -> tuple[Any, int]:
     """Return one column without the missing values at its ends, and its first row."""
+    X = as_one_series(X)
     raw = _as_floats(_one_column(X))
     present = np.flatnonzero(~np.isnan(raw))
     if not len(present):
@@ -125,13 +154,11 @@ def _one_column(X: Any) -> np.ndarray:
             "X must be one series: a list, array, Series or one-column DataFrame of "
             f"numbers; got {type(X).__name__}."
         )
-    if hasattr(X, "__len__") and len(X) > MAX_SAMPLES:
-        raise ValueError(
-            f"X has {len(X):,} rows and the limit is {MAX_SAMPLES:,}. Average it over "
-            "blocks, or analyse it in parts."
-        )
-    if isinstance(X, pd.DataFrame):
+    if hasattr(X, "__len__"):
+        check_length(len(X))
+    if isinstance(getattr(X, "shape", None), tuple):  # before a lazy array is loaded
         _check_shape(X.shape)
+    if isinstance(X, pd.DataFrame):
         X = X.iloc[:, 0]
     try:
         array = np.asanyarray(X)
@@ -186,7 +213,12 @@ def _as_floats(array: np.ndarray) -> Floats:
         return floats
     objects = data.astype(object)
     floats = np.full(len(objects), np.nan)
-    for row in np.flatnonzero(~(pd.isna(objects) | masked)).tolist():
+    rows = np.flatnonzero(~(pd.isna(objects) | masked)).tolist()
+    # One cell that is no number turns a whole column into text: name that one.
+    texts = [row for row in rows if isinstance(objects[row], str)]
+    numbers = pd.to_numeric(pd.Series(objects[texts], dtype=object), errors="coerce")
+    culprits = [row for row, bad in zip(texts, numbers.isna(), strict=True) if bad]
+    for row in culprits + rows:
         floats[row] = _as_float(objects[row], row)
     return floats
 
@@ -198,7 +230,7 @@ def _as_float(value: Any, row: int) -> float:
         return math.nan
     if isinstance(value, str | bytes):
         raise ValueError(
-            f"X holds text, first {value!r} at position {row}. Convert it to numbers "
+            f"X holds text, such as {value!r} at position {row}. Convert it to numbers "
             "with pandas.to_numeric, or set decimal= and na_values= in pandas.read_csv."
         )
     if isinstance(value, complex | np.complexfloating):
@@ -233,45 +265,6 @@ def _observed_rows(raw: Floats, labels: pd.Index, nan_policy: str) -> Ints:
     if missing.all():
         raise ValueError(_ALL_MISSING.format(len(raw)))
     return np.flatnonzero(~missing).astype(np.int64)
-
-
-def as_times(labels: pd.Index) -> pd.Index | None:
-    """Return the labels as numbers or dates, or None if they are only names."""
-    if isinstance(labels, pd.MultiIndex):
-        # Numbers in the last level may be a cycle of months, so only dates count.
-        last = labels.get_level_values(-1)
-        return last if isinstance(last, pd.DatetimeIndex | pd.PeriodIndex) else None
-    if isinstance(labels, pd.CategoricalIndex):
-        labels = pd.Index(np.asarray(labels))
-    if isinstance(labels, pd.PeriodIndex) or labels.dtype.kind in "iufmM":
-        return labels
-    first = labels[0]
-    if isinstance(first, datetime.date) or (
-        isinstance(first, str) and _ISO_DATE.fullmatch(first)
-    ):
-        try:
-            return pd.to_datetime(labels, format="ISO8601", utc=True)
-        except (ValueError, TypeError):  # not all are dates that pandas can hold
-            return labels if isinstance(first, datetime.date) else None
-    inferred = labels.infer_objects()
-    return inferred if inferred.dtype.kind in "iuf" else None
-
-
-def _check_sorted(labels: pd.Index) -> None:
-    times = as_times(labels)
-    if times is None or times.is_monotonic_increasing:
-        return
-    if times.hasnans:
-        raise ValueError(
-            f"The index of X has a missing time at position {times.isna().argmax()}. "
-            "Drop that row or give it a time, then sort the index."
-        )
-    row = int(np.argmax(times[1:] < times[:-1])) + 1
-    raise ValueError(
-        f"The index of X is not sorted: {labels[row]} follows {labels[row - 1]} at "
-        f"position {row}. Sort it with X.sort_index(), or use "
-        "X.reset_index(drop=True) if the rows are already in time order."
-    )
 
 
 def standardise(observed: Floats) -> tuple[Floats, Units]:

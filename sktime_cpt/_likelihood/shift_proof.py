@@ -47,8 +47,8 @@ def gram(columns: Any, weights: Floats) -> Floats:
     """Return X'WX, with a ridge that settles what the data leave open."""
     product = columns.T @ (columns * weights[:, None])
     matrix = np.asarray(product.toarray() if sparse.issparse(product) else product)
-    matrix[np.diag_indices(len(matrix))] *= 1.0 + 1e-12
-    return matrix + 1e-30 * np.eye(len(matrix))
+    matrix[np.diag_indices(len(matrix))] *= 1.0 + 1e-10
+    return matrix + (1e-22 * matrix.max() + 1e-300) * np.eye(len(matrix))
 
 
 def shift_proof_mean(values: Floats, design: Design) -> Floats:
@@ -57,8 +57,7 @@ def shift_proof_mean(values: Floats, design: Design) -> Floats:
     columns = filtered_columns(design, rows, 1.0)
     rises = values[rows] - values[rows - 1]
     # Weights would take too many turns to subdue a missing-value code.
-    reach = 50.0 * _upper_size(rises) or np.inf
-    rises, weights = np.clip(rises, -reach, reach), np.ones(len(rows))
+    rises, weights = clip_tails(rises, 50.0), np.ones(len(rows))
     for _ in range(8):
         fitted = np.linalg.solve(gram(columns, weights), columns.T @ (weights * rises))
         errors = np.abs(rises - columns @ fitted)
@@ -68,6 +67,12 @@ def shift_proof_mean(values: Floats, design: Design) -> Floats:
             break
     has_trend = design.times is not None
     return design.shared(fitted[0] if has_trend else 0.0, fitted[has_trend:])
+
+
+def clip_tails(values: Floats, multiple: float) -> Floats:
+    """Clip at a multiple of the size that nine values in ten stay below."""
+    reach = multiple * _upper_size(values) or np.inf
+    return np.clip(values, -reach, reach)
 
 
 def _upper_size(values: Floats) -> float:

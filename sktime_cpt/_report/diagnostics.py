@@ -1,7 +1,6 @@
 """Checks of whether a fitted model suits its series."""
 
 import math
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +9,12 @@ from scipy.special import chdtrc, ndtri, stdtr
 
 from sktime_cpt._base.arrays import Floats, Ints, as_bounds, inner
 from sktime_cpt._base.params import MAX_PERIOD, Order
-from sktime_cpt._input.clock import count_steps
+from sktime_cpt._input.clock import regular_steps
 from sktime_cpt._input.series import Series
 from sktime_cpt._likelihood.arma import sample_autocovariances
+from sktime_cpt._likelihood.cycle import Cycle
 from sktime_cpt._likelihood.model import Model, fit_model
 from sktime_cpt._likelihood.regression import Design
-from sktime_cpt._report.calendar import Calendar
 from sktime_cpt._report.findings import Findings, is_persistent, persistence
 from sktime_cpt._search.penalties import MBIC
 from sktime_cpt._search.problem import PILOT_LENGTH, Problem
@@ -53,9 +52,7 @@ def diagnose(findings: Findings) -> pd.DataFrame:
     if model.is_exact or len(series.values) < 12:
         checks = [_skipped("too little noise to check")] * len(names)
     else:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # the rows will do for a check
-            steps = count_steps(series.labels)
+        steps = _steps(series)
         innovations = model.innovations()
         checks = [
             _autocorrelation(model, innovations),
@@ -67,6 +64,13 @@ def diagnose(findings: Findings) -> pd.DataFrame:
     if findings.scale is not None:
         checks[names.index("outliers")] = _treated(findings, findings.scale)
     return pd.DataFrame(checks, index=pd.Index(names, name="check"))
+
+
+def _steps(series: Series) -> Ints:
+    """Return the steps of regular times. Otherwise the rows will do for a check."""
+    times = series.axis.times
+    clock = None if times is None else regular_steps(times)
+    return np.arange(len(series.raw)) if clock is None else clock.steps
 
 
 def _excess(findings: Findings) -> Floats:
@@ -137,9 +141,11 @@ def _season(series: Series, model: Model, steps: Ints) -> _Check:
                 periods.setdefault(period, 4.0 * longest)  # it was picked from many
     best = (0.0, 1.0, 0)
     for period, n_tries in periods.items():
-        if period > longest or (0 < model.design.n_phases == period):
+        if period > longest or (
+            model.design.basis is None and 0 < model.design.n_phases == period
+        ):
             continue
-        phases = Calendar(series, steps, False, period).design.phases
+        phases = Cycle(observed, period).phases
         statistic, freedom = _seasonal_gain(model, Design(None, phases))
         pvalue = n_tries * chdtrc(freedom, statistic) if freedom else 1.0
         # Among p-values that underflow, the best fit for its size wins.
@@ -176,7 +182,8 @@ def _trend(series: Series, model: Model, steps: Ints) -> _Check:
     values = series.values
     if model.design.phases is not None:
         values = values - model.season()
-    design = Calendar(series, steps, True, None).design
+    half = max(steps[-1] / 2, 1.0)
+    design = Design(series.observed(steps) / half - 1.0)
     order = Order(max(sum(model.noise.order), 1))
     plain, sloped = (
         search(Problem(values, terms, order, MBIC(), PILOT_LENGTH))
@@ -188,7 +195,7 @@ def _trend(series: Series, model: Model, steps: Ints) -> _Check:
         # the shift, and cannot win by the saved penalty alone.
         gain -= 1.25 * math.log(len(values))
     statistic = max(gain, 0.0)
-    slope = series.units.difference(2 * sloped.model.slope / max(steps[-1], 2))
+    slope = series.units.difference(sloped.model.slope / half)
     return _tested(
         statistic,
         chdtrc(1, statistic),

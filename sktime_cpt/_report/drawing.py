@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_cpt._base.arrays import Floats, Ints
-from sktime_cpt._input.series import Series, as_times
+from sktime_cpt._input.series import Series
 from sktime_cpt._report.findings import Findings
 
 if TYPE_CHECKING:
@@ -31,28 +31,45 @@ def new_axes(ax: "Axes | None") -> "Axes":
     return pyplot.subplots(figsize=(9, 3.8), layout="constrained")[1]
 
 
-def _time_axis(ax: "Axes", labels: pd.Index) -> np.ndarray:
+def _time_axis(ax: "Axes", series: Series) -> np.ndarray:
     """Label the horizontal axis, and return each row's place on it."""
-    times = as_times(labels)
-    if isinstance(times, pd.PeriodIndex):
-        times = times.to_timestamp()
+    labels, times, default = series.labels, series.axis.times, "time"
     name = labels.name
-    if isinstance(times, pd.DatetimeIndex):
+    is_dated = labels.dtype.kind in "mM" or isinstance(labels, pd.PeriodIndex)
+    if ax.has_data() and not ax.xaxis.have_units() and not is_dated:
+        # The user drew these labels before us, and no library reads them as dates.
+        times = labels if labels.dtype.kind in "iuf" else None
+    if isinstance(times, pd.DatetimeIndex) and getattr(ax, "freq", None) is not None:
+        places = _on_pandas_periods(ax, times.tz_localize(None))
+    elif isinstance(times, pd.DatetimeIndex):
         from matplotlib import dates
 
-        locator = dates.AutoDateLocator()
-        ax.xaxis.set_major_locator(locator)
-        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
-        places, default = times.tz_localize(None).to_numpy(), "time"
+        places = (times if times.tz is None else times.tz_convert(None)).to_numpy()
+        if not ax.xaxis.have_units():
+            ax.xaxis.axis_date(times.tz)
+            locator = dates.AutoDateLocator(tz=times.tz)
+            ax.xaxis.set_major_locator(locator)
+            ax.xaxis.set_major_formatter(
+                dates.ConciseDateFormatter(locator, tz=times.tz)
+            )
+        if times.tz is not None:
+            name = f"{default if name is None else name} ({times.tz})"
     elif isinstance(times, pd.TimedeltaIndex):
         places, name, default = times.total_seconds().to_numpy(), None, "seconds"
-    elif times is None or times.dtype == object:
-        places, name, default = np.arange(len(labels)), None, "position"
+    elif times is None or labels.equals(pd.RangeIndex(len(labels))):
+        places, default = np.arange(len(labels)), "position"
+        name = None if times is None else name
     else:
         places = np.asarray(times)
-        default = "position" if labels.equals(pd.RangeIndex(len(labels))) else "time"
     ax.set_xlabel(default if name is None else str(name), parse_math=False)
     return np.asarray(places)
+
+
+def _on_pandas_periods(ax: "Axes", wall: pd.DatetimeIndex) -> Floats:
+    """Place times on an axis that counts periods, spreading those that share one."""
+    numbers = pd.Series(np.asarray(ax.convert_xunits(wall), dtype=np.float64))
+    shared = numbers.groupby(numbers)
+    return np.asarray(numbers + shared.cumcount() / shared.transform("size"))
 
 
 def _visible_rows(values: Floats) -> Ints:
@@ -131,7 +148,7 @@ def draw_series(
 ) -> "Axes":
     """Draw a series and its mean. `changes` has rows of (position, lower, upper)."""
     ax, series = new_axes(ax), findings.series
-    places = _time_axis(ax, series.labels)
+    places = _time_axis(ax, series)
     outliers = series.positions(findings.outliers)
     shown = _within_reach(series.raw, outliers)
     _draw_line(ax, places, shown, color=_DATA, linewidth=0.8, label="series")
@@ -181,7 +198,7 @@ def draw_statistic(
 ) -> "Axes":
     """Draw a test's curve, which has a value for each row."""
     ax = new_axes(ax)
-    places = _time_axis(ax, series.labels)
+    places = _time_axis(ax, series)
     _draw_line(ax, places, curve, color=_MEAN, linewidth=1.2)
     ax.axvline(places[location], color=_CHANGE, linewidth=1.0, label="best position")
     if threshold is not None:

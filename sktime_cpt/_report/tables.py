@@ -8,6 +8,18 @@ from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._likelihood.intervals import residual_freedom, shift_errors
 from sktime_cpt._report.findings import Findings
 
+COLUMNS = (
+    "position",
+    "time",
+    "position_lower",
+    "position_upper",
+    "mean_before",
+    "mean_after",
+    "shift",
+    "shift_lower",
+    "shift_upper",
+)
+
 
 def tabulate_changes(
     findings: Findings, intervals: Ints, confidence: float
@@ -18,20 +30,19 @@ def tabulate_changes(
     levels, shifts = series.units.level(model.means), np.diff(model.means)
     quantile = stdtrit(residual_freedom(model), (1 + confidence) / 2)
     margins = quantile * _shift_errors(findings) if len(shifts) else shifts
-    return pd.DataFrame(
-        {
-            "position": positions,
-            "time": series.labels[positions].to_flat_index(),
-            # A change may lie anywhere in a gap that comes before its first value.
-            "position_lower": series.positions(intervals[:, 0] - 1) + 1,
-            "position_upper": series.positions(intervals[:, 1]),
-            "mean_before": levels[:-1],
-            "mean_after": levels[1:],
-            "shift": series.units.difference(shifts),
-            "shift_lower": series.units.difference(shifts - margins),
-            "shift_upper": series.units.difference(shifts + margins),
-        }
-    )
+    columns = [
+        positions,
+        series.labels[positions].to_flat_index(),
+        # A change may lie anywhere in a gap that comes before its first value.
+        series.positions(intervals[:, 0] - 1) + 1,
+        series.positions(intervals[:, 1]),
+        levels[:-1],
+        levels[1:],
+        *series.units.difference(
+            np.array([shifts, shifts - margins, shifts + margins])
+        ),
+    ]
+    return pd.DataFrame(dict(zip(COLUMNS, columns, strict=True)))
 
 
 def _shift_errors(findings: Findings) -> Floats:
@@ -64,4 +75,4 @@ def tabulate_rows(
         "adjusted": series.raw + (level[-1] - level),
         "outlier": outlier,
     }
-    return pd.DataFrame(parts, index=series.labels, copy=True)
+    return pd.DataFrame(parts, index=series.index, copy=True)

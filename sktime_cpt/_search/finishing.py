@@ -17,6 +17,7 @@ from sktime_cpt._search.genetic import Outcome
 from sktime_cpt._search.objective import IMPROVEMENT, Objective
 from sktime_cpt._search.pricing import Pricing
 from sktime_cpt._search.splits import screen
+from sktime_cpt._search.stepwise import stepwise_proposals
 
 _LONG = 20_000  # from this length, a full refit is dear and changes little
 _MAX_STEPS = 12
@@ -53,6 +54,9 @@ class Finisher:
             before = self._value
             for bounds in self._neighbours():
                 self._try(bounds, self._best.noise)
+            if self._value > before - IMPROVEMENT:
+                for bounds in stepwise_proposals(self._best, self._pricing):
+                    self._try(bounds, self._best.noise)
             if self._value > before - IMPROVEMENT:
                 break
         del self._seen[self._best.bounds.tobytes()]

@@ -15,11 +15,13 @@ from sktime_cpt._likelihood.order import (
     largest_order,
     prices_for_search,
 )
+from sktime_cpt._likelihood.shift_proof import shift_proof_mean
 from sktime_cpt._search.conditioning import find_jumps
 from sktime_cpt._search.finishing import Finisher
 from sktime_cpt._search.genetic import Founders, Outcome, Settings, evolve
 from sktime_cpt._search.objective import Objective
 from sktime_cpt._search.problem import Problem
+from sktime_cpt._search.stepwise import stepwise_proposals
 
 
 class Result(NamedTuple):
@@ -32,26 +34,42 @@ class Result(NamedTuple):
 def search(problem: Problem, settings: Settings | None = None) -> Result:
     """Minimise the penalised likelihood. A pilot has no `settings`, nor generations."""
     problem = problem.with_room()
-    adjusted = _hold_season(problem)
+    adjusted = problem.values
+    if problem.design.phases is not None:
+        adjusted = adjusted - seasonal_pilot(problem).season()
     order, outcome = _explore(problem, adjusted, settings)
     return _finish(problem, order, outcome)
 
 
-def _hold_season(problem: Problem) -> Floats:
-    """Stage 1: take out a season, fitted by turns with a pilot segmentation."""
+def seasonal_pilot(problem: Problem) -> Model:
+    """Stage 1: fit the season and a strict segmentation by turns, until they agree.
+
+    The first season is from the differences, so that it has not absorbed a step.
+    """
     values, design = problem.values, problem.design
-    if design.phases is None:
-        return values
     order = Order(min(largest_order(problem.order, len(values)), 1))
     pilot = problem.pilot()._replace(order=order)
-    model = fit_model(values, design, even_bounds(0, len(values)), order)
+    pricing = pilot.pricing(order)
+    start = shift_proof_mean(values, design)  # the pilot mends an error in its slope
+    models = [fit_model(values, design, even_bounds(0, len(values)), order)]
+
+    def objective(model: Model) -> float:
+        return model.cost + pricing.of(model.bounds)
+
+    def consider(bounds: Ints) -> None:
+        if not any(np.array_equal(bounds, model.bounds) for model in models):
+            models.append(fit_model(values, design, bounds, order))
+            models.sort(key=objective)
+
+    consider(_explore(pilot, values - start, None)[1].ranking[0])
     for _ in range(5):
-        adjusted = values - model.season()
-        bounds = _explore(pilot, adjusted, None)[1].ranking[0]
-        if np.array_equal(bounds, model.bounds):
+        best = models[0]
+        consider(_explore(pilot, values - best.season(), None)[1].ranking[0])
+        for bounds in stepwise_proposals(models[0], pricing):
+            consider(bounds)
+        if models[0] is best:
             break
-        model = fit_model(values, design, bounds, order)
-    return values - model.season()
+    return models[0]
 
 
 def _explore(

@@ -1,32 +1,39 @@
 """One detector over many series, in parallel."""
 
 import math
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 from joblib import effective_n_jobs
+from pandas.api.types import infer_dtype
 from sklearn.base import clone
+from sklearn.pipeline import Pipeline
 from sklearn.utils.parallel import Parallel, delayed
 from tqdm.auto import tqdm
 
-from sktime_cpt._base.arrays import Ints
 from sktime_cpt._base.distance import read_prediction
 from sktime_cpt._base.params import check_choice, check_flag, is_integer, refuse
-from sktime_cpt._input.series import as_times, trim_missing
+from sktime_cpt._detectors.single_change import SingleChangeTest
+from sktime_cpt._input.series import trim_missing
+from sktime_cpt._workflows.layouts import Named, named_series
 
 _MAX_CHUNK = 50  # series in one task
 
 
 class _Found(NamedTuple):
-    positions: Ints
+    rows: list[dict[str, Any]]  # the time, the position and any details of each change
     error: str | None = None
+
+
+class _Options(NamedTuple):
+    strict: bool
+    details: bool
 
 
 def detect_many(
     detector: Any,
-    data: pd.DataFrame | Mapping[Any, Any],
+    data: Any,
     *,
     id_column: Hashable | None = None,
     time_column: Hashable | None = None,
@@ -34,6 +41,7 @@ def detect_many(
     n_jobs: int | None = None,
     on_error: str = "raise",
     progress: bool = False,
+    details: bool = False,
 ) -> pd.DataFrame:
     """Run a detector on many series, and gather the changes in one table.
 
@@ -44,11 +52,14 @@ def detect_many(
     ----------
     detector : estimator
         A detector, or a Pipeline that ends in one. Each series gets a fresh clone.
-    data : DataFrame or mapping
-        A column per series, a mapping from names to series, or a long table.
+    data : table, mapping, xarray object or 2-D array
+        A pandas or polars table with a column per series and perhaps one of dates, a
+        long table, a mapping from names to series, or an array with time down the rows.
+        An xarray Dataset or DataArray has a series for each variable and cell.
     id_column, time_column, value_column : label, optional
         The columns of a long table, whose rows may come in any order. Give all three,
         unless they are the table's only columns and named "id", "time" and "value".
+        `time_column` alone names the times of a wide table or of an xarray object.
     n_jobs : int, optional
         The number of workers; -1 is all. ``joblib.parallel_config`` picks the backend,
         Dask included. The result does not depend on either.
@@ -57,6 +68,8 @@ def detect_many(
         row with the message, and keeps the other results.
     progress : bool, default=False
         Whether to show a progress bar.
+    details : bool, default=False
+        Whether to add the columns of each change's `summary`, and a test's ``pvalue``.
 
     Returns
     -------
@@ -78,69 +91,30 @@ def detect_many(
         raise refuse("detector", "an estimator with fit_predict", detector)
     check_choice("on_error", on_error, ("raise", "report"))
     check_flag("progress", progress)
+    options = _Options(on_error == "raise", check_flag("details", details))
+    if details and not hasattr(_last_step(detector), "summary"):
+        raise refuse("detector", "one with summary(), to give details", detector)
     if n_jobs is not None and (not is_integer(n_jobs) or n_jobs == 0):
         raise refuse("n_jobs", "None or an integer other than 0", n_jobs)
-    named = _named_series(data, (id_column, time_column, value_column))
+    named = named_series(data, (id_column, time_column, value_column))
     results: list[_Found] = []
     with tqdm(total=len(named), unit="series", disable=not progress) as bar:
-        for chunk in _run(clone(detector), named, n_jobs, on_error == "raise"):
+        for chunk in _run(clone(detector), named, n_jobs, options):
             results += chunk
             bar.update(len(chunk))
-    return _tabulate(named, results, on_error == "report")
-
-
-def _named_series(data: Any, columns: tuple[Any, Any, Any]) -> list[tuple[Any, Any]]:
-    is_table = isinstance(data, pd.DataFrame)
-    unnamed = all(column is None for column in columns)
-    if not is_table and not (isinstance(data, Mapping) and unnamed):
-        allowed = "a DataFrame, or a mapping of series without column arguments"
-        raise refuse("data", allowed, type(data))
-    if is_table and not data.columns.is_unique:
-        repeated = data.columns[data.columns.duplicated()][0]
-        raise ValueError(f"data has more than one column named {repeated!r}.")
-    if unnamed and is_table and set(data.columns) == {"id", "time", "value"}:
-        return _split_long_table(data, ("id", "time", "value"))
-    return list(data.items()) if unnamed else _split_long_table(data, columns)
-
-
-def _split_long_table(
-    table: pd.DataFrame, columns: tuple[Any, Any, Any]
-) -> list[tuple[Any, Any]]:
-    roles = ("id_column", "time_column", "value_column")
-    for role, column in zip(roles, columns, strict=True):
-        if column not in table.columns:
-            raise refuse(role, f"one of the columns {list(table.columns)}", column)
-    ids, labels = table[columns[0]], pd.Index(table[columns[1]])
-    if ids.hasnans:
-        raise ValueError(
-            f"The column {columns[0]!r} has {ids.isna().sum()} missing ids."
-        )
-    if not len(table):
-        return []
-    times = as_times(labels)
-    if times is None:
-        raise ValueError(
-            f"The column {columns[1]!r} must hold numbers or dates, to sort by; "
-            "convert it with pandas.to_datetime."
-        )
-    codes, names = pd.factorize(ids)
-    rows = np.lexsort((pd.factorize(times, sort=True)[0], codes))
-    values = table[columns[2]].set_axis(labels).iloc[rows]
-    edges = np.searchsorted(codes[rows], np.arange(len(names) + 1))
-    return [
-        (name, values.iloc[edges[i] : edges[i + 1]]) for i, name in enumerate(names)
-    ]
+    extras = _detail_names(_last_step(detector), results) if details else []
+    return _tabulate(named, results, extras, on_error == "report")
 
 
 def _run(
-    detector: Any, named: list[tuple[Any, Any]], n_jobs: int | None, strict: bool
+    detector: Any, named: Named, n_jobs: int | None, options: _Options
 ) -> Iterator[list[_Found]]:
     """Yield the results of chunks of series, in order."""
     size = min(
         max(math.ceil(len(named) / (8 * effective_n_jobs(n_jobs))), 1), _MAX_CHUNK
     )
     tasks = (
-        delayed(_Chunk(detector, named[first : first + size], strict))()
+        delayed(_Chunk(detector, named[first : first + size], options))()
         for first in range(0, len(named), size)
     )
     try:
@@ -156,10 +130,8 @@ class _Chunk:
     As arguments, Dask would scatter them to one worker, and lose them with it.
     """
 
-    def __init__(
-        self, detector: Any, named: list[tuple[Any, Any]], strict: bool
-    ) -> None:
-        self._detector, self._named, self._strict = detector, named, strict
+    def __init__(self, detector: Any, named: Named, options: _Options) -> None:
+        self._detector, self._named, self._options = detector, named, options
         self.__name__ = "detect_many"
 
     def __call__(self) -> list[_Found]:
@@ -168,37 +140,60 @@ class _Chunk:
     def _detect(self, name: Any, series: Any) -> _Found:
         try:
             trimmed, offset = trim_missing(series)
-            found = clone(self._detector).fit_predict(trimmed)
-            return _Found(read_prediction(found, len(trimmed)) + offset)
+            detector = clone(self._detector)
+            found = read_prediction(detector.fit_predict(trimmed), len(trimmed))
+            labelled = isinstance(trimmed, pd.DataFrame)
+            times = trimmed.index[found] if labelled else found + offset
+            pairs = zip((found + offset).tolist(), times.tolist(), strict=True)
+            rows = [{"position": position, "time": time} for position, time in pairs]
+            if self._options.details:
+                extras = _details(_last_step(detector), offset).to_dict("records")
+                rows = [row | extra for row, extra in zip(rows, extras, strict=True)]
+            return _Found(rows)
         except Exception as error:
-            if self._strict:
+            if self._options.strict:
                 raise ValueError(
                     f"Series {name!r} failed: {error} (on_error='report' would keep "
                     "the results of the others.)"
                 ) from error
-            return _Found(
-                np.empty(0, dtype=np.int64), f"{type(error).__name__}: {error}"
-            )
+            return _Found([], f"{type(error).__name__}: {error}")
+
+
+def _last_step(detector: Any) -> Any:
+    return _last_step(detector[-1]) if isinstance(detector, Pipeline) else detector
+
+
+def _details(detector: Any, offset: int) -> pd.DataFrame:
+    table = detector.summary().drop(columns=["position", "time"])
+    table[["position_lower", "position_upper"]] += offset
+    return (
+        table.assign(pvalue=detector.pvalue_) if hasattr(detector, "pvalue_") else table
+    )
+
+
+def _detail_names(detector: Any, results: list[_Found]) -> list[str]:
+    """Name the details, which are the same whether or not anything was found."""
+    given = [name for found in results for row in found.rows[:1] for name in row]
+    usual = [*getattr(detector, "_summary_columns", ())]
+    usual += ["pvalue"] * isinstance(detector, SingleChangeTest)
+    return list(dict.fromkeys(["position", "time", *usual, *given]))[2:]
 
 
 def _tabulate(
-    named: list[tuple[Any, Any]], results: list[_Found], report: bool
+    named: Named, results: list[_Found], details: list[str], report: bool
 ) -> pd.DataFrame:
-    rows: list[tuple[Any, Any, Any, str | None]] = []
-    for (name, series), (positions, error) in zip(named, results, strict=True):
-        if error is not None:
-            rows.append((name, None, None, error))
-        elif len(positions):
-            labelled = isinstance(series, pd.Series | pd.DataFrame)
-            times = series.index[positions] if labelled else positions
-            pairs = zip(positions.tolist(), times.tolist(), strict=True)
-            rows += [(name, position, time, None) for position, time in pairs]
-    table = pd.DataFrame(
-        rows, columns=["series", "position", "time", "error"], dtype=object
-    )
-    table = table.astype({"position": "Int64" if report else "int64"})
-    table["series"] = table["series"].infer_objects()
-    if report and pd.api.types.infer_dtype(table["time"]) == "integer":
-        table["time"] = table["time"].astype("Int64")
-    table["time"] = table["time"].infer_objects()
-    return table if report else table.drop(columns="error")
+    rows = []
+    for (name, _), (found, error) in zip(named, results, strict=True):
+        rows += [{"series": name, **row} for row in found]
+        rows += [{"series": name, "error": error}] * (error is not None)
+    columns = ["series", "position", "time", *details, *["error"] * report]
+    cells = [[row.get(column) for column in columns] for row in rows]
+    table = pd.DataFrame(cells, columns=columns, dtype=object)
+    for column in columns[: len(columns) - report]:
+        is_count = column.startswith("position") or (
+            column == "time" and report and infer_dtype(table[column]) == "integer"
+        )
+        if is_count:
+            table[column] = table[column].astype("Int64" if report else "int64")
+        table[column] = table[column].infer_objects()
+    return table

@@ -42,7 +42,18 @@ def test_the_series_its_mean_and_its_changes(ax):
 )
 def test_dates(ax, index):
     PenalizedGA().fit(pd.Series(step_series(), index)).plot(ax)
-    assert ax.collections[0].get_segments()[0][0, 0] == ax.convert_xunits(DAYS[23])
+    at = ax.collections[0].get_segments()[0][0, 0]
+    assert ax.format_xdata(at) == "2001-01-24 00:00:00"
+
+
+@pytest.mark.parametrize("freq", ["MS", "D", "h"])
+def test_axes_that_pandas_made(ax, freq):
+    series = pd.Series(step_series(), pd.date_range("1990", periods=60, freq=freq))
+    theirs = series.plot(ax=ax).lines[0].get_xydata()
+    labels = [label.get_text() for label in ax.get_xticklabels()]
+    ours = PenalizedGA().fit(series).plot(ax).lines[1].get_xydata()
+    np.testing.assert_array_equal(ours, theirs)
+    assert [label.get_text() for label in ax.get_xticklabels()] == labels
 
 
 def test_gaps_stay_gaps_and_lone_values_show(ax):

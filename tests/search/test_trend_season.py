@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 from sktime_cpt import PenalizedGA
-from sktime_cpt._input.clock import count_steps
 from sktime_cpt.datasets import make_series
 from tests import naive
 
@@ -132,41 +131,6 @@ def test_a_season_that_is_never_observed():
     detector = monthly(nan_policy="omit").fit(x)
     assert detector.changepoints_.tolist() == [120]
     assert np.flatnonzero(np.isnan(detector.seasonal_means_)).tolist() == [3]
-
-
-KEPT = np.array([0, 1, 2, 5, 6, 7, 8, 13, 14, 26, 27, 39])
-MONTHS = pd.date_range("1999-11-01", periods=40, freq="MS")
-
-
-@pytest.mark.parametrize(
-    "index",
-    [
-        pd.RangeIndex(1900, 2100, 5),
-        MONTHS,
-        MONTHS + pd.Timedelta(days=14),
-        MONTHS + pd.offsets.MonthEnd(),
-        MONTHS.to_period(),
-        MONTHS.strftime("%Y-%m"),
-        pd.Index(MONTHS.date),
-        MONTHS.year * 100 + MONTHS.month,
-        pd.Index(np.round(1999 + np.arange(40) / 12, 3)),
-        pd.date_range("1999", periods=40, freq="QS"),
-        pd.date_range("1900", periods=40, freq="YS"),
-        pd.date_range("1999", periods=40, freq="W"),
-        pd.date_range("1999", periods=40, freq="28D"),
-        pd.bdate_range("2001-03-01", periods=40),
-        pd.date_range("2001-03-01", periods=40, tz="Europe/Oslo"),
-        pd.date_range("2001-03-24 12:00", periods=40, freq="h", tz="Europe/Oslo"),
-        pd.timedelta_range(0, periods=40, freq="10min"),
-    ],
-)
-def test_steps_of_regular_indexes(index):
-    assert count_steps(index[KEPT]).tolist() == KEPT.tolist()
-
-
-def test_an_irregular_index_falls_back_on_the_rows_aloud():
-    with pytest.warns(UserWarning, match="follow the rows"):
-        assert count_steps(pd.Index([0.0, 1.0, 2.5, 3.1])).tolist() == [0, 1, 2, 3]
 
 
 def test_predict_notices_other_times():

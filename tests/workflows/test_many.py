@@ -7,7 +7,9 @@ from pathlib import Path
 import joblib
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
+import xarray as xr
 from distributed import Client, LocalCluster, get_worker
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -60,6 +62,43 @@ def test_layouts(wide, expected):
     assert_same(table.sort_values("time"), own_rows)
 
 
+def test_other_containers(wide, expected):
+    wide = wide.rename_axis("date")
+    for form in (
+        wide.reset_index(),
+        pl.from_pandas(wide.reset_index()),
+        xr.Dataset.from_dataframe(wide),
+        xr.DataArray(wide, dims=["date", "site"]).T.chunk(),
+    ):
+        assert_same(detect_many(DETECTOR, form), expected)
+    table = detect_many(DETECTOR, wide.to_numpy())
+    assert table.to_numpy().tolist() == [[i, 40 + i, 40 + i] for i in range(24)]
+
+
+def test_a_grid_of_cells(wide, expected):
+    cells = {"lat": [10, 20, 30, 40], "time": MONTHS, "lon": list(range(6))}
+    grid = xr.DataArray(wide.to_numpy().reshape(120, 4, 6).swapaxes(0, 1), cells)
+    names = [(lat, lon) for lat in cells["lat"] for lon in range(6)]
+    assert_same(detect_many(DETECTOR, grid), expected.assign(series=names))
+    with pytest.raises(ValueError, match="time_column"):
+        detect_many(DETECTOR, xr.DataArray(grid.to_numpy()))
+
+
+def test_details(wide):
+    table = detect_many(SCUSUMzTest(), wide, details=True)
+    alone = SCUSUMzTest().fit(wide["s9"].dropna())
+    summary = alone.summary().assign(series="s9", pvalue=alone.pvalue_)
+    summary[["position", "position_lower", "position_upper"]] += 9
+    assert table.iloc[9].to_dict() == summary.iloc[0].to_dict()
+    assert list(detect_many(SCUSUMzTest(), {}, details=True)) == list(table)
+
+
+def test_a_missing_date_in_a_long_table():
+    times = [*MONTHS.strftime("%Y-%m-%d")[:-1], None]
+    with pytest.raises(ValueError, match="missing times, the first at position 119"):
+        detect_many(DETECTOR, pd.DataFrame({"id": "a", "time": times, "value": 1.0}))
+
+
 def test_arrays_and_empty_results(wide):
     table = detect_many(DETECTOR, {("a", 1): wide["s3"].to_numpy(), "flat": [1.0] * 30})
     assert table.to_numpy().tolist() == [[("a", 1), 43, 43]]
@@ -107,7 +146,7 @@ def test_progress(wide, capsys):
         ({"id_column": "s0"}, "time_column must be"),
         ({"data": pd.DataFrame([[1, 2]], columns=["a", "a"])}, "more than one column"),
         (
-            {"data": pd.DataFrame({"id": [1], "time": ["1/2/99"], "value": [1]})},
+            {"data": pd.DataFrame({"id": [1], "time": ["spring"], "value": [1]})},
             "to_datetime",
         ),
         (

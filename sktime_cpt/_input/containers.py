@@ -1,0 +1,103 @@
+"""xarray, polars and Arrow objects as pandas ones. None of them is imported here."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sktime_cpt._base.params import MAX_SAMPLES
+from sktime_cpt._input.times import holds_dates
+
+
+def library_of(data: Any) -> str:
+    """Return the name of the package that an object's class comes from."""
+    return type(data).__module__.partition(".")[0]
+
+
+def check_length(n_rows: int) -> None:
+    """Refuse a series that is too long, before it is loaded."""
+    if n_rows > MAX_SAMPLES:
+        raise ValueError(
+            f"X has {n_rows:,} rows and the limit is {MAX_SAMPLES:,}. Average it over "
+            "blocks, or analyse it in parts."
+        )
+
+
+def as_table(data: Any) -> Any:
+    """Convert a polars or Arrow table, and return anything else as it is."""
+    library = library_of(data)
+    if library == "polars" and hasattr(data, "collect"):
+        data = data.collect()
+    if library == "polars" and hasattr(data, "get_columns"):
+        return pd.DataFrame({one.name: _from_polars(one) for one in data.get_columns()})
+    if library == "pyarrow" and hasattr(data, "column_names"):
+        return data.to_pandas()
+    return data
+
+
+def _from_polars(column: Any) -> pd.Series:
+    converted = pd.Series(column.to_numpy(), name=column.name or None)
+    zone = getattr(column.dtype, "time_zone", None)
+    return converted.dt.tz_localize("UTC").dt.tz_convert(zone) if zone else converted
+
+
+def with_times_in_index(table: pd.DataFrame) -> pd.DataFrame:
+    """Move a table's one column of dates, if it has one, to the index."""
+    if table.shape[1] < 2 or not table.columns.is_unique:
+        return table
+    dated = [
+        name
+        for name, column in table.items()
+        if column.dtype.kind not in "biuf" and holds_dates(column)
+    ]
+    return table.set_index(dated[0]) if len(dated) == 1 else table
+
+
+def time_dimension(array: Any, name: Any = None) -> Any:
+    """Return the dimension of an xarray object along which time runs."""
+    dimensions = list(array.sizes)
+    if name is not None:
+        found = list(array[name].dims) if name in (*array.coords, *dimensions) else []
+    else:
+        long = [one for one in dimensions if array.sizes[one] > 1]
+        found = [d for d in long if holds_dates(coordinate(array, d)[:30].to_series())]
+        found = found or [d for d in long if str(d).lower() in ("time", "date", "year")]
+        found = found or long or dimensions[:1]
+    if len(found) != 1:
+        raise ValueError(
+            f"Time must run along one of the dimensions {dimensions}: name it with "
+            "time_column in detect_many."
+        )
+    check_length(array.sizes[found[0]])
+    return found[0]
+
+
+def coordinate(array: Any, dimension: Any) -> pd.Index:
+    """Return the labels along a dimension: its own, or else its dates, or its rows."""
+    if dimension in array.indexes:
+        return array.indexes[dimension]
+    for one in array.coords.values():
+        if one.dims == (dimension,) and one.dtype.kind == "M":
+            return pd.Index(one.to_numpy(), name=one.name)
+    return pd.RangeIndex(array.sizes[dimension])
+
+
+def as_one_series(X: Any) -> Any:
+    """Return one series as pandas holds it, with its times in the index."""
+    library = library_of(X)
+    if library == "xarray" and len(getattr(X, "data_vars", ())) == 1:
+        (X,) = X.data_vars.values()
+    if library == "xarray" and getattr(X, "ndim", 0):
+        if X.size != max(X.shape):
+            raise ValueError(
+                f"X has the dimensions {dict(X.sizes)}, but must be one series. Select "
+                "one; for several series, use detect_many."
+            )
+        labels = coordinate(X, time_dimension(X))
+        return pd.Series(np.ravel(X.to_numpy()), labels, name=X.name)
+    if library == "polars" and hasattr(X, "dtype"):
+        return _from_polars(X)
+    X = as_table(X)
+    return (
+        with_times_in_index(X) if isinstance(X, pd.DataFrame) and X.shape[1] == 2 else X
+    )

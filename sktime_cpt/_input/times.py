@@ -1,0 +1,244 @@
+"""Turns whatever holds the times into one axis, for checks, calendars and plots."""
+
+import datetime
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sktime_cpt._input.clock import regular_steps
+from sktime_cpt._input.spellings import (
+    ORDERS,
+    compose,
+    from_parts_of_years,
+    month_number,
+    read_text,
+    unpack,
+)
+
+_SAMPLE = 30  # labels that tell dates from names
+
+
+class TimeAxis(NamedTuple):
+    """The times of the rows: dates, durations or numbers. None if they are names."""
+
+    times: pd.Index | None
+    doubt: str = ""  # why dates could not be read, for whoever needs them
+
+
+def read_axis(labels: pd.Index) -> TimeAxis:
+    """Read an index. A missing time, or a stray label among times, is an error."""
+    if isinstance(labels, pd.RangeIndex):
+        return TimeAxis(labels)
+    if isinstance(labels, pd.MultiIndex):
+        return _from_levels(labels)
+    plain = _plain(labels)
+    missing = np.asarray(plain.isna())
+    axis = _from_present(plain[~missing]) if not missing.all() else TimeAxis(None)
+    if missing.any() and (axis.times is not None or axis.doubt or missing.all()):
+        raise ValueError(
+            f"The index of X has a missing time at position {missing.argmax()}. "
+            "Drop that row or give it a time, then sort the index."
+        )
+    return axis
+
+
+def holds_dates(column: pd.Series) -> bool:
+    """Tell whether a table's column is of times, rather than of values or names."""
+    sample = _plain(pd.Index(column.dropna().iloc[:_SAMPLE]))
+    if not len(sample) or sample.dtype.kind in "biufc":
+        return False
+    if sample.dtype.kind in "mM" or isinstance(sample, pd.PeriodIndex):
+        return True
+    text = [str(label) for label in sample]
+    return not _are_numbers(text) and _are_dates(text)
+
+
+def check_sorted(labels: pd.Index, axis: TimeAxis) -> None:
+    """Refuse times that go backwards."""
+    times = axis.times
+    if times is None or times.is_monotonic_increasing:
+        return
+    row = int(np.argmax(times[1:] < times[:-1])) + 1
+    cure = (
+        "Convert it with pandas.to_datetime, and sort it with X.sort_index()"
+        if isinstance(labels[row], str)
+        else "Sort it with X.sort_index() (in xarray, sortby; in polars, sort)"
+    )
+    raise ValueError(
+        f"The index of X is not sorted: {labels[row]} follows {labels[row - 1]} at "
+        f"position {row}. {cure}, or use X.reset_index(drop=True) if the rows are "
+        "already in time order."
+    )
+
+
+def _plain(labels: pd.Index) -> pd.Index:
+    """Turn categories, intervals, and nullable and Arrow types into NumPy's."""
+    if isinstance(labels, pd.IntervalIndex):
+        return labels.left
+    is_native = isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex)
+    if is_native or (isinstance(labels.dtype, np.dtype) and labels.dtype != object):
+        return labels
+    objects = labels.to_numpy(dtype=object, na_value=None)
+    return pd.Index(objects, dtype=object, tupleize_cols=False).infer_objects()
+
+
+def _from_present(labels: pd.Index) -> TimeAxis:
+    if isinstance(labels, pd.PeriodIndex):
+        at = labels.asfreq("s", how="start")
+        fields = (np.asarray(f) for f in (at.year, at.month, at.day))
+        times = compose(*fields, seconds=at.asi8 % 86_400)
+        return TimeAxis(
+            times if times.nunique() == labels.nunique() else labels.to_timestamp()
+        )
+    if labels.dtype.kind in "mM":
+        return TimeAxis(labels)
+    if labels.dtype.kind in "iuf":
+        dates = unpack(labels.to_numpy())
+        return TimeAxis(labels if dates is None else dates)
+    if hasattr(labels[0], "calendar"):
+        return TimeAxis(_from_model_calendar(labels))
+    return _from_text([str(label) for label in labels])
+
+
+def _from_model_calendar(labels: pd.Index) -> pd.Index:
+    """Read cftime's dates, whose years may have 360 days, as months or as durations."""
+    years, months = np.array([(label.year, label.month) for label in labels]).T
+    dates = compose(years, months)
+    if dates.nunique() == labels.nunique():
+        return dates
+    return pd.TimedeltaIndex(
+        np.array([label - labels[0] for label in labels], "m8[us]")
+    )
+
+
+def _spread_out(text: list[str]) -> list[str]:
+    return text[:: max(len(text) // _SAMPLE, 1)]
+
+
+def _as_numbers(text: list[str]) -> np.ndarray:
+    numbers = pd.to_numeric(pd.Series(text, dtype=object).str.strip(), errors="coerce")
+    return np.asarray(numbers, dtype=np.float64)
+
+
+def _are_numbers(text: list[str]) -> bool:
+    return bool(np.isfinite(_as_numbers(_spread_out(text))).mean() > 0.5)
+
+
+def _are_dates(text: list[str]) -> bool:
+    return any(read_text(_spread_out(text), o)[0].notna().mean() > 0.5 for o in ORDERS)
+
+
+def _stray(text: list[str], unread: np.ndarray) -> ValueError:
+    row = int(unread.argmax())
+    return ValueError(
+        f"The index of X holds times, but {text[row]!r} at position {row} is not one. "
+        "Drop that row, or give it the missing time."
+    )
+
+
+def _from_text(text: list[str]) -> TimeAxis:
+    if _are_numbers(text):
+        numbers = _as_numbers(text)
+        rises = np.diff(numbers[~np.isnan(numbers)])
+        if max((rises >= 0).sum(), (rises <= 0).sum()) < 0.9 * len(rises):
+            return TimeAxis(None)  # codes in no order are names
+        if np.isnan(numbers).any():
+            raise _stray(text, np.isnan(numbers))
+        return _from_present(pd.Index(numbers))
+    if not _are_dates(text):
+        return TimeAxis(None)
+    sample = {order: read_text(_spread_out(text), order)[0] for order in ORDERS}
+    is_plain = all(dates.equals(sample["ymd"]) for dates in sample.values())
+    readings = [
+        _zoned(*read_text(text, o)) for o in (ORDERS[:1] if is_plain else ORDERS)
+    ]
+    whole = [dates for dates in readings if not dates.hasnans]
+    if not whole:
+        raise _stray(text, min((dates.isna() for dates in readings), key=np.sum))
+    return _likeliest([d for d in whole if d.is_monotonic_increasing] or whole, text[0])
+
+
+def _zoned(wall: pd.DatetimeIndex, offsets: np.ndarray) -> pd.DatetimeIndex:
+    """Apply UTC offsets. Daily data keep their own dates across a clock change."""
+    if np.isnan(offsets).any() or (np.ptp(offsets) and wall.normalize().is_unique):
+        return wall
+    zone = datetime.timezone(datetime.timedelta(seconds=float(offsets[0])))
+    return (wall - (offsets - offsets[0]).astype("m8[s]")).tz_localize(zone)
+
+
+def _likeliest(readings: list[pd.DatetimeIndex], example: str) -> TimeAxis:
+    """Choose between day first and month first: the one that leaves fewer gaps."""
+    if all(dates.equals(readings[0]) for dates in readings):
+        return TimeAxis(readings[0])
+    grids = [regular_steps(dates.unique().sort_values()) for dates in readings]
+    spans = [np.inf if grid is None else grid.steps[-1] for grid in grids]
+    best = int(np.argmin(spans))
+    for dates, grid, span in zip(readings, grids, spans, strict=True):
+        if dates.equals(readings[best]) or span > 3 * spans[best]:
+            continue
+        if grid is None or not np.array_equal(grid.steps, grids[best].steps):  # type: ignore[union-attr]
+            doubt = (
+                f"The dates in the index of X, such as {example!r}, are ambiguous: the "
+                "day or the month may come first. Convert them with pandas.to_datetime "
+                "and its format argument."
+            )
+            return TimeAxis(None, doubt)
+    return TimeAxis(readings[best])
+
+
+def _from_levels(labels: pd.MultiIndex) -> TimeAxis:
+    """Read a level of dates, or levels such as (year, month), beside any ids."""
+    levels = [_plain(labels.get_level_values(i)) for i in range(labels.nlevels)]
+    dated = [level for level in levels if holds_dates(level.to_series())]
+    if dated:
+        axis = read_axis(max(dated, key=pd.Index.nunique))
+        hours = [
+            one for one, n in zip(levels, labels.names, strict=True) if _is(n, "hour")
+        ]
+        if hours and axis.times is not None and hours[0].dtype.kind in "iuf":
+            return TimeAxis(axis.times + pd.to_timedelta(hours[0], unit="h"))
+        return axis
+    fields = []
+    for level, name in zip(levels, labels.names, strict=True):
+        if level.dtype.kind not in "iuf" and month_number(level[0]):
+            level, name = level.map(month_number), "month"
+        is_field = any(_is(name, unit) for unit in ("year", "month", "day"))
+        if level.dtype.kind in "iuf" and (is_field or level.nunique() > 1):
+            read_axis(level)  # refuses a missing one
+            fields.append((name, level))
+    if len(fields) == 1:
+        return (
+            read_axis(fields[0][1])
+            if _are_years(fields[0][1]) or labels.is_unique
+            else TimeAxis(None)
+        )
+    return TimeAxis(_from_fields(fields))
+
+
+def _is(name: Any, unit: str) -> bool:
+    return str(name).lower().startswith(unit)
+
+
+def _are_years(level: pd.Index) -> bool:
+    return bool(level.min() >= 1_000 and level.max() < 3_000)
+
+
+def _from_fields(fields: list[tuple[Any, pd.Index]]) -> pd.Index | None:
+    fields.sort(
+        key=lambda field: (not _are_years(field[1]), not _is(field[0], "month"))
+    )
+    if not 2 <= len(fields) <= 4 or not _are_years(fields[0][1]):
+        return None
+    years, parts, *rest = (level.to_numpy(np.int64) for _, level in fields)
+    if rest:
+        dates = compose(years, parts, rest[0], 3_600 * rest[1] if rest[1:] else 0)
+        return None if dates.hasnans else dates
+    units = {"quarter": 4, "month": 12, "week": 53, "day": 366}
+    named = [unit for unit in units if _is(fields[1][0], unit)]
+    fitting = named or [unit for unit, most in units.items() if parts.max() <= most]
+    if not fitting or (
+        not named and parts.max() not in (4, 12, 52, 53, 365, 366) and parts.max() > 12
+    ):
+        return None
+    return from_parts_of_years(years, parts, fitting[0])
