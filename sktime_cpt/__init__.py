@@ -7,6 +7,7 @@ from sktime_cpt._base.distance import (
     labels_to_changepoints,
 )
 from sktime_cpt._base.warning import ModelWarning
+from sktime_cpt._detectors.auto import AutoDetector
 from sktime_cpt._detectors.binary_segmentation import BinarySegmentation
 from sktime_cpt._detectors.cusum_tests import CUSUMzTest, SCUSUMzTest
 from sktime_cpt._detectors.likelihood_ratio import LikelihoodRatioTest
@@ -28,6 +29,7 @@ __all__ = [
     "MBIC",
     "MDL",
     "ARPrewhitener",
+    "AutoDetector",
     "BinarySegmentation",
     "CUSUMTest",
     "CUSUMzTest",

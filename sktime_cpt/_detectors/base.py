@@ -35,7 +35,12 @@ from sktime_cpt._report.findings import (
     warn_of_jumps_at_the_ends,
     warn_of_wandering,
 )
-from sktime_cpt._report.tables import COLUMNS, tabulate_changes, tabulate_rows
+from sktime_cpt._report.tables import (
+    COLUMNS,
+    shift_errors_of,
+    tabulate_changes,
+    tabulate_rows,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -56,6 +61,7 @@ class Detector(SeriesEstimator, ABC):
     """A detector of mean shifts: a subclass defines `_detect`."""
 
     _summary_columns: tuple[str, ...] = COLUMNS
+    _advice = "A lower min_segment_length allows it."  # on a jump at an end
 
     @abstractmethod
     def _detect(self, series: Series) -> Detection:
@@ -106,7 +112,7 @@ class Detector(SeriesEstimator, ABC):
         if self._is_gaussian():
             return findings
         if hasattr(self, "min_segment_length"):
-            warn_of_jumps_at_the_ends(findings, "A lower min_segment_length allows it.")
+            warn_of_jumps_at_the_ends(findings, self._advice)
         return findings._replace(model=possible)
 
     def _store_mean(self, found: Detection) -> None:
@@ -148,7 +154,13 @@ class Detector(SeriesEstimator, ABC):
         return series.positions(detector._detect(series).model.changepoints)
 
     def _is_fitted_series(self, series: Series) -> bool:
-        return np.array_equal(series.raw, self._findings.series.raw, equal_nan=True)
+        fitted = self._findings.series
+        same_times = self._is_timeless() or series.labels.equals(fitted.labels)
+        return same_times and np.array_equal(series.raw, fitted.raw, equal_nan=True)
+
+    def _is_timeless(self) -> bool:
+        """Tell whether the answer does not depend on the times."""
+        return True
 
     def fit_predict(self, X: ArrayLike, y: ArrayLike | None = None) -> Ints:
         """Fit the detector, and return the positions of the shifts.
@@ -218,10 +230,11 @@ class Detector(SeriesEstimator, ABC):
         """
         check_is_fitted(self)
         confidence = check_number("confidence", confidence, 0, 1)
-        return tabulate_changes(self._findings, self._intervals(confidence), confidence)
-
-    def _intervals(self, confidence: float) -> Ints:
-        return position_intervals(self._findings.searched, confidence)
+        findings = self._findings
+        intervals = position_intervals(findings.searched, confidence)
+        return tabulate_changes(
+            findings, intervals, shift_errors_of(findings), confidence
+        )
 
     def decompose(self) -> pd.DataFrame:
         """Split every row into its level, trend, season and residual.
@@ -313,9 +326,16 @@ class Limits(NamedTuple):
 
 
 def check_limits(
-    order: Any, min_segment_length: Any, max_changepoints: Any, n_samples: int
+    order: Any,
+    min_segment_length: Any,
+    max_changepoints: Any,
+    n_samples: int,
+    edge: int | None = None,
 ) -> Limits:
-    """Check those parameters against the length of the series."""
+    """Check those parameters against the length of the series.
+
+    `edge` is the length that is enough for the first and the last segment.
+    """
     length = check_integer("min_segment_length", min_segment_length, 1)
     if max_changepoints is not None:
         max_changepoints = check_integer("max_changepoints", max_changepoints, 0)
@@ -325,7 +345,7 @@ def check_limits(
             f"(n_samples={n_samples}) and min_segment_length={length}."
         )
     checked = check_order(order, n_samples)
-    if n_samples < 2 * length:
+    if n_samples < 2 * min(length, edge or length):
         warn(
             f"No change can be found: X has {n_samples} samples, and two segments of "
             f"min_segment_length={length} need {2 * length}.",

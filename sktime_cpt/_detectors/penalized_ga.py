@@ -206,10 +206,8 @@ class PenalizedGA(Detector):
             )
         return calendar
 
-    def _is_fitted_series(self, series: Series) -> bool:
-        timeless = not self.trend and self.period is None
-        same_times = timeless or series.labels.equals(self._findings.series.labels)
-        return same_times and super()._is_fitted_series(series)
+    def _is_timeless(self) -> bool:
+        return not self.trend and self.period is None
 
 
 def _print_progress(generation: int, gain: float, count: int) -> None:

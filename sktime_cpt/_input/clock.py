@@ -1,10 +1,13 @@
 """Counts the time steps behind the times, which trend and season follow."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+
+from sktime_cpt._base.warning import warn
 
 # A gap may miss a whole number of steps by this much: decimal years are rounded, and
 # loggers drift.
@@ -19,6 +22,16 @@ class Clock(NamedTuple):
     steps: np.ndarray  # whole numbers, unless the times are irregular
     seconds: float | None = None  # in one step, for dates and durations
     skips_weekends: bool = False
+
+    def in_steps(self, seconds: float) -> float:
+        """Return a duration in steps: a whole number, if it is meant as one."""
+        step = self.seconds or math.nan
+        in_months = self.is_regular and math.isclose(step / MONTH, round(step / MONTH))
+        length = seconds / step
+        is_whole = math.isclose(
+            length, round(length), rel_tol=2e-3 if in_months else 1e-9
+        )
+        return round(length) if is_whole else length
 
     @property
     def is_regular(self) -> bool:
@@ -37,10 +50,10 @@ def make_clock(times: pd.Index, *, weekends: bool = False) -> Clock:
     elapsed, seconds = _elapsed(times)
     gaps = np.diff(elapsed)
     if not (gaps.any() and np.isfinite(elapsed).all()):
-        raise ValueError(
-            "The times of X are all the same, or infinite, so trend and season cannot "
-            "follow them. Use X.reset_index(drop=True) to follow the rows."
+        warn(
+            "The times of X are all equal, or infinite: trend and season follow the rows."
         )
+        return Clock(np.arange(len(times), dtype=np.int64))
     step = float(np.median(gaps[gaps > 0]))
     return Clock(elapsed / step, seconds and seconds * step)
 

@@ -1,7 +1,6 @@
 """The trend and the season of a series, on its own clock."""
 
 import datetime
-import math
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,7 +15,7 @@ from sktime_cpt._base.params import (
     refuse,
 )
 from sktime_cpt._base.warning import warn
-from sktime_cpt._input.clock import MONTH, Clock, make_clock
+from sktime_cpt._input.clock import Clock, make_clock
 from sktime_cpt._input.series import Series, Units
 from sktime_cpt._likelihood.cycle import Cycle
 from sktime_cpt._likelihood.intervals import slope_error
@@ -113,12 +112,7 @@ class Calendar:
                 "a number of steps, since X has no dates or durations as its index"
             )
             raise refuse("period", allowed, period)
-        length = period.total_seconds() / clock.seconds
-        in_months = clock.is_regular and math.isclose(
-            clock.seconds / MONTH, round(clock.seconds / MONTH)
-        )
-        if math.isclose(length, round(length), rel_tol=0.002 if in_months else 1e-9):
-            length = round(length)
+        length = clock.in_steps(period.total_seconds())
         if clock.is_regular and length < 2:
             step = pd.Timedelta(seconds=round(clock.seconds, 6))
             raise refuse(

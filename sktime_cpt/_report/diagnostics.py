@@ -57,7 +57,9 @@ def diagnose(findings: Findings) -> pd.DataFrame:
         checks = [
             _autocorrelation(model, innovations),
             _season(series, _with_outliers(findings), steps),
-            _trend(series, model, steps),
+            _skipped("already in the model")
+            if findings.is_curved or model.design.times is not None
+            else _trend(series, model, steps),
             _outliers(series, innovations),
             _unit_root(model),
         ]
@@ -177,8 +179,6 @@ def _seasonal_gain(model: Model, design: Design) -> tuple[float, int]:
 
 def _trend(series: Series, model: Model, steps: Ints) -> _Check:
     """Compare the fit with the best that has a trend, which may need fewer changes."""
-    if model.design.times is not None:
-        return _skipped("already in the model")
     values = series.values
     if model.design.phases is not None:
         values = values - model.season()
@@ -200,7 +200,7 @@ def _trend(series: Series, model: Model, steps: Ints) -> _Check:
         statistic,
         chdtrc(1, statistic),
         f"a slope of {slope:.3g} a step fits better than shifts alone",
-        "PenalizedGA(trend=True)",
+        "PenalizedGA(trend=True), or for a bend AutoDetector(trend='changing')",
     )
 
 

@@ -15,6 +15,9 @@ if TYPE_CHECKING:
 _BUCKETS = 2_000  # about one for each column of pixels
 _SKIP = 5  # usual time steps: a longer one is a gap, but a weekend is not
 _REACH = 1.5  # ranges of the other values, beyond which an outlier is off the scale
+_STRIP = 0.12  # of the height, for probabilities from 0 to 1
+_CHANCE = "#117733"
+_SMALL: dict[str, Any] = {"color": _CHANCE, "fontsize": "x-small"}
 _DATA, _MEAN, _CHANGE, _OUTLIER = "0.6", "#0072b2", "#d55e00", "#882255"
 
 
@@ -185,6 +188,34 @@ def draw_series(
         "value" if series.name is None else str(series.name), parse_math=False
     )
     ax.margins(x=0.01)
+    _legend(ax)
+    return ax
+
+
+def draw_probability(
+    ax: "Axes", series: Series, by_row: Floats, changes: Ints, chances: Floats
+) -> "Axes":
+    """Add each row's probability along the bottom, and each change's along the top."""
+    places = np.asarray(ax.convert_xunits(_time_axis(ax, series)), dtype=np.float64)
+    low, high = ax.get_ylim()
+    ax.set_ylim(low - 1.3 * _STRIP * (high - low), high + 0.04 * (high - low))
+    style: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "color": _CHANCE}
+    rows = _visible_rows(by_row)
+    rows = rows[by_row[rows] >= 0.005]
+    label = "probability by row"
+    ax.vlines(places[rows], 0, _STRIP * by_row[rows], lw=1.5, label=label, **style)
+    ax.plot(
+        [0, 1], [_STRIP] * 2, color="0.85", lw=0.6, transform=ax.transAxes, zorder=0
+    )
+    ax.text(1.004, _STRIP, "1", transform=ax.transAxes, **_SMALL, va="center")
+    ax.text(1.004, 0.0, "0", transform=ax.transAxes, **_SMALL, va="center")
+    written = -np.inf
+    for place, chance in zip(places[changes], chances, strict=True):
+        if len(changes) <= 30 and place - written > 0.04 * (places[-1] - places[0]):
+            written, transform = place, style["transform"]
+            ax.text(
+                place, 0.985, f" {chance:.0%}", transform=transform, **_SMALL, va="top"
+            )
     _legend(ax)
     return ax
 

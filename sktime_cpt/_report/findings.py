@@ -24,6 +24,7 @@ class Findings(NamedTuple):
     searched: Model  # of the stand-in: the positions and the checks
     outliers: Ints  # among the observed values
     scale: Floats | None  # of the noise at each value, if the series was treated
+    is_curved: bool = False  # whether a changing trend was taken out beforehand
 
 
 def persistence(model: Model) -> float:

@@ -22,14 +22,14 @@ COLUMNS = (
 
 
 def tabulate_changes(
-    findings: Findings, intervals: Ints, confidence: float
+    findings: Findings, intervals: Ints, errors: Floats, confidence: float
 ) -> pd.DataFrame:
     """Return a row for each change, given its first and last plausible position."""
     series, model = findings.series, findings.model
     positions = series.positions(model.changepoints)
     levels, shifts = series.units.level(model.means), np.diff(model.means)
     quantile = stdtrit(residual_freedom(model), (1 + confidence) / 2)
-    margins = quantile * _shift_errors(findings) if len(shifts) else shifts
+    margins = quantile * errors
     columns = [
         positions,
         series.labels[positions].to_flat_index(),
@@ -45,10 +45,10 @@ def tabulate_changes(
     return pd.DataFrame(dict(zip(COLUMNS, columns, strict=True)))
 
 
-def _shift_errors(findings: Findings) -> Floats:
+def shift_errors_of(findings: Findings) -> Floats:
     """Return the errors, for the two segments' spread and the values they kept."""
     model = findings.model
-    errors = shift_errors(model)
+    errors = shift_errors(model) if len(model.changepoints) else np.empty(0)
     if findings.scale is None or model.is_exact:
         return errors
     lengths, size = np.diff(model.bounds), len(model.residuals)

@@ -1,6 +1,7 @@
 """How many harmonics a season needs."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -26,6 +27,14 @@ _MOST = 60
 _LEAST_IN_PILOT = 3  # the differences hardly show slow waves, which pass for shifts
 
 
+class Weighed(NamedTuple):
+    """A choice, and -2 log L plus the terms' price, with the season and without."""
+
+    count: int | None  # None for free means
+    cost: float
+    cost_without: float
+
+
 def choose_harmonics(values: Floats, times: Floats | None, cycle: Cycle) -> int | None:
     """Return a number of harmonics, or None for free means.
 
@@ -34,7 +43,7 @@ def choose_harmonics(values: Floats, times: Floats | None, cycle: Cycle) -> int 
     """
     if cycle.allows_free_means and cycle.period <= FREE_PERIOD:
         return None
-    count = best_harmonics(values, times, cycle, 1.0)[0]
+    count = weigh_harmonics(values, times, cycle, 1.0).count
     if count is not None:
         count = min(max(count, _LEAST_IN_PILOT), most_harmonics(cycle))
     design = cycle.design(times, count)
@@ -43,7 +52,7 @@ def choose_harmonics(values: Floats, times: Floats | None, cycle: Cycle) -> int 
     values = values - spikes + clip_tails(spikes, 3.0)
     model = seasonal_pilot(Problem(values, design, Order(1), MBIC(), PILOT_LENGTH))
     level = model.residuals + model.shared_mean()
-    return best_harmonics(level, times, cycle, float(model.noise.pacf[0]))[0]
+    return weigh_harmonics(level, times, cycle, float(model.noise.pacf[0])).count
 
 
 def most_harmonics(cycle: Cycle) -> int:
@@ -52,10 +61,10 @@ def most_harmonics(cycle: Cycle) -> int:
     return max(min(by_period, len(cycle.phases) // 6, _MOST), 1)
 
 
-def best_harmonics(
+def weigh_harmonics(
     values: Floats, times: Floats | None, cycle: Cycle, phi: float
-) -> tuple[int | None, float]:
-    """Return the best choice under AR(1) noise, and its net gain over no season."""
+) -> Weighed:
+    """Find the best number of harmonics under AR(1) noise."""
     free = Design(times, cycle.phases)
     rows = sample_rows(len(values), free if cycle.allows_free_means else Design())
     target = values[rows] - phi * values[rows - 1]
@@ -81,5 +90,5 @@ def best_harmonics(
     if cycle.allows_free_means:
         with_all = float(cost(explained(free)[-1], cycle.n_phases - 1))
         if with_all < costs[best]:
-            return None, float(costs[0] - with_all)
-    return best, float(costs[0] - costs[best])
+            return Weighed(None, with_all, float(costs[0]))
+    return Weighed(best, float(costs[best]), float(costs[0]))

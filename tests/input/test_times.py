@@ -155,7 +155,9 @@ def test_newest_first_is_refused_in_any_container():
 
 
 def test_ambiguous_dates_are_an_error_only_where_they_matter():
-    labels = [f"{d}/{y}" for y in range(1990, 2000) for d in ("01/01", "09/09", "10/12")]
+    labels = [
+        f"{d}/{y}" for y in range(1990, 2000) for d in ("01/01", "09/09", "10/12")
+    ]
     series = STATION.iloc[:30].set_axis(labels)
     assert len(PenalizedGA(order=2).fit(series).labels_) == 30
     with pytest.raises(ValueError, match="ambiguous"):

@@ -1,0 +1,205 @@
+"""How `AutoDetector` takes a series: as levels, as lines, or as a walk with drift."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from sktime_cpt._base.arrays import Floats, Ints, as_bounds, even_bounds, inner
+from sktime_cpt._base.params import Order
+from sktime_cpt._detectors.base import Limits
+from sktime_cpt._detectors.walks import Walk, find_walk, may_wander
+from sktime_cpt._input.series import Series
+from sktime_cpt._likelihood.lines import Lines, fit_lines
+from sktime_cpt._likelihood.model import Model, fit_model
+from sktime_cpt._likelihood.order import largest_order
+from sktime_cpt._likelihood.regression import Design
+from sktime_cpt._likelihood.shift_proof import shift_proof_mean
+from sktime_cpt._noise.treatment import Treatment
+from sktime_cpt._posterior.averaging import Average, average_series
+from sktime_cpt._posterior.draws import Draws
+from sktime_cpt._posterior.prior import KINDS
+from sktime_cpt._posterior.segments import FLAT, LINES, SLOPED
+from sktime_cpt._report.calendar import Calendar
+from sktime_cpt._report.findings import Findings
+from sktime_cpt._search.penalties import MBIC
+from sktime_cpt._search.problem import Problem
+
+EDGE_LENGTH = 2
+_SHAPES = {
+    "auto": [FLAT, SLOPED, LINES],
+    "changing": [SLOPED, LINES],
+    True: [SLOPED],
+    False: [FLAT],
+}
+_LEVEL, _SLOPE = KINDS.index("level"), KINDS.index("slope")
+# On the -2 log L scale: stationary noise gains up to this much on a true random walk.
+_WALK_MARGIN = 10.0
+
+
+class Explanation(NamedTuple):
+    """A model of the series, and the draws behind it."""
+
+    trend: bool | str
+    treatment: Treatment
+    model: Model  # of the stand-in; under a changing trend, of the series less `curve`
+    draws: Draws
+    kinds: Ints
+    # Only under a changing trend:
+    findings: Findings | None = None
+    curve: Floats | None = None  # the trend at every row
+    slopes: Floats = np.empty(0)
+    shift_errors: Floats | None = None
+
+
+class Explainer:
+    """Averages over segmentations, and fits the series at the answer."""
+
+    def __init__(
+        self,
+        series: Series,
+        calendar: Calendar,
+        limits: Limits,
+        treat: Callable[..., Treatment],
+        rng: np.random.Generator,
+    ) -> None:
+        self._series, self._limits, self._treat, self._rng = series, limits, treat, rng
+        self._sloped, self._flat = calendar.design, calendar.design._replace(times=None)
+        self._all_times = calendar.steps - calendar.steps[-1] / 2
+        self._times = series.observed(self._all_times)
+        self._edge = min(EDGE_LENGTH, limits.min_length)
+
+    def explain(self, trend: bool | str) -> Explanation:
+        """Return the explanation that suits the series, among those `trend` allows."""
+        shapes = _SHAPES[trend]
+        if len(self._times) < 8 + self._sloped.n_terms:  # too few values to choose
+            shapes = shapes[:1]
+        found = self._stationary(shapes, trend == "changing")
+        if LINES in shapes and not found.model.is_exact:
+            values = self._series.tamed()
+            if self._flat.n_terms:
+                values = values - shift_proof_mean(values, self._flat)
+            if may_wander(values, self._times):
+                walk = find_walk(
+                    self._series,
+                    values,
+                    self._times,
+                    self._limits,
+                    self._treat,
+                    self._rng,
+                )
+                wandering = self._wandering(walk)
+                if self._walk_gain(found, wandering, walk) > -_WALK_MARGIN:
+                    return wandering
+        return found
+
+    def _stationary(self, shapes: list[int], changing: bool) -> Explanation:
+        """Treat the series without a trend first: a staircase must not pass for one."""
+        design = self._flat if FLAT in shapes else self._sloped
+        treatment = self._treat(
+            self._series, self._limits.min_length, self._edge, design
+        )
+        found = self._average(treatment, shapes)
+        if FLAT in shapes and found.shape != FLAT:
+            again = self._treat(
+                self._series, self._limits.min_length, self._edge, self._sloped
+            )
+            if treatment.scale is not None or again.scale is not None:
+                treatment, found = again, self._average(again, shapes[1:])
+        bounds = as_bounds(found.changes, len(self._times))
+        if changing or (found.kinds != _LEVEL).any():
+            values = treatment.series.values
+            if self._flat.n_terms:
+                values = values - shift_proof_mean(values, self._flat)
+            for _ in range(2 if self._flat.n_terms else 1):
+                lines = fit_lines(
+                    values,
+                    self._times,
+                    bounds,
+                    found.kinds == _SLOPE,
+                    found.kinds == _LEVEL,
+                )
+                result = self._curved(
+                    treatment, lines, found.order, found.draws, found.kinds
+                )
+                values = result.model.residuals + lines.mean(self._times)
+            return result._replace(shift_errors=np.sqrt(found.shift_variances))
+        design = self._flat if found.shape == FLAT else self._sloped
+        model = fit_model(treatment.values, design, bounds, found.order)
+        return Explanation(
+            found.shape != FLAT, treatment, model, found.draws, found.kinds
+        )
+
+    def _average(self, treatment: Treatment, shapes: list[int]) -> Average:
+        design = self._flat if shapes == [FLAT] else self._sloped
+        order, *limits = self._limits
+        problem = Problem(treatment.values, design, order, MBIC(), *limits)
+        return average_series(problem, self._times, shapes, self._edge, self._rng)
+
+    def _curved(
+        self,
+        treatment: Treatment,
+        lines: Lines,
+        order: Order,
+        draws: Draws,
+        kinds: Ints,
+        swings: Floats | None = None,
+    ) -> Explanation:
+        """Split lines into levels and a trend without jumps, and fit the rest."""
+        series, bounds = treatment.series, lines.bounds
+        levels = np.append(0.0, np.cumsum(lines.jumps * (kinds != _SLOPE)))
+        steps = np.repeat(levels, np.diff(bounds))
+        curve = lines.mean(self._times) - steps + (0.0 if swings is None else swings)
+        curve -= curve.mean()
+        rest = fit_model(
+            series.values - curve - steps, self._flat, even_bounds(0, len(steps)), order
+        )
+        coefficients = np.append(levels + rest.means[0], rest.coefficients[1:])
+        model = rest._replace(bounds=bounds, coefficients=coefficients)
+        stand_in = series.values - curve
+        findings = Findings(
+            series, stand_in, model, model, *treatment[2:], is_curved=True
+        )
+        if series.rows is not None:
+            curve = np.interp(self._all_times, self._times, curve)
+        return Explanation(
+            "changing", treatment, model, draws, kinds, findings, curve, lines.slopes
+        )
+
+    def _wandering(self, walk: Walk) -> Explanation:
+        order = Order(max(largest_order(self._limits.order, 2), 1))
+        found = self._curved(
+            walk.treatment, walk.lines, order, walk.draws, walk.kinds, walk.swings
+        )
+        return found._replace(shift_errors=walk.jump_errors)
+
+    def _walk_gain(
+        self, stationary: Explanation, wandering: Explanation, walk: Walk
+    ) -> float:
+        """Return how much better the walk does, by BIC on the same cleaned values."""
+        size, price = len(self._times), math.log(len(self._times))
+        series, model = wandering.treatment.series, stationary.model
+        season = wandering.model.season() if self._flat.n_terms else 0.0
+        values = series.values - season
+        kinds, order = stationary.kinds, Order(max(sum(model.noise.order), 1))
+        lines = fit_lines(
+            values, self._times, model.bounds, kinds == _SLOPE, kinds == _LEVEL
+        )
+        rest = values - lines.mean(self._times)
+        steady = fit_model(rest, Design(), model.bounds, order).cost + price * (
+            order.ar - 1
+        )
+        steady += price * (2.0 * len(kinds) + np.count_nonzero(kinds > _SLOPE))
+        rises = np.diff(values - walk.lines.mean(self._times))
+        whole = even_bounds(0, size - 1)
+        costs = [
+            fit_model(rises, Design(), whole, Order(p)).cost + price * p
+            for p in {0, order.ar - 1, order.ar}
+        ]
+        moving = (
+            min(costs)
+            + math.log(inner(rises, rises) / size + 1e-300)
+            + 2.0 * price * len(walk.kinds)
+        )
+        return float(steady - moving)

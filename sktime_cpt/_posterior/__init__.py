@@ -1,0 +1,1 @@
+"""Averaging over segmentations, and choosing the season and the trend."""
