@@ -22,13 +22,13 @@ from sktime_cpt._search.conditioning import find_jumps
 from sktime_cpt._search.problem import Problem
 from sktime_cpt._search.search import search, seasonal_pilot
 
-_PILOT_SWEEPS = 80
+_PILOT_SWEEPS = 60
 _BATCH, _MOST_BATCHES = (
     400,
     5,
 )  # sweeps: more are spent only while the count is in doubt
 _MOST_EDITS = 6_000_000  # but for two batches, which every series gets
-_HOPELESS = 12.0  # in log posterior: an explanation so far behind is not leapt to
+_HOPELESS = 15.0  # in log posterior: an explanation so far behind is not leapt to
 _LEAP_CHANGES = 30  # with more, no leap would be accepted
 _STRAY = 0.2  # a change less probable than this is not reported
 
@@ -51,6 +51,12 @@ class _Anchor(NamedTuple):
     best: State
     centres: Floats
     scales: Floats
+
+    @property
+    def kind(self) -> tuple[int, int, int]:
+        """What no two anchors may share: the shape, the count and the order."""
+        order = int(np.count_nonzero(self.best.setting[at.ANGLES :]))
+        return self.best.shape, len(self.best.changes), order
 
 
 def make_target(
@@ -140,14 +146,18 @@ def _average(
     )
     target = target._replace(freedom=target.freedom - n_held)
     starts = []
-    if at.FLAT in shapes:
-        starts += level_starts(problem, order, None)
-    if at.SLOPED in shapes:
-        starts += level_starts(problem, order, times)
-    if at.LINES in shapes and np.isfinite(target.counts[at.LINES, 1]):
-        hints = np.concatenate([start.changes for start in starts])
-        floor = target.floor / len(times)
-        starts.append(line_start(problem, order, times, target.sums, hints, floor))
+    # A high order can absorb real shifts, so a chosen one has to compete with AR(1).
+    for used in sorted({order, order if problem.order else min(order, 1)}):
+        if at.FLAT in shapes:
+            starts += level_starts(problem, used, order, None)
+        if at.SLOPED in shapes:
+            starts += level_starts(problem, used, order, times)
+        if at.LINES in shapes and np.isfinite(target.counts[at.LINES, 1]):
+            hints = np.concatenate([start.changes for start in starts])
+            floor = target.floor / len(times)
+            starts.append(
+                line_start(problem, used, order, times, target.sums, hints, floor)
+            )
     chain = Chain(target, rng, max(len(s.changes) for s in starts) * 5 // 4 + 24)
     record = sample(chain, starts)
     present = record.positions > 0
@@ -173,7 +183,7 @@ def sample(chain: Chain, starts: list[State], effort: int = 1) -> Record:
     chain.aim([start.changes for start in starts])
     found = sorted((_explore(chain, start) for start in starts), key=lambda a: -a.mass)
     chain.aim([state.changes for state in (*starts, *(a.best for a in found))])
-    distinct = {(a.best.shape, len(a.best.changes)): a for a in reversed(found)}
+    distinct = {anchor.kind: anchor for anchor in reversed(found)}
     anchors = [a for a in distinct.values() if a.mass > found[0].mass - _HOPELESS]
     n_edits = 2 * max(len(anchor.best.changes) for anchor in anchors) + 6
     anchors = [a for a in anchors if len(a.best.changes) <= _LEAP_CHANGES]
@@ -197,23 +207,27 @@ def sample(chain: Chain, starts: list[State], effort: int = 1) -> Record:
 
 def _explore(chain: Chain, start: State) -> _Anchor:
     """Run briefly, and describe the likeliest count that the run settles on."""
-    n_edits = 3 * len(start.changes) + 4 if len(start.changes) else 0
-    record = chain.run(start, _PILOT_SWEEPS if n_edits else 30, n_edits)
-    late = np.arange(len(record.counts) // 3, len(record.counts))
-    count = int(np.bincount(record.counts[late]).argmax())
-    sweeps = late[record.counts[late] == count]
-    best = state_at(record, sweeps[record.totals[sweeps].argmax()])
-    settings, positions = record.settings[sweeps], record.positions[sweeps, :count]
-    centre, scales = settings.mean(axis=0), 0.9 * chain.errors(best.setting)
-    scales[at.COMMON_SLOPE] *= (count + 1) * (best.shape == at.SLOPED)
+    if len(start.changes):
+        record = chain.run(start, _PILOT_SWEEPS, 2 * len(start.changes) + 4)
+        late = np.arange(_PILOT_SWEEPS // 2, _PILOT_SWEEPS)
+        late = late[record.counts[late] == np.bincount(record.counts[late]).argmax()]
+        start = state_at(record, late[record.totals[late].argmax()])
+    count = len(start.changes)
+    record = chain.run(start, _PILOT_SWEEPS // 2, 3 * count, keeps_count=True)
+    best = state_at(record, int(record.totals.argmax()))
+    positions = record.positions[:, :count]
+    centre, scales = record.settings.mean(axis=0), 0.9 * chain.errors(best.setting)
+    centre[at.SHAPE] = best.shape
+    scales[at.COMMON_SLOPE] *= count + 1
+    scales[at.COMMON_SLOPE :] *= best.setting[at.COMMON_SLOPE :] != 0.0
     if not count:  # nothing speaks of the size of shifts
         centre[at.LOG_SIZE], scales[at.LOG_SIZE] = 0.4, 1.0
-    middles = np.sort(positions, axis=0)[len(sweeps) // 2]
+    middles = np.sort(positions, axis=0)[len(positions) // 2]
     reach = 0.15 + 1.2 * np.abs(positions - middles).mean(axis=0)
     entropy = (
-        np.log(2.0 * math.e * scales[scales > 0]).sum() + np.log1p(4.0 * reach).sum()
+        np.log(2.0 * math.e * scales[scales > 0]).sum() + np.log1p(3.0 * reach).sum()
     )
-    mass = float(record.totals[sweeps].mean() + entropy)
+    mass = float(record.totals.mean() + entropy)
     return _Anchor(mass, best, np.append(centre, middles), np.append(scales, reach))
 
 
@@ -243,5 +257,7 @@ def _choose(record: Record) -> State:
 def _polish(chain: Chain, state: State) -> State:
     """Move each change to its likeliest place."""
     n_edits = 6 * len(state.changes)
-    record = chain.run(state, 40 if n_edits else 1, n_edits, greedy=True)
+    record = chain.run(
+        state, 40 if n_edits else 1, n_edits, keeps_count=True, greedy=True
+    )
     return state_at(record, len(record.counts) - 1)

@@ -35,17 +35,25 @@ class State(NamedTuple):
 
 
 def make_state(
-    shape: int, changes: Ints, variance: float, pacf: Floats, slope: float = 0.0
+    shape: int,
+    changes: Ints,
+    variance: float,
+    pacf: Floats,
+    width: int,
+    slope: float = 0.0,
 ) -> State:
-    """Return a state with a middling shared size."""
-    setting = np.empty(at.ANGLES + len(pacf))
+    """Return a state with a middling shared size, and room for `width` AR terms."""
+    setting = np.zeros(at.ANGLES + width)
     setting[: at.ANGLES] = (
         shape,
         math.log(variance) / 2,
         math.log(2 * LEAST_SIZE),
         slope,
     )
-    setting[at.ANGLES :] = np.arcsin(np.clip(pacf, -0.9999, 0.9999))
+    setting[at.COMMON_SLOPE] += 1e-300 * (shape == at.SLOPED)
+    setting[at.ANGLES :][: len(pacf)] = (
+        np.arcsin(np.clip(pacf, -0.9999, 0.9999)) + 1e-300
+    )
     return State(changes, setting)
 
 
@@ -100,10 +108,11 @@ class Chain:
         n_edits: int,
         anchors: tuple[Floats, Ints] | None = None,
         *,
+        keeps_count: bool = False,
         greedy: bool = False,
         scale: State | None = None,
     ) -> Record:
-        """Sweep from `start`. A `greedy` run only moves changes, and only uphill.
+        """Sweep from `start`. A `greedy` run holds the setting, and goes only uphill.
 
         The setting's steps suit `scale`, by default the start.
         """
@@ -121,8 +130,10 @@ class Chain:
             self._walker.settings[0] = start.setting
             edits = self._rng.random((size, n_edits, PER_EDIT))
             updates = self._rng.random((size, 3, 2 + anchors[0].shape[2]))
+            if keeps_count:
+                edits[..., CHOICE] = 1.0
             if greedy:
-                edits[..., [CHOICE, ACCEPT]] = updates[..., 0] = 1.0
+                edits[..., ACCEPT] = updates[..., 0] = 1.0
             record = Record(
                 np.empty(size, dtype=np.int64),
                 np.empty(size),

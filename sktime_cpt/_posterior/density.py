@@ -39,9 +39,9 @@ class Target(NamedTuple):
 def weigh(
     target: Target, heads: Floats, setting: Floats, rows: Floats, first: int, last: int
 ) -> float:
-    """Fit rows[first:last], and return their log weight with the changes at their ends.
+    """Fit rows[first:last], and return their log weight with the changes they touch.
 
-    The rows on either side must be there, unless the series ends.
+    One row before them and two after must be there, unless the series ends.
     """
     sums, size = target.sums, len(target.sums) - 1
     for index in range(first, last):
@@ -53,7 +53,7 @@ def weigh(
     unit = sigma / heads[0, 0]
     sizes = (sigma * sigma, unit, unit * math.exp(setting[LOG_SIZE]))
     total, has_lines = 0.0, setting[SHAPE] == LINES
-    for index in range(first, last + int(rows[last - 1, STOP] < size)):
+    for index in range(first, last + 2):
         row = rows[index]
         if index < last:
             factor = describe(sums, heads, setting, row) * (row[STOP] - row[START])
@@ -67,6 +67,8 @@ def weigh(
             density = slope_density(row[SLOPE], sizes[0] * row[VAR_SLOPE], sums, unit)
         row[LINK] = math.log(density)
         total += row[LINK]
+        if row[STOP] == size:
+            break
     return total
 
 

@@ -18,6 +18,7 @@ from sktime_cpt._search.partition import partition_at_price
 _CALENDAR = (DAY, 7 * DAY, 365.25 * DAY)
 _USUAL = (4, 7, 12, 24, 52, 168, 365.25)  # in steps, where the times do not say
 _LONGEST = 2**16  # values: the period of a longer series is sought in its start
+_HARMONICS = 8  # enough to tell a period; sharper seasons get free means
 _STEP_PRICE = 5.0  # on the -2 log L scale: about what a free position gains from noise
 _SQUARENESS = 0.12  # the third harmonic over the first: 0 for a sine, 1/3 for plateaus
 
@@ -52,8 +53,9 @@ def find_period(
         # A period that was picked from many has to repay the picking.
         price = 9.0 if period in _USUAL else 2.0 * math.log(len(values)) + 6.0
         price += math.log(len(values)) * (period != round(period))
-        season = _weigh(values, Cycle(steps, period), period)
-        found.append(season._replace(gain=season.gain - price))
+        if not _has_plateaus(values, steps, period):
+            season = _weigh(values, Cycle(steps, period), period)
+            found.append(season._replace(gain=season.gain - price))
     for season in sorted(found, key=lambda one: -one.gain):
         if season.gain <= bar:
             break
@@ -66,7 +68,7 @@ def _weigh(values: Floats, cycle: Cycle, period: float | pd.Timedelta) -> _Seaso
     """Compare a season with none, each under the AR(1) noise that suits it."""
     rows = np.linspace(-1.0, 1.0, len(values))
     phis = (0.0, 0.6, 1.0)
-    weighed = [weigh_harmonics(values, rows, cycle, phi) for phi in phis]
+    weighed = [weigh_harmonics(values, rows, cycle, phi, _HARMONICS) for phi in phis]
     best = int(np.argmin([one.cost for one in weighed]))
     gain = min(one.cost_without for one in weighed) - weighed[best].cost
     return _Season(gain, period, cycle, weighed[best].count, phis[best])
@@ -142,8 +144,17 @@ def _near(frequency: float, span: int) -> list[float]:
     return [*np.rint(multiples[slips < 0.25]).astype(int).tolist(), 1.0 / frequency]
 
 
+def _has_plateaus(values: Floats, steps: np.ndarray, period: float) -> bool:
+    """Tell whether a long period has the shape of a square wave: evenly spaced shifts."""
+    if period <= FREE_PERIOD or period in _USUAL:
+        return False
+    turns = np.exp(-2j * math.pi * steps / period)
+    first, third = (values * turns).sum(), (values * turns**3).sum()
+    return bool(-(third * first.conjugate() ** 3).real > _SQUARENESS * abs(first) ** 4)
+
+
 def _is_made_of_shifts(values: Floats, steps: np.ndarray, season: _Season) -> bool:
-    """Tell whether a long period is a few evenly spaced shifts, as in a square wave."""
+    """Tell whether a few shifts in each cycle fit as well as a long season does."""
     period, size = season.cycle.period, len(values)
     if period <= FREE_PERIOD:
         return False
@@ -160,9 +171,6 @@ def _is_made_of_shifts(values: Floats, steps: np.ndarray, season: _Season) -> bo
     bounds = partition_at_price(values, phi, 5, squares(rest) / size, price / 2)
     if len(bounds) - 2 > 4.0 * (steps[-1] - steps[0]) / period:
         return False
-    first, third = (values @ np.exp(-2j * math.pi * k * steps / period) for k in (1, 3))
-    if -(third * (first.conjugate() / abs(first)) ** 3).real > _SQUARENESS * abs(first):
-        return True
     means = np.add.reduceat(values, bounds[:-1]) / np.diff(bounds)
     ratio = squares(values - np.repeat(means, np.diff(bounds))) / squares(rest)
     saving = size * math.log(ratio) + _STEP_PRICE * (len(bounds) - 2)

@@ -37,14 +37,15 @@ KINDS = ("level", "slope", "both")
 # Shifts tend to share a size, which is learnt. Believing that more finds weak repeated
 # shifts, and misses a lone weak one among large ones.
 SHARED, SIZE_SPREAD, LEAST_SIZE, SIZE_TAIL = 0.9, 0.2, 0.7, 0.7
+ONWARD = 1 / 3  # the chance of a shift in the last one's direction, for random levels
 ODD_SIZE = 1.5  # the likeliest size of the other shifts
 BEND = 3.0  # and of a bend, times the harmonic sum of its segments' lengths
 RISE = 3.0  # the scale of a trend's rise over the whole record
 KIND_CHANCES = (0.15, 0.6, 0.25)
-# For each shape, the chances of no change and of some. A slight trend alone is likelier
-# than one slight shift, but a trend with shifts has to earn its place: it can mimic
-# alternating shifts.
-SHAPE_CHANCES = {FLAT: (0.3, 0.36), SLOPED: (0.2, 0.02), LINES: (0.0, 0.12)}
+# For each shape, the weights of no change, of one, and of more. Alternating shifts look
+# like a trend with one shift, so that has to earn its place.
+SHAPE_WEIGHTS = {FLAT: (0.3, 0.2, 0.2), SLOPED: (0.3, 0.02, 0.06), LINES: (0, 0.15, 0.1)}
+THINNING = 0.95  # a factor for each further change: lower finds fewer dense weak shifts
 
 
 def count_prior(shapes: list[int], n_samples: int, most: int) -> Floats:
@@ -55,11 +56,12 @@ def count_prior(shapes: list[int], n_samples: int, most: int) -> Floats:
     """
     m = np.arange(most + 1)
     ways = gammaln(n_samples + m + 1) - gammaln(2 * m + 2) - gammaln(n_samples - m)
-    table = np.full((len(SHAPE_CHANCES), most + 3), -np.inf)
+    table = np.full((len(SHAPE_WEIGHTS), most + 3), -np.inf)
     for shape in shapes:
-        none, some = SHAPE_CHANCES[shape]
+        none, one, more = SHAPE_WEIGHTS[shape]
+        weights = np.append([none, one], 2.0 * more / (m[2:] * (m[2:] + 1.0)))[: most + 1]
         with np.errstate(divide="ignore"):
-            chances = np.log(np.append(none, some / (m[1:] * (m[1:] + 1.0))))
+            chances = np.log(weights) + np.maximum(m - 1, 0) * math.log(THINNING)
         table[shape, : most + 1] = chances - ways
     return table
 
@@ -101,7 +103,8 @@ def setting_prior(setting: Floats, sums: Floats, unit: float) -> float:
     for index in range(ANGLES, len(setting)):  # uniform partial autocorrelations
         if not abs(setting[index]) < 0.5 * math.pi - 1e-4:
             return -math.inf
-        total += math.log(math.cos(setting[index]))
+        if setting[index] != 0.0:
+            total += math.log(0.5 * math.cos(setting[index]))
     if setting[SHAPE] == SLOPED:
         total += math.log(slope_density(setting[COMMON_SLOPE], 0.0, sums, unit))
     return total
@@ -133,6 +136,10 @@ def change_density(
     new[SHIFT], new[VAR_SHIFT], new[KIND] = jump, var_jump, 0.0
     density = _shift_density(jump, var_jump, size, unit)
     if shape != LINES:
+        if old[START] > 0:
+            density *= 2.0 * (ONWARD if jump * old[SHIFT] > 0.0 else 1.0 - ONWARD)
+        elif new[STOP] == len(sums) - 1:  # a lone slight shift is too like a trend
+            density *= min(size / (ODD_SIZE * unit), 1.0) ** 2
         return density
     bend, cross = new[SLOPE] - old[SLOPE], variance * (old_pull + new_pull)
     var_bend = variance * (old[VAR_SLOPE] + new[VAR_SLOPE])

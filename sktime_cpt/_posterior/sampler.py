@@ -78,7 +78,7 @@ def _copy(source: Floats, first: int, rows: Floats, to: int, count: int) -> None
 def _choose_edit(
     rows: Floats, count: int, aims: Proposals, draws: Floats
 ) -> tuple[int, int, float, float, float]:
-    """Return a site, how many changes go, up to two that come, and the log Hastings ratio."""
+    """Return a site, how many changes go, two that may come, and Hastings' term."""
     size, choice = len(aims.chances), draws[CHOICE]
     is_pair = _DEATH <= choice < _TWO_DEATHS
     if choice < _BIRTH or _DEATH <= choice < _TWO_BIRTHS:
@@ -131,8 +131,8 @@ def _edit(
     prior = target.counts[int(setting[SHAPE])]
     if site < 0 or prior[grown] == -math.inf or grown >= len(rows) - 3:
         return count, 0.0
-    # The trial has the segment before, the new ones from row 1, and the one after.
-    one, follows = int(site >= 0), int(last < count)
+    # The trial has the segment before, the new ones from row 1, and the two after.
+    one, follows = int(site >= 0), min(count - last, 2)
     _copy(rows, site - 1, trial, one - 1, int(site > 0))
     _copy(rows, last + 1, trial, added + 2, follows)
     trial[1, START] = rows[site, START]
@@ -141,9 +141,9 @@ def _edit(
         trial[2, STOP] = trial[3, START] = second
     trial[added + 1, STOP] = rows[last, STOP]
     rise = weigh(target, walker.heads[0], setting, trial, one, added + 2)
-    rise += prior[grown] - prior[count] - (rows[last + 1, LINK] if follows else 0.0)
-    for index in range(site, last + 1):
-        rise -= rows[index, WEIGHT] + rows[index, LINK]
+    rise += prior[grown] - prior[count]
+    for index in range(site, last + 1 + follows):
+        rise -= rows[index, LINK] + (rows[index, WEIGHT] if index <= last else 0.0)
     if not rise + hastings > math.log(draws[ACCEPT]):
         return count, 0.0
     if added != removed:
@@ -159,19 +159,20 @@ def _anchor_density(
     """Return the log chance that a leap proposes this state."""
     for anchor in range(len(aims.counts)):
         centres, scales = aims.anchors[anchor, 0], aims.anchors[anchor, 1]
-        if aims.counts[anchor] == count and centres[SHAPE] == setting[SHAPE]:
-            total = 0.0
-            for index in range(len(setting) + count):
-                scale, change = scales[index], index - len(setting)
-                value = setting[index] if change < 0 else rows[change, STOP]
-                if scale > 0.0:
-                    away = abs(value - centres[index])
-                    if change < 0:
-                        total -= math.log(2.0 * scale) + away / scale
-                    elif away:  # a position is rounded
-                        total += math.log(math.sinh(0.5 / scale)) - away / scale
-                    else:
-                        total += math.log(1.0 - math.exp(-0.5 / scale))
+        total = 0.0 if aims.counts[anchor] == count else -math.inf
+        for index in range(len(setting) + count if total == 0.0 else 0):
+            scale, change = scales[index], index - len(setting)
+            value = setting[index] if change < 0 else rows[change, STOP]
+            away = abs(value - centres[index])
+            if scale == 0.0 or value == 0.0:  # what is held has to match
+                total -= math.inf if away else 0.0
+            elif change < 0:
+                total -= math.log(2.0 * scale) + away / scale
+            elif away:  # a position is rounded
+                total += math.log(math.sinh(0.5 / scale)) - away / scale
+            else:
+                total += math.log(1.0 - math.exp(-0.5 / scale))
+        if total > -math.inf:
             return total
     return -math.inf
 
@@ -180,7 +181,7 @@ def _anchor_density(
 def _propose(
     walker: Walker, count: int, aims: Proposals, stage: int, draws: Floats
 ) -> tuple[int, float]:
-    """Propose the state itself (stage 0), new noise (1), a new size (2) or a leap (3)."""
+    """Propose the state itself (stage 0), noise (1), a size (2) or a leap (3)."""
     rows, trial = walker.rows[0], walker.rows[1]
     setting, other, width = walker.settings[0], walker.settings[1], len(aims.steps)
     if stage < 3:
@@ -188,6 +189,7 @@ def _propose(
         for index in range(width):
             step = aims.steps[index] * (count + 1 if index == COMMON_SLOPE else 1)
             moves = stage == (2 if index == LOG_SIZE else 1)
+            moves &= index < COMMON_SLOPE or setting[index] != 0.0
             other[index] = setting[index] + moves * stretch * step * _laplace(
                 draws[2 + index]
             )

@@ -18,6 +18,7 @@ from sktime_cpt._likelihood.moments import running_sums
 FLAT, SLOPED, LINES = range(3)
 
 # A setting is one vector. Its angles are the arcsines of the partial autocorrelations.
+# A slope or an angle of exactly zero is left out of the model, and stays zero.
 SHAPE, LOG_SIGMA, LOG_SIZE, COMMON_SLOPE, ANGLES = range(5)
 
 # A segment is one row. The variances are in units of the innovations' variance.

@@ -22,13 +22,13 @@ from sktime_cpt._search.seeding import Seeder
 _GENEROUS = (
     4.0  # a change: by this much a seed may trail BIC's best, and still be tried
 )
-_LINE_PRICE = (
-    3.0  # times ln N: lenient, since the sampler deletes more easily than it adds
-)
+_LINE_PRICE = 3.0  # times ln N: lenient, since the sampler deletes more readily
 _LOOK_BACK = 40  # candidates that a line may pass over in one pass
 
 
-def level_starts(problem: Problem, order: int, times: Floats | None) -> list[State]:
+def level_starts(
+    problem: Problem, order: int, width: int, times: Floats | None
+) -> list[State]:
     """Return no change, BIC's best seed, and the fullest seed that is not far behind."""
     span = 1.0 if times is None else float(times[-1])
     moments = make_moments(
@@ -50,14 +50,20 @@ def level_starts(problem: Problem, order: int, times: Floats | None) -> list[Sta
     shape = at.FLAT if times is None else at.SLOPED
     return [
         make_state(
-            shape, f.bounds[1:-1], likelihood.variance(f), f.pacf, f.slope / span
+            shape, f.bounds[1:-1], likelihood.variance(f), f.pacf, width, f.slope / span
         )
         for f in fits.values()
     ]
 
 
 def line_start(
-    problem: Problem, order: int, times: Floats, sums: Floats, hints: Ints, floor: float
+    problem: Problem,
+    order: int,
+    width: int,
+    times: Floats,
+    sums: Floats,
+    hints: Ints,
+    floor: float,
 ) -> State:
     """Partition into lines and refit the noise, by turns."""
     values, size = problem.values, len(problem.values)
@@ -67,7 +73,7 @@ def line_start(
     grid = np.union1d(even_bounds(min(size // problem.min_length - 1, 31), size), hints)
     most = problem.pricing(Order(order)).max_count
     for _ in range(2):
-        state = make_state(at.LINES, grid[:0], variance, pacf)
+        state = make_state(at.LINES, grid[:0], variance, pacf, width)
         price = _LINE_PRICE * math.log(size) * variance
         while (
             len(bounds := _refine(sums, state, grid, problem.min_length, price))
@@ -82,7 +88,7 @@ def line_start(
         variance = max(float(covariances[0] * np.prod(1.0 - pacf**2)), floor)
         if len(bounds) == 3 and np.abs(pacf - before).sum() < 0.2:
             break
-    return make_state(at.LINES, bounds[1:-1], variance, pacf)
+    return make_state(at.LINES, bounds[1:-1], variance, pacf, width)
 
 
 def _refine(

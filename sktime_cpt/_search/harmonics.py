@@ -62,7 +62,7 @@ def most_harmonics(cycle: Cycle) -> int:
 
 
 def weigh_harmonics(
-    values: Floats, times: Floats | None, cycle: Cycle, phi: float
+    values: Floats, times: Floats | None, cycle: Cycle, phi: float, most: int = _MOST
 ) -> Weighed:
     """Find the best number of harmonics under AR(1) noise."""
     free = Design(times, cycle.phases)
@@ -83,7 +83,7 @@ def weigh_harmonics(
         squares = np.maximum(total - fitted, 1e-9 * total + 1e-300)
         return np.asarray(len(rows) * np.log(squares) + price * n_terms)
 
-    sums = explained(free._replace(basis=cycle.waves(most_harmonics(cycle))))
+    sums = explained(free._replace(basis=cycle.waves(min(most_harmonics(cycle), most))))
     sums = (np.append(0.0, sums) if times is None else sums)[::2]
     costs = cost(sums, 2 * np.arange(len(sums)))
     best = int(costs[1:].argmin()) + 1
