@@ -14,7 +14,7 @@ TESTS = [
     cpt.SCUSUMTest(),
 ]
 SEGMENTERS = [cpt.PenalizedGA(), cpt.BinarySegmentation(), cpt.WildBinarySegmentation()]
-DETECTORS = SEGMENTERS + TESTS
+DETECTORS = [cpt.AutoDetector(), *SEGMENTERS, *TESTS]
 ESTIMATORS = [*DETECTORS, cpt.ARPrewhitener()]
 
 

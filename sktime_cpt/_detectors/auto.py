@@ -18,6 +18,7 @@ from sktime_cpt._base.params import (
 from sktime_cpt._detectors.base import Detection, Detector, check_limits
 from sktime_cpt._detectors.explaining import EDGE_LENGTH, Explainer, Explanation
 from sktime_cpt._input.series import Series
+from sktime_cpt._input.times import are_years
 from sktime_cpt._posterior.periods import find_period
 from sktime_cpt._posterior.prior import KINDS
 from sktime_cpt._report.calendar import (
@@ -162,7 +163,9 @@ class AutoDetector(Detector):
         clocks = (
             c._replace(steps=series.observed(c.steps)) for c in (clock, true_clock)
         )
-        return find_period(series.tamed(), *clocks)
+        times = series.axis.times
+        is_yearly = times is not None and are_years(times)
+        return find_period(series.tamed(), next(clocks), next(clocks), is_yearly)
 
     def _conclude(self, found: Detection) -> Findings:
         findings = found.attributes["_explanation"].findings or super()._conclude(found)

@@ -1,28 +1,34 @@
 """How `AutoDetector` takes a series: as levels, as lines, or as a walk with drift."""
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, Ints, as_bounds, even_bounds, inner
+from sktime_cpt._base.arrays import Floats, Ints, as_bounds, even_bounds
 from sktime_cpt._base.params import Order
 from sktime_cpt._detectors.base import Limits
-from sktime_cpt._detectors.walks import Walk, find_walk, may_wander
+from sktime_cpt._detectors.walks import Differences, may_wander
 from sktime_cpt._input.series import Series
+from sktime_cpt._likelihood.intervals import slope_error
 from sktime_cpt._likelihood.lines import Lines, fit_lines
 from sktime_cpt._likelihood.model import Model, fit_model
 from sktime_cpt._likelihood.order import largest_order
-from sktime_cpt._likelihood.regression import Design
 from sktime_cpt._likelihood.shift_proof import shift_proof_mean
 from sktime_cpt._noise.treatment import Treatment
-from sktime_cpt._posterior.averaging import Average, average_series
+from sktime_cpt._posterior.averaging import Average, Scope, average_series
 from sktime_cpt._posterior.draws import Draws
 from sktime_cpt._posterior.prior import KINDS
+from sktime_cpt._posterior.rivals import (
+    FEW_CHANGES,
+    changes_price,
+    lines_cost,
+    rival_curve,
+    walk_cost,
+)
 from sktime_cpt._posterior.segments import FLAT, LINES, SLOPED
 from sktime_cpt._report.calendar import Calendar
-from sktime_cpt._report.findings import Findings
+from sktime_cpt._report.findings import Findings, wanders
 from sktime_cpt._search.penalties import MBIC
 from sktime_cpt._search.problem import Problem
 
@@ -76,23 +82,52 @@ class Explainer:
         if len(self._times) < 8 + self._sloped.n_terms:  # too few values to choose
             shapes = shapes[:1]
         found = self._stationary(shapes, trend == "changing")
-        if LINES in shapes and not found.model.is_exact:
-            values = self._series.tamed()
-            if self._flat.n_terms:
-                values = values - shift_proof_mean(values, self._flat)
-            if may_wander(values, self._times):
-                walk = find_walk(
-                    self._series,
-                    values,
-                    self._times,
-                    self._limits,
-                    self._treat,
-                    self._rng,
-                )
-                wandering = self._wandering(walk)
-                if self._walk_gain(found, wandering, walk) > -_WALK_MARGIN:
-                    return wandering
-        return found
+        if LINES not in shapes or found.model.is_exact or len(self._times) < 15:
+            return found
+        return self._rival(found) or found
+
+    def _rival(self, found: Explanation) -> Explanation | None:
+        """Return a walk or a smooth curve, if it accounts for the series better."""
+        values, times, size = self._series.tamed(), self._times, len(self._times)
+        if self._flat.n_terms:
+            values = values - shift_proof_mean(values, self._flat)
+        is_adrift = wanders(found.model)
+        may_walk = is_adrift or may_wander(values, times)
+        may_curve = len(found.kinds) >= FEW_CHANGES and found.trend == "changing"
+        if not (may_walk or may_curve):
+            return None
+        differences = Differences(values, times, self._limits, self._treat)
+        order, smooth = (
+            max(sum(found.model.noise.order), 1),
+            differences.without_jumps(),
+        )
+        bar = lines_cost(
+            differences.bridged(), times, found.model.bounds, found.kinds, order
+        )
+        walking = walk_cost(smooth, order) - _WALK_MARGIN * (1 + is_adrift)
+        bar -= changes_price(differences.n_jumps, size)
+        if (
+            curve := rival_curve(smooth, times, found.kinds, order, min(bar, walking))
+        ) is not None:
+            walk = differences.walk(self._series, curve, self._rng)
+        elif may_walk and walking < bar + 0.5 * size:
+            walk = differences.walk(self._series, None, self._rng)
+            rest = differences.bridged() - walk.lines.mean(times) / walk.unit
+            walking = walk_cost(rest, order) - _WALK_MARGIN * (1 + is_adrift)
+            if walking + changes_price(np.count_nonzero(walk.kinds), size) > bar:
+                return None
+        else:
+            return None
+        order = max(largest_order(self._limits.order, 2), 1)
+        rival = self._curved(
+            walk.treatment,
+            walk.lines,
+            Order(order),
+            walk.draws,
+            walk.kinds,
+            walk.swings,
+        )
+        return rival._replace(shift_errors=walk.jump_errors)
 
     def _stationary(self, shapes: list[int], changing: bool) -> Explanation:
         """Treat the series without a trend first: a staircase must not pass for one."""
@@ -106,7 +141,11 @@ class Explainer:
                 self._series, self._limits.min_length, self._edge, self._sloped
             )
             if treatment.scale is not None or again.scale is not None:
-                treatment, found = again, self._average(again, shapes[1:])
+                other = self._average(again, shapes[1:])
+                if other.shape == SLOPED and not self._has_slope(again, other):
+                    found = self._average(treatment, [FLAT])
+                else:
+                    treatment, found = again, other
         bounds = as_bounds(found.changes, len(self._times))
         if changing or (found.kinds != _LEVEL).any():
             values = treatment.series.values
@@ -131,11 +170,18 @@ class Explainer:
             found.shape != FLAT, treatment, model, found.draws, found.kinds
         )
 
+    def _has_slope(self, treatment: Treatment, found: Average) -> bool:
+        bounds = as_bounds(found.changes, len(self._times))
+        model = fit_model(treatment.series.values, self._sloped, bounds, found.order)
+        return abs(model.slope) > 2.0 * slope_error(model)
+
     def _average(self, treatment: Treatment, shapes: list[int]) -> Average:
         design = self._flat if shapes == [FLAT] else self._sloped
         order, *limits = self._limits
         problem = Problem(treatment.values, design, order, MBIC(), *limits)
-        return average_series(problem, self._times, shapes, self._edge, self._rng)
+        return average_series(
+            problem, self._times, Scope(shapes, self._edge), self._rng
+        )
 
     def _curved(
         self,
@@ -166,40 +212,3 @@ class Explainer:
         return Explanation(
             "changing", treatment, model, draws, kinds, findings, curve, lines.slopes
         )
-
-    def _wandering(self, walk: Walk) -> Explanation:
-        order = Order(max(largest_order(self._limits.order, 2), 1))
-        found = self._curved(
-            walk.treatment, walk.lines, order, walk.draws, walk.kinds, walk.swings
-        )
-        return found._replace(shift_errors=walk.jump_errors)
-
-    def _walk_gain(
-        self, stationary: Explanation, wandering: Explanation, walk: Walk
-    ) -> float:
-        """Return how much better the walk does, by BIC on the same cleaned values."""
-        size, price = len(self._times), math.log(len(self._times))
-        series, model = wandering.treatment.series, stationary.model
-        season = wandering.model.season() if self._flat.n_terms else 0.0
-        values = series.values - season
-        kinds, order = stationary.kinds, Order(max(sum(model.noise.order), 1))
-        lines = fit_lines(
-            values, self._times, model.bounds, kinds == _SLOPE, kinds == _LEVEL
-        )
-        rest = values - lines.mean(self._times)
-        steady = fit_model(rest, Design(), model.bounds, order).cost + price * (
-            order.ar - 1
-        )
-        steady += price * (2.0 * len(kinds) + np.count_nonzero(kinds > _SLOPE))
-        rises = np.diff(values - walk.lines.mean(self._times))
-        whole = even_bounds(0, size - 1)
-        costs = [
-            fit_model(rises, Design(), whole, Order(p)).cost + price * p
-            for p in {0, order.ar - 1, order.ar}
-        ]
-        moving = (
-            min(costs)
-            + math.log(inner(rises, rises) / size + 1e-300)
-            + 2.0 * price * len(walk.kinds)
-        )
-        return float(steady - moving)

@@ -1,4 +1,4 @@
-"""Changes in a series that wanders, found in its differences.
+"""Changes in a series that wanders or curves, found in its differences.
 
 A change of drift is a mean shift among them, a jump is a lone outlier, and a spike is
 two outliers that cancel.
@@ -12,14 +12,15 @@ import numpy as np
 from scipy import stats
 from scipy.signal import filtfilt
 
-from sktime_cpt._base.arrays import Floats, Ints, as_bounds, inner
+from sktime_cpt._base.arrays import Floats, Ints, as_bounds, even_bounds, inner
 from sktime_cpt._base.params import Order
 from sktime_cpt._detectors.base import Limits
 from sktime_cpt._input.series import Series, read_series, standardise
 from sktime_cpt._likelihood.lines import Lines, fit_lines
+from sktime_cpt._likelihood.model import fit_model
 from sktime_cpt._likelihood.regression import Design
 from sktime_cpt._noise.treatment import Treatment
-from sktime_cpt._posterior.averaging import average_series
+from sktime_cpt._posterior.averaging import Average, Scope, average_series
 from sktime_cpt._posterior.draws import Draws
 from sktime_cpt._posterior.prior import KINDS
 from sktime_cpt._posterior.segments import FLAT
@@ -27,7 +28,12 @@ from sktime_cpt._search.penalties import MBIC
 from sktime_cpt._search.problem import Problem
 
 _JUMP_SIZE = 10.0  # the scale of a jump, in deviations of a difference
+_DRIFT_SIZE = 0.5  # a change of drift adds up, so it shows at half the size of a shift
 _SWINGS = 60  # about this many swings of the walk are followed by the fitted mean
+_SMOOTH = 0.75  # differences more persistent than this are those of a curve
+# A curve bends everywhere, so only its knees count: those that stand out from a walk
+# whose variance over the record is this share of the squared range.
+_KNEE = 0.025
 
 
 class Walk(NamedTuple):
@@ -39,72 +45,134 @@ class Walk(NamedTuple):
     kinds: Ints
     draws: Draws
     jump_errors: Floats
+    unit: float  # the size here of one unit of the values that were differenced
 
 
 def may_wander(values: Floats, times: Floats) -> bool:
     """Tell whether the series strays from a line for long enough to be a walk."""
     size = len(values)
-    if size < 15:
-        return False
     rest = values - fit_lines(values, times, np.array([0, size])).mean(times)
     rises = np.diff(rest)
-    # One less the autocorrelation, which is below 25 / N for all but a rare walk. Noise
-    # on top of the walk raises it.
+    # One less the autocorrelation is below 25 / N for all but a rare walk.
     return inner(rises, rises) < 2.0 * inner(rest, rest) * min(0.4, 0.02 + 40.0 / size)
 
 
-def find_walk(
-    series: Series,
-    values: Floats,
-    times: Floats,
-    limits: Limits,
-    treat: Callable[..., Treatment],
-    rng: np.random.Generator,
-) -> Walk:
-    """Explain `values`, the series tamed and less its season, as a walk."""
-    size, run = len(values), limits.min_length
-    gaps = np.maximum(np.diff(times), 1.0)
-    rises = read_series(np.diff(values) / gaps, "raise")
-    treated = treat(rises, run)
-    order = limits.order and Order(max(sum(limits.order) - 1, 0))
-    problem = Problem(treated.values, Design(), order, MBIC(), *limits[1:])
-    drifts = average_series(problem, times[1:], [FLAT], run, rng)
-    usual = treated.series.units.level(treated.series.values)
-    scale = np.ones(size - 1) if treated.scale is None else treated.scale
-    errors = treated.series.units.difference(scale) * np.sqrt(gaps)
-    excess = np.zeros(size - 1)
-    excess[treated.outliers] = ((rises.raw - usual) * gaps)[treated.outliers]
-    spikes, jumps, sizes = _sort_out(excess, treated.outliers, run)
-    chances = _jump_chances(sizes / errors[jumps - 1], treated.series.values / scale)
+class Differences:
+    """The differences of a series, sorted into spikes, jumps and the usual ones."""
 
-    bends = drifts.changes + 1
-    sure = chances > 0.5
-    changes, kinds = _merge(bends, jumps[sure], np.abs(sizes[sure]), limits)
-    bounds = as_bounds(changes, size)
-    heights = np.zeros(size)
-    heights[jumps] = sizes
-    steps = np.append(0.0, np.cumsum(heights[changes]))
-    turns = np.append(0, changes[kinds > 0] - 1)
-    slopes = np.add.reduceat(usual * gaps, turns) / np.add.reduceat(gaps, turns)
-    slopes = slopes[np.append(0, np.cumsum(kinds > 0))]
-    origins = times[bounds[:-1]]
-    climbs = np.append(0.0, np.cumsum(slopes[:-1] * np.diff(origins)))
-    lines = Lines(bounds, origins, climbs + steps, slopes)
+    def __init__(
+        self,
+        values: Floats,
+        times: Floats,
+        limits: Limits,
+        treat: Callable[..., Treatment],
+    ) -> None:
+        """`values` are the series, tamed and less its season."""
+        self._values, self._times, self._limits = values, times, limits
+        self._gaps = np.maximum(np.diff(times), 1.0)
+        rises = read_series(np.diff(values) / self._gaps, "raise")
+        self._treated = treated = treat(rises, limits.min_length)
+        self._usual = treated.series.units.level(treated.series.values)
+        scale = np.ones(len(self._gaps)) if treated.scale is None else treated.scale
+        self._errors = treated.series.units.difference(scale) * np.sqrt(self._gaps)
+        excess = (rises.raw - self._usual) * self._gaps
+        self._spikes, self._jumps, self._sizes = _sort_out(
+            excess, treated.outliers, limits.min_length
+        )
+        scores = self._sizes / self._errors[self._jumps - 1]
+        self._chances = _jump_chances(scores, treated.series.values / scale)
+        self.n_jumps = int(np.count_nonzero(self._chances > 0.5))
 
-    treatment, unit = _cleaned(series, values, spikes, errors)
-    rest = np.interp(
-        times, np.delete(times, spikes), np.delete(values - lines.mean(times), spikes)
-    )
-    lines = lines._replace(heights=lines.heights * unit, slopes=slopes * unit)
-    draws = _with_jumps(drifts.draws, jumps, chances, limits, rng)
-    return Walk(
-        treatment,
-        lines,
-        _smoothed(rest) * unit,
-        kinds,
-        draws,
-        errors[changes - 1] * unit,
-    )
+    def bridged(self) -> Floats:
+        """Return the values with their spikes bridged."""
+        values, spikes = self._values.copy(), self._spikes
+        kept = np.delete(np.arange(len(values)), spikes)
+        values[spikes] = np.interp(spikes, kept, values[kept])
+        return values
+
+    def without_jumps(self) -> Floats:
+        """Return the values without their spikes and their likely jumps."""
+        heights = np.zeros(len(self._values))
+        heights[self._jumps] = self._sizes * (self._chances > 0.5)
+        return self.bridged() - np.cumsum(heights)
+
+    def walk(
+        self, series: Series, curve: Floats | None, rng: np.random.Generator
+    ) -> Walk:
+        """Find the changes of drift: of a smooth `curve` through the values, if given."""
+        size, times, gaps = len(self._values), self._times, self._gaps
+        drifts, sure = self._drifts(curve, rng), self._chances > 0.5
+        changes, kinds = _merge(
+            drifts.changes + 1,
+            self._jumps[sure],
+            np.abs(self._sizes[sure]),
+            self._limits,
+        )
+        bounds, heights = as_bounds(changes, size), np.zeros(size)
+        heights[self._jumps[sure]] = self._sizes[sure]
+        rises = self._usual * gaps if curve is None else np.diff(curve)
+        turns = np.append(0, changes[kinds > 0] - 1)
+        slopes = np.add.reduceat(rises, turns) / np.add.reduceat(gaps, turns)
+        slopes = slopes[np.append(0, np.cumsum(kinds > 0))]
+        origins = times[bounds[:-1]]
+        climbs = np.append(
+            0.0, np.cumsum(slopes[:-1] * np.diff(origins) + heights[changes])
+        )
+        lines = Lines(bounds, origins, climbs, slopes)
+        rest = self.bridged() - lines.mean(times)
+        noise = 0.0 if curve is None else self.without_jumps() - curve
+        swings = _smoothed(rest) if curve is None else rest - noise
+        treatment, unit = self._cleaned(series)
+        lines = lines._replace(heights=climbs * unit, slopes=slopes * unit)
+        draws = _with_jumps(drifts.draws, self._jumps, self._chances, self._limits, rng)
+        return Walk(
+            treatment,
+            lines,
+            swings * unit,
+            kinds,
+            draws,
+            self._errors[changes - 1] * unit,
+            unit,
+        )
+
+    def _drifts(self, curve: Floats | None, rng: np.random.Generator) -> Average:
+        order, *limits = self._limits
+        rises, size = self._treated.values, len(self._gaps)
+        scope = Scope([FLAT], self._limits.min_length, _DRIFT_SIZE)
+        order = order and Order(max(sum(order) - 1, 0))
+        noise = fit_model(rises, Design(), even_bounds(0, size), Order(3)).noise
+        if curve is not None or noise.level_gain < 1.0 - _SMOOTH:
+            rises, units = standardise(
+                self._usual if curve is None else np.diff(curve) / self._gaps
+            )
+            reach = np.ptp(self._values) / units.difference(self._gaps.mean())
+            order = Order(0)
+            scope = scope._replace(
+                size=min(scope.size, 7.0 / math.sqrt(size)),
+                tolerance=_KNEE * reach**2 / size,
+            )
+        problem = Problem(rises, Design(), order, MBIC(), *limits)
+        return average_series(problem, self._times[1:], scope, rng)
+
+    def _cleaned(self, series: Series) -> tuple[Treatment, float]:
+        """Return the series with its spikes bridged, and the size in it of our unit."""
+        spikes = self._spikes
+        if not len(spikes):
+            return Treatment.none(series), 1.0
+        raw, tamed = series.observed(series.raw).copy(), series.tamed()
+        kept = np.delete(np.arange(len(raw)), spikes)
+        ends = kept[[tamed[kept].argmin(), tamed[kept].argmax()]]
+        bridged = (tamed - self._values + self.bridged())[spikes]
+        rise = np.ptp(tamed[ends]) or 1.0
+        raw[spikes] = raw[ends[0]] + (bridged - tamed[ends[0]]) / rise * np.ptp(
+            raw[ends]
+        )
+        cleaned, units = standardise(raw)
+        unit = float(np.ptp(cleaned[ends]) / rise)
+        scale = np.append(self._errors[0], self._errors) * unit
+        return Treatment(
+            series._replace(values=cleaned, units=units), cleaned, spikes, scale
+        ), unit
 
 
 def _sort_out(excess: Floats, outliers: Ints, run: int) -> tuple[Ints, Ints, Floats]:
@@ -177,26 +245,6 @@ def _with_jumps(
         positions,
         np.zeros(len(positions)),
     )
-
-
-def _cleaned(
-    series: Series, values: Floats, spikes: Ints, errors: Floats
-) -> tuple[Treatment, float]:
-    """Return the series with its spikes bridged, and the size in it of a unit of `values`."""
-    if not len(spikes):
-        return Treatment.none(series), 1.0
-    raw, tamed = series.observed(series.raw).copy(), series.tamed()
-    kept = np.delete(np.arange(len(raw)), spikes)
-    ends = kept[[tamed[kept].argmin(), tamed[kept].argmax()]]
-    bridged = (tamed - values)[spikes] + np.interp(spikes, kept, values[kept])
-    rise = np.ptp(tamed[ends]) or 1.0
-    raw[spikes] = raw[ends[0]] + (bridged - tamed[ends[0]]) / rise * np.ptp(raw[ends])
-    cleaned, units = standardise(raw)
-    unit = float(np.ptp(cleaned[ends]) / rise)
-    scale = np.append(errors[0], errors) * unit
-    return Treatment(
-        series._replace(values=cleaned, units=units), cleaned, spikes, scale
-    ), unit
 
 
 def _smoothed(values: Floats) -> Floats:

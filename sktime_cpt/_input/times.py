@@ -210,7 +210,7 @@ def _from_levels(labels: pd.MultiIndex) -> TimeAxis:
     if len(fields) == 1:
         return (
             read_axis(fields[0][1])
-            if _are_years(fields[0][1]) or labels.is_unique
+            if are_years(fields[0][1]) or labels.is_unique
             else TimeAxis(None)
         )
     return TimeAxis(_from_fields(fields))
@@ -220,15 +220,15 @@ def _is(name: Any, unit: str) -> bool:
     return str(name).lower().startswith(unit)
 
 
-def _are_years(level: pd.Index) -> bool:
-    return bool(level.min() >= 1_000 and level.max() < 3_000)
+def are_years(level: pd.Index) -> bool:
+    """Tell whether labels are the numbers of years."""
+    is_whole = level.dtype.kind in "iuf" and (level[:30].to_numpy() % 1 == 0).all()
+    return bool(is_whole and level.min() >= 1_000 and level.max() < 3_000)
 
 
 def _from_fields(fields: list[tuple[Any, pd.Index]]) -> pd.Index | None:
-    fields.sort(
-        key=lambda field: (not _are_years(field[1]), not _is(field[0], "month"))
-    )
-    if not 2 <= len(fields) <= 4 or not _are_years(fields[0][1]):
+    fields.sort(key=lambda field: (not are_years(field[1]), not _is(field[0], "month")))
+    if not 2 <= len(fields) <= 4 or not are_years(fields[0][1]):
         return None
     years, parts, *rest = (level.to_numpy(np.int64) for _, level in fields)
     if rest:

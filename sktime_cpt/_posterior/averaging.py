@@ -33,6 +33,15 @@ _LEAP_CHANGES = 30  # with more, no leap would be accepted
 _STRAY = 0.2  # a change less probable than this is not reported
 
 
+class Scope(NamedTuple):
+    """What is averaged over."""
+
+    shapes: list[int]
+    edge_length: int  # the least length of the first and the last segment
+    size: float = 1.0  # multiplies the prior's sizes
+    tolerance: float = 0.0  # a variance that is added to the noise's
+
+
 class Average(NamedTuple):
     """The answer, and the draws behind it."""
 
@@ -60,35 +69,35 @@ class _Anchor(NamedTuple):
 
 
 def make_target(
-    problem: Problem, order: int, times: Floats | None, shapes: list[int], edge: int
+    problem: Problem, order: int, times: Floats | None, scope: Scope
 ) -> Target:
     """Return the posterior of a series whose season, if any, has been taken out."""
     values, size = problem.values, len(problem.values)
-    moments = make_moments(values, order)
+    moments, edge = make_moments(values, order), scope.edge_length
     limits = problem._replace(min_length=1).pricing(Order(order))
     most = min(limits.max_count, max((size - 2 * edge) // problem.min_length + 1, 0))
     return Target(
         at.make_sums(values, times, order),
         moments.products[0],
-        count_prior(shapes, size, most),
-        moments.floor * max(size / 1_000, 1.0),
+        count_prior(scope.shapes, size, most),
+        moments.floor * max(size / 1_000, 1.0) + size * scope.tolerance,
         float(size),
         problem.min_length,
         edge,
+        scope.size,
     )
 
 
 def average_series(
     problem: Problem,
     times: Floats,
-    shapes: list[int],
-    edge: int,
+    scope: Scope,
     rng: np.random.Generator,
 ) -> Average:
     """Average over the segmentations of a series, in the given shapes.
 
-    `times` count steps from the middle, and `edge` is the least length at an end. A
-    strict pilot gives the season, which is then held, and the order.
+    `times` count steps from the middle. A strict pilot gives the season, which is then
+    held, and the order.
     """
     values, design = problem.values, problem.design
     if design.phases is not None:
@@ -101,13 +110,13 @@ def average_series(
         )
     ).model
     order = problem.order or pilot.noise.order
-    if exact := _without_noise(problem, times, shapes, pilot):
+    if exact := _without_noise(problem, times, scope.shapes, pilot):
         return exact._replace(order=order)
     jumps = find_jumps(problem.values, None)
     if np.isin(jumps.positions, pilot.changepoints).all():
         problem = problem._replace(values=jumps.shrunk())
     ar_order = pilot.noise.order.ar
-    found = _average(problem, ar_order, times, shapes, edge, n_held, rng)
+    found = _average(problem, ar_order, times, scope, n_held, rng)
     return found._replace(order=order)
 
 
@@ -136,14 +145,12 @@ def _average(
     problem: Problem,
     order: int,
     times: Floats,
-    shapes: list[int],
-    edge: int,
+    scope: Scope,
     n_held: int,
     rng: np.random.Generator,
 ) -> Average:
-    target = make_target(
-        problem, order, None if shapes == [at.FLAT] else times, shapes, edge
-    )
+    shapes = scope.shapes
+    target = make_target(problem, order, None if shapes == [at.FLAT] else times, scope)
     target = target._replace(freedom=target.freedom - n_held)
     starts = []
     # A high order can absorb real shifts, so a chosen one has to compete with AR(1).
@@ -158,6 +165,9 @@ def _average(
             starts.append(
                 line_start(problem, used, order, times, target.sums, hints, floor)
             )
+    for start in starts if scope.tolerance else []:
+        variance = math.exp(2.0 * start.setting[at.LOG_SIGMA]) + scope.tolerance
+        start.setting[at.LOG_SIGMA] = math.log(variance) / 2
     chain = Chain(target, rng, max(len(s.changes) for s in starts) * 5 // 4 + 24)
     record = sample(chain, starts)
     present = record.positions > 0

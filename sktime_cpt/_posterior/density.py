@@ -33,6 +33,7 @@ class Target(NamedTuple):
     freedom: float  # the values, less the terms of a season that was taken out
     min_length: int
     edge_length: int  # of the first and the last segment
+    size: float  # multiplies the prior's sizes
 
 
 @subkernel
@@ -50,7 +51,7 @@ def weigh(
         if stop - start < (target.min_length if is_inner else target.edge_length):
             return -math.inf
     sigma = math.exp(setting[LOG_SIGMA])
-    unit = sigma / heads[0, 0]
+    unit = target.size * sigma / heads[0, 0]
     sizes = (sigma * sigma, unit, unit * math.exp(setting[LOG_SIZE]))
     total, has_lines = 0.0, setting[SHAPE] == LINES
     for index in range(first, last + 2):

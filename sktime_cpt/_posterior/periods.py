@@ -1,5 +1,6 @@
 """Finds a season's period, from the calendar and from the data."""
 
+import cmath
 import math
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from scipy.ndimage import median_filter
 
 from sktime_cpt._base.arrays import Floats, inner
 from sktime_cpt._input.clock import DAY, Clock
+from sktime_cpt._likelihood.arma import pacf_to_ar, sample_autocovariances, yule_walker
 from sktime_cpt._likelihood.cycle import Cycle
 from sktime_cpt._likelihood.shift_proof import clip_tails, shift_proof_mean
 from sktime_cpt._search.harmonics import FREE_PERIOD, weigh_harmonics
@@ -34,7 +36,7 @@ class _Season(NamedTuple):
 
 
 def find_period(
-    values: Floats, clock: Clock, true_clock: Clock
+    values: Floats, clock: Clock, true_clock: Clock, is_yearly: bool
 ) -> float | pd.Timedelta | None:
     """Return the period, in steps if it can be, or None.
 
@@ -48,10 +50,10 @@ def find_period(
     values, steps = values[:_LONGEST], clock.steps[:_LONGEST]
     # A season of the calendar stands, unless the data show a far better one.
     bar = 0.0 if dated is None else 3.0 * dated.gain
-    found = []
-    for period in _from_data(values, steps - steps[0]):
+    found, usual = [], () if clock.seconds or is_yearly else _USUAL
+    for period in _from_data(values, steps - steps[0], usual):
         # A period that was picked from many has to repay the picking.
-        price = 9.0 if period in _USUAL else 2.0 * math.log(len(values)) + 6.0
+        price = 9.0 if period in usual else 2.0 * math.log(len(values)) + 6.0
         price += math.log(len(values)) * (period != round(period))
         if not _has_plateaus(values, steps, period):
             season = _weigh(values, Cycle(steps, period), period)
@@ -59,7 +61,14 @@ def find_period(
     for season in sorted(found, key=lambda one: -one.gain):
         if season.gain <= bar:
             break
-        if not _is_made_of_shifts(values, steps, season):
+        design = season.cycle.design(
+            np.linspace(-1.0, 1.0, len(values)), season.harmonics
+        )
+        rest = values - shift_proof_mean(values, design)
+        is_loose = season.period not in usual and _still_swings(
+            rest, season.cycle.period
+        )
+        if not (is_loose or _is_made_of_shifts(values, rest, steps, season)):
             return season.period
     return dated and dated.period
 
@@ -99,7 +108,9 @@ def _from_calendar(
     return longest
 
 
-def _from_data(values: Floats, steps: np.ndarray) -> list[float]:
+def _from_data(
+    values: Floats, steps: np.ndarray, usual: tuple[float, ...]
+) -> list[float]:
     """Return periods of which three fit, from the spectrum of the differences."""
     span = int(steps[-1]) + 1
     if span > 20 * len(values):
@@ -112,8 +123,8 @@ def _from_data(values: Floats, steps: np.ndarray) -> list[float]:
     coarse = median_filter(power[::4], 21, mode="mirror") / math.log(2.0)
     ratios = power / (np.repeat(coarse, 4)[: len(power)] + 1e-9 * power.mean() + 1e-300)
     ratios[: math.ceil(2.9 * length / span)] = 0.0
-    periods: list[float] = [p for p in _USUAL if span < 100 and p <= span / 3]
-    periods += [p for p in _USUAL if p <= span / 3 and ratios[round(length / p)] > 6.0]
+    periods: list[float] = [p for p in usual if span < 100 and p <= span / 3]
+    periods += [p for p in usual if p <= span / 3 and ratios[round(length / p)] > 8.0]
     for _ in range(2):
         tall = np.flatnonzero(ratios > math.log(span) + 4.0)
         if len(tall):
@@ -153,13 +164,24 @@ def _has_plateaus(values: Floats, steps: np.ndarray, period: float) -> bool:
     return bool(-(third * first.conjugate() ** 3).real > _SQUARENESS * abs(first) ** 4)
 
 
-def _is_made_of_shifts(values: Floats, steps: np.ndarray, season: _Season) -> bool:
+def _still_swings(rest: Floats, period: float) -> bool:
+    """Tell whether what a season leaves has that period too: a cycle that drifts.
+
+    Such a cycle, as of sunspots, is noise of a higher order.
+    """
+    pacf = yule_walker(sample_autocovariances(np.diff(rest), 2))
+    root = complex(np.roots(np.append(1.0, -pacf_to_ar(pacf)))[0])
+    turns = abs(cmath.phase(root)) * period / (2.0 * math.pi)
+    return period > 4 and abs(root) > 0.45 and 0.7 < turns < 1.8
+
+
+def _is_made_of_shifts(
+    values: Floats, rest: Floats, steps: np.ndarray, season: _Season
+) -> bool:
     """Tell whether a few shifts in each cycle fit as well as a long season does."""
     period, size = season.cycle.period, len(values)
     if period <= FREE_PERIOD:
         return False
-    design = season.cycle.design(np.linspace(-1.0, 1.0, size), season.harmonics)
-    rest = values - shift_proof_mean(values, design)
     phi = min(season.phi, 0.9)
 
     def squares(residuals: Floats) -> float:
@@ -174,4 +196,4 @@ def _is_made_of_shifts(values: Floats, steps: np.ndarray, season: _Season) -> bo
     means = np.add.reduceat(values, bounds[:-1]) / np.diff(bounds)
     ratio = squares(values - np.repeat(means, np.diff(bounds))) / squares(rest)
     saving = size * math.log(ratio) + _STEP_PRICE * (len(bounds) - 2)
-    return bool(saving < 0.35 * price * design.n_terms)
+    return bool(saving < 0.7 * price * (season.harmonics or season.cycle.n_phases / 2))

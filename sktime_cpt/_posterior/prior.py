@@ -44,8 +44,14 @@ RISE = 3.0  # the scale of a trend's rise over the whole record
 KIND_CHANCES = (0.15, 0.6, 0.25)
 # For each shape, the weights of no change, of one, and of more. Alternating shifts look
 # like a trend with one shift, so that has to earn its place.
-SHAPE_WEIGHTS = {FLAT: (0.3, 0.2, 0.2), SLOPED: (0.3, 0.02, 0.06), LINES: (0, 0.15, 0.1)}
-THINNING = 0.95  # a factor for each further change: lower finds fewer dense weak shifts
+SHAPE_WEIGHTS = {
+    FLAT: (0.3, 0.2, 0.2),
+    SLOPED: (0.3, 0.02, 0.06),
+    LINES: (0, 0.15, 0.1),
+}
+# A factor for each further change: lower finds fewer dense, weak shifts. It falls in a
+# long record, whose slow drifts would otherwise be cut into hundreds of slight steps.
+THINNING, LONG_RECORD = 0.95, 500
 
 
 def count_prior(shapes: list[int], n_samples: int, most: int) -> Floats:
@@ -57,11 +63,14 @@ def count_prior(shapes: list[int], n_samples: int, most: int) -> Floats:
     m = np.arange(most + 1)
     ways = gammaln(n_samples + m + 1) - gammaln(2 * m + 2) - gammaln(n_samples - m)
     table = np.full((len(SHAPE_WEIGHTS), most + 3), -np.inf)
+    thinning = math.log(THINNING) - 2.0 * max(math.log(n_samples / LONG_RECORD), 0.0)
     for shape in shapes:
         none, one, more = SHAPE_WEIGHTS[shape]
-        weights = np.append([none, one], 2.0 * more / (m[2:] * (m[2:] + 1.0)))[: most + 1]
+        weights = np.append([none, one], 2.0 * more / (m[2:] * (m[2:] + 1.0)))[
+            : most + 1
+        ]
         with np.errstate(divide="ignore"):
-            chances = np.log(weights) + np.maximum(m - 1, 0) * math.log(THINNING)
+            chances = np.log(weights) + np.maximum(m - 1, 0) * thinning
         table[shape, : most + 1] = chances - ways
     return table
 

@@ -212,9 +212,16 @@ def draw_probability(
     written = -np.inf
     for place, chance in zip(places[changes], chances, strict=True):
         if len(changes) <= 30 and place - written > 0.04 * (places[-1] - places[0]):
+            side = "right" if place > 0.05 * places[0] + 0.95 * places[-1] else "left"
             written, transform = place, style["transform"]
             ax.text(
-                place, 0.985, f" {chance:.0%}", transform=transform, **_SMALL, va="top"
+                place,
+                0.985,
+                f" {chance:.0%} ",
+                transform=transform,
+                **_SMALL,
+                va="top",
+                ha=side,
             )
     _legend(ax)
     return ax

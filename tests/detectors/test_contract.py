@@ -45,7 +45,7 @@ def test_no_change_is_an_empty_integer_array(detector):
     found = detector.fit_predict(np.random.default_rng(1).normal(size=200))
     assert found.shape == (0,)
     assert found.dtype.kind == "i"
-    assert detector.summary().shape == (0, 9)
+    assert detector.summary().shape == (0, len(detector._summary_columns))
 
 
 def test_predict_analyses_its_input_and_changes_nothing(detector):
@@ -143,5 +143,5 @@ def test_long_series_without_noise(segmenter):
 def test_series_far_from_the_model_give_finite_results(detector, x):
     detector.fit(x)
     assert np.isfinite(detector.fitted_mean_).all()
-    assert np.isfinite(detector.summary().to_numpy(float)).all()
+    assert np.isfinite(detector.summary().select_dtypes("number")).all(axis=None)
     assert len(detector.diagnose()) == 5

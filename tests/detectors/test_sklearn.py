@@ -121,6 +121,7 @@ def test_the_scorer_and_the_splitter_travel():
     [
         (cpt.PenalizedGA(), "penalty", ["aic", "mbic", cpt.FixedCount(1)]),
         (cpt.PenalizedGA(cpt.BIC()), "penalty__weight", [100, 1.5, 0.1]),
+        (cpt.AutoDetector(), "max_changepoints", [0, None, 1]),
         (cpt.BinarySegmentation(), "test__alpha", [1e-300, 0.01, 1e-200]),
         (
             make_pipeline(cpt.ARPrewhitener(), cpt.WildBinarySegmentation(order=0)),
@@ -133,7 +134,7 @@ def test_the_scorer_and_the_splitter_travel():
             [cpt.SCUSUMzTest(), cpt.PenalizedGA(), cpt.CUSUMTest()],
         ),
     ],
-    ids=["penalties", "weights", "levels", "pipeline", "detectors"],
+    ids=["penalties", "weights", "automatic", "levels", "pipeline", "detectors"],
 )
 def test_the_second_candidate_wins(routing, estimator, name, values):
     column, grid = X[:, None], {name: values}

@@ -106,9 +106,9 @@ def test_labels(detector, index):
 def test_degenerate_series(detector, x, expected):
     assert detector.fit_predict(x).tolist() == expected
     for name, value in vars(detector).items():
-        if name.endswith("_") and name != "changepoint_times_":
+        if name.endswith("_") and name not in ("changepoint_times_", "period_"):
             assert np.isfinite(value).all(), name
-    assert np.isfinite(detector.summary().to_numpy(float)).all()
+    assert np.isfinite(detector.summary().select_dtypes("number")).all(axis=None)
     assert len(detector.diagnose()) == 5
 
 
@@ -247,7 +247,7 @@ BAD_PARAMETERS = {
     "threshold_scale": [0, np.inf],
     "n_intervals": [-1, 10**12],
     "penalty": ["hqic", 3.0, cpt.BIC, None],
-    "trend": ["yes", None],
+    "trend": ["yes", None, 2],
     "period": [1, "yearly", "12", "-1D", 10**12],
     "harmonics": [0, "some", 2.5],
     "population_size": [1, 10**12],

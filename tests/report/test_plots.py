@@ -6,6 +6,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from sktime_cpt import (
+    AutoDetector,
     CUSUMzTest,
     PenalizedGA,
     SCUSUMzTest,
@@ -104,3 +105,12 @@ def test_outliers_are_marked_and_do_not_flatten_the_plot(ax):
     assert marks["outlier"].get_xydata().tolist() == [[10, 12]]
     assert marks["outlier below the scale"].get_xdata().tolist() == [40]
     assert ax.get_ylim()[0] > -50
+
+
+def test_probabilities_are_drawn_at_their_times(ax):
+    detector = AutoDetector().fit(load_nile())
+    bars = np.array(detector.plot(ax).collections[-1].get_segments())
+    assert bars[bars[:, 1, 1].argmax(), 0, 0] == 1899
+    assert f" {detector.changepoint_probabilities_[0]:.0%} " in [
+        t.get_text() for t in ax.texts
+    ]

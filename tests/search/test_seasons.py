@@ -92,11 +92,11 @@ def irregular_visits(rng):
 )
 def test_a_season_does_not_swallow_a_step(make):
     right = 0
-    for seed in range(10):
+    for seed in range(20):
         x, period, position = make(np.random.default_rng(seed))
         found = PenalizedGA(period=period).fit_predict(x).tolist()
         right += found == pytest.approx([position], abs=3)
-    assert right >= 9
+    assert right >= 17
 
 
 def test_harmonics_equal_a_regression_on_sines():

@@ -14,7 +14,7 @@ from distributed import Client, LocalCluster, get_worker
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from sktime_cpt import PenalizedGA, SCUSUMzTest, detect_many
+from sktime_cpt import AutoDetector, PenalizedGA, SCUSUMzTest, detect_many
 from sktime_cpt.datasets import make_series
 
 MONTHS = pd.date_range("1990-01-01", periods=120, freq="MS")
@@ -91,6 +91,14 @@ def test_details(wide):
     summary[["position", "position_lower", "position_upper"]] += 9
     assert table.iloc[9].to_dict() == summary.iloc[0].to_dict()
     assert list(detect_many(SCUSUMzTest(), {}, details=True)) == list(table)
+
+
+def test_details_of_the_automatic_detector(wide, expected):
+    pipeline = make_pipeline(StandardScaler(), AutoDetector(max_changepoints=1))
+    table = detect_many(pipeline, wide, details=True)
+    assert_same(table[list(expected)], expected)
+    assert (table["probability"] > 0.9).all()
+    assert set(table["kind"]) == {"level"}
 
 
 def test_a_missing_date_in_a_long_table():

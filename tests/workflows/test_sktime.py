@@ -3,7 +3,7 @@ import pytest
 from sklearn.pipeline import make_pipeline
 from sktime.utils.estimator_checks import check_estimator
 
-from sktime_cpt import ARPrewhitener, PenalizedGA
+from sktime_cpt import ARPrewhitener, AutoDetector, PenalizedGA
 from sktime_cpt.datasets import load_nile
 from sktime_cpt.sktime_adapter import SktimeDetector
 
@@ -25,6 +25,12 @@ def test_a_pipeline_inside_the_adapter():
         0
     ].tolist() == [28]
     assert not hasattr(pipeline[-1], "changepoints_")
+
+
+def test_the_automatic_detector_inside_the_adapter():
+    assert SktimeDetector(AutoDetector()).fit_predict(load_nile())[
+        "ilocs"
+    ].tolist() == [28]
 
 
 def test_nested_parameters_reach_the_detector():
