@@ -41,7 +41,7 @@ _SHAPES = {
 }
 _LEVEL, _SLOPE = KINDS.index("level"), KINDS.index("slope")
 # On the -2 log L scale: stationary noise gains up to this much on a true random walk.
-_WALK_MARGIN = 10.0
+_WALK_MARGIN = 7.0
 
 
 class Explanation(NamedTuple):
@@ -104,16 +104,18 @@ class Explainer:
         bar = lines_cost(
             differences.bridged(), times, found.model.bounds, found.kinds, order
         )
-        walking = walk_cost(smooth, order) - _WALK_MARGIN * (1 + is_adrift)
+        walking = walk_cost(smooth, order) - _WALK_MARGIN
         bar -= changes_price(differences.n_jumps, size)
         if (
             curve := rival_curve(smooth, times, found.kinds, order, min(bar, walking))
         ) is not None:
             walk = differences.walk(self._series, curve, self._rng)
+        elif is_adrift:  # levels in such noise say nothing, and lie far from the data
+            walk = differences.walk(self._series, None, self._rng)
         elif may_walk and walking < bar + 0.5 * size:
             walk = differences.walk(self._series, None, self._rng)
             rest = differences.bridged() - walk.lines.mean(times) / walk.unit
-            walking = walk_cost(rest, order) - _WALK_MARGIN * (1 + is_adrift)
+            walking = walk_cost(rest, order) - _WALK_MARGIN
             if walking + changes_price(np.count_nonzero(walk.kinds), size) > bar:
                 return None
         else:

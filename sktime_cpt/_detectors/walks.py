@@ -244,6 +244,7 @@ def _with_jumps(
         np.append(drifts.owners[alone], owners),
         positions,
         np.zeros(len(positions)),
+        np.zeros_like(positions),
     )
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.ndimage import median_filter
 
 from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._likelihood.regression import Design
@@ -73,6 +74,12 @@ def clip_tails(values: Floats, multiple: float) -> Floats:
     """Clip at a multiple of the size that nine values in ten stay below."""
     reach = multiple * _upper_size(values) or np.inf
     return np.clip(values, -reach, reach)
+
+
+def despiked(values: Floats) -> Floats:
+    """Cut spikes down to about five deviations, and keep the steps."""
+    medians = median_filter(values, 9, mode="mirror")
+    return np.asarray(medians + clip_tails(values - medians, 3.0))
 
 
 def _upper_size(values: Floats) -> float:

@@ -28,7 +28,7 @@ _BATCH, _MOST_BATCHES = (
     5,
 )  # sweeps: more are spent only while the count is in doubt
 _MOST_EDITS = 6_000_000  # but for two batches, which every series gets
-_HOPELESS = 15.0  # in log posterior: an explanation so far behind is not leapt to
+_HOPELESS = 15.0  # in log posterior: an explanation so far behind is dropped
 _LEAP_CHANGES = 30  # with more, no leap would be accepted
 _STRAY = 0.2  # a change less probable than this is not reported
 
@@ -176,22 +176,32 @@ def _average(
         np.nonzero(present)[0],
         record.positions[present],
         record.shifts[present],
+        record.kinds[present].astype(np.int64),
     )
     best = _polish(chain, _choose(record))
     sure = draws.describe(best.changes, 0.95)[1] >= _STRAY
     if not sure.all() and sure.any():
         best = _polish(chain, best._replace(changes=best.changes[sure]))
     rows = chain.segments(len(best.changes))[1:]
-    kinds = rows[:, at.KIND].astype(np.int64)
+    kinds = np.zeros_like(best.changes)
+    if best.shape == at.LINES:
+        # A jump makes one position stand out, even where most draws have a plain bend.
+        kinds, middles = draws.usual_kinds(best.changes)
+        changes = np.where(kinds == rows[:, at.KIND], best.changes, middles)
+        if np.diff(changes).min(initial=len(times)) >= problem.min_length:
+            best = best._replace(changes=changes)
     return Average(
         Order(order), best.shape, best.changes, kinds, rows[:, at.VAR_SHIFT], draws
     )
 
 
-def sample(chain: Chain, starts: list[State], effort: int = 1) -> Record:
+def sample(chain: Chain, starts: list[State]) -> Record:
     """Find the explanations near the starts, then run one chain that leaps among them."""
     chain.aim([start.changes for start in starts])
-    found = sorted((_explore(chain, start) for start in starts), key=lambda a: -a.mass)
+    tries = [(start, True) for start in starts]
+    tries += [(start, False) for start in starts if not len(start.changes)]
+    explored = (_explore(chain, start, free=free) for start, free in tries)
+    found = sorted(filter(None, explored), key=lambda anchor: -anchor.mass)
     chain.aim([state.changes for state in (*starts, *(a.best for a in found))])
     distinct = {anchor.kind: anchor for anchor in reversed(found)}
     anchors = [a for a in distinct.values() if a.mass > found[0].mass - _HOPELESS]
@@ -206,22 +216,24 @@ def sample(chain: Chain, starts: list[State], effort: int = 1) -> Record:
     leaps = (table, counts) if len(anchors) > 1 else None
     state, records = found[0].best, []
     for batch in range(1, _MOST_BATCHES + 1):
-        n_sweeps = effort * (_BATCH if n_edits < 1_000 else _BATCH // 2)
+        n_sweeps = _BATCH if n_edits < 1_000 else _BATCH // 2
         records.append(chain.run(state, n_sweeps, n_edits, leaps, scale=found[0].best))
         state = state_at(records[-1], n_sweeps - 1)
-        spent = batch * n_sweeps * n_edits > _MOST_EDITS * effort
+        spent = batch * n_sweeps * n_edits > _MOST_EDITS
         if batch >= 2 and (spent or _is_settled(records)):
             break
     return join(records)
 
 
-def _explore(chain: Chain, start: State) -> _Anchor:
-    """Run briefly, and describe the likeliest count that the run settles on."""
-    if len(start.changes):
+def _explore(chain: Chain, start: State, *, free: bool) -> _Anchor | None:
+    """Describe the explanation at `start`, or if `free`, the one that it leads to."""
+    if free:
         record = chain.run(start, _PILOT_SWEEPS, 2 * len(start.changes) + 4)
         late = np.arange(_PILOT_SWEEPS // 2, _PILOT_SWEEPS)
         late = late[record.counts[late] == np.bincount(record.counts[late]).argmax()]
         start = state_at(record, late[record.totals[late].argmax()])
+        if not len(start.changes):  # no change is explored in any case
+            return None
     count = len(start.changes)
     record = chain.run(start, _PILOT_SWEEPS // 2, 3 * count, keeps_count=True)
     best = state_at(record, int(record.totals.argmax()))

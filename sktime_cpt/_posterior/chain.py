@@ -82,11 +82,14 @@ class Chain:
             np.zeros((2, at.ANGLES + order)),
             np.array([at.empty_heads(order)] * 2),
         )
-        self.aim([np.array([1])])
+        self.aim([])
 
     def aim(self, hints: list[Ints]) -> None:
         """Aim half of all births at these positions."""
-        self._hints = np.concatenate([[1], *hints]).astype(np.int64)
+        # The search cannot offer a segment as short as those at the ends may be.
+        ends = np.arange(self.target.edge_length, self.target.min_length)[:4]
+        offered = np.concatenate([[1], ends, self.size - ends, *hints])
+        self._hints = offered.astype(np.int64).clip(1, self.size - 1)
         shares = np.bincount(self._hints, minlength=self.size) / len(self._hints)
         self._chances = 0.5 * shares + 0.5 / self.size
 
@@ -139,6 +142,7 @@ class Chain:
                 np.empty(size),
                 np.empty((size, width)),
                 np.zeros((size, self._room), dtype=np.int64),
+                np.zeros((size, self._room)),
                 np.zeros((size, self._room)),
             )
             count = len(start.changes)

@@ -14,11 +14,18 @@ class Draws(NamedTuple):
     owners: Ints  # the draw that each belongs to
     positions: Ints
     shifts: Floats
+    kinds: Ints
 
     @classmethod
     def certain(cls, changes: Ints) -> "Draws":
         """Return one draw."""
-        return cls(1, np.zeros_like(changes), changes, np.zeros(len(changes)))
+        return cls(
+            1,
+            np.zeros_like(changes),
+            changes,
+            np.zeros(len(changes)),
+            np.zeros_like(changes),
+        )
 
     def by_position(self, size: int) -> Floats:
         """Return the probability of a change at each position."""
@@ -30,7 +37,7 @@ class Draws(NamedTuple):
         return np.bincount(counts) / self.n_draws
 
     def _matches(self, changes: Ints) -> list[Ints]:
-        """List for each change the nearest in each draw, if none other is nearer to it."""
+        """List for each change its nearest in each draw, unless that is another's."""
         cells = np.searchsorted((changes[1:] + changes[:-1]) / 2, self.positions)
         keys = cells * self.n_draws + self.owners
         ranked = np.lexsort((np.abs(self.positions - changes[cells]), keys))
@@ -39,8 +46,18 @@ class Draws(NamedTuple):
             nearest, np.searchsorted(cells[nearest], np.arange(1, len(changes)))
         )
 
+    def usual_kinds(self, changes: Ints) -> tuple[Ints, Ints]:
+        """Return each change's commonest kind, and its median position as that kind."""
+        kinds, middles = np.zeros_like(changes), changes.copy()
+        for index, rows in enumerate(self._matches(changes)):
+            if len(rows):
+                kinds[index] = np.bincount(self.kinds[rows]).argmax()
+                places = self.positions[rows[self.kinds[rows] == kinds[index]]]
+                middles[index] = np.sort(places)[len(places) // 2]
+        return kinds, middles
+
     def describe(self, changes: Ints, confidence: float) -> tuple[Ints, Floats, Floats]:
-        """Return each change's interval, its probability, and the variance of its shift.
+        """Return each change's interval, its probability, and its shift's variance.
 
         The interval is central among the draws that have such a change, and the
         probability is that of a change inside it. The variance is between draws.

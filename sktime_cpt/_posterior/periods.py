@@ -13,7 +13,7 @@ from sktime_cpt._base.arrays import Floats, inner
 from sktime_cpt._input.clock import DAY, Clock
 from sktime_cpt._likelihood.arma import pacf_to_ar, sample_autocovariances, yule_walker
 from sktime_cpt._likelihood.cycle import Cycle
-from sktime_cpt._likelihood.shift_proof import clip_tails, shift_proof_mean
+from sktime_cpt._likelihood.shift_proof import clip_tails, despiked, shift_proof_mean
 from sktime_cpt._search.harmonics import FREE_PERIOD, weigh_harmonics
 from sktime_cpt._search.partition import partition_at_price
 
@@ -44,6 +44,7 @@ def find_period(
     """
     if len(values) < 8 or not values.any():
         return None
+    values = despiked(values)
     dated = _from_calendar(values, true_clock, clock.skips_weekends)
     if not clock.is_regular:
         return dated and dated.period
@@ -172,7 +173,7 @@ def _still_swings(rest: Floats, period: float) -> bool:
     pacf = yule_walker(sample_autocovariances(np.diff(rest), 2))
     root = complex(np.roots(np.append(1.0, -pacf_to_ar(pacf)))[0])
     turns = abs(cmath.phase(root)) * period / (2.0 * math.pi)
-    return period > 4 and abs(root) > 0.45 and 0.7 < turns < 1.8
+    return period > 4 and abs(root) > 0.45 and 0.7 < turns < 3.6  # or a harmonic's
 
 
 def _is_made_of_shifts(

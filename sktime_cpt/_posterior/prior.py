@@ -36,19 +36,17 @@ from sktime_cpt._posterior.segments import (
 KINDS = ("level", "slope", "both")
 # Shifts tend to share a size, which is learnt. Believing that more finds weak repeated
 # shifts, and misses a lone weak one among large ones.
-SHARED, SIZE_SPREAD, LEAST_SIZE, SIZE_TAIL = 0.9, 0.2, 0.7, 0.7
+SHARED, SIZE_SPREAD, LEAST_SIZE, SIZE_TAIL = 0.87, 0.2, 0.7, 0.7
 ONWARD = 1 / 3  # the chance of a shift in the last one's direction, for random levels
 ODD_SIZE = 1.5  # the likeliest size of the other shifts
 BEND = 3.0  # and of a bend, times the harmonic sum of its segments' lengths
 RISE = 3.0  # the scale of a trend's rise over the whole record
-KIND_CHANCES = (0.15, 0.6, 0.25)
-# For each shape, the weights of no change, of one, and of more. Alternating shifts look
-# like a trend with one shift, so that has to earn its place.
-SHAPE_WEIGHTS = {
-    FLAT: (0.3, 0.2, 0.2),
-    SLOPED: (0.3, 0.02, 0.06),
-    LINES: (0, 0.15, 0.1),
-}
+KIND_CHANCES = (0.15, 0.65, 0.2)
+# For each shape, the weights of no change, of one, and of more.
+SHAPE_WEIGHTS = {FLAT: (0.3, 0.2, 0.2), SLOPED: (0.3, 0.1, 0.14), LINES: (0, 0.15, 0.1)}
+# A lone slight shift looks like a trend, and a slight trend with a shift looks like
+# alternating shifts. Below these sizes, each loses weight with the square of its size.
+PLAIN_SHIFT, PLAIN_RISE = 1.5, 3.5
 # A factor for each further change: lower finds fewer dense, weak shifts. It falls in a
 # long record, whose slow drifts would otherwise be cut into hundreds of slight steps.
 THINNING, LONG_RECORD = 0.95, 500
@@ -147,8 +145,11 @@ def change_density(
     if shape != LINES:
         if old[START] > 0:
             density *= 2.0 * (ONWARD if jump * old[SHIFT] > 0.0 else 1.0 - ONWARD)
-        elif new[STOP] == len(sums) - 1:  # a lone slight shift is too like a trend
-            density *= min(size / (ODD_SIZE * unit), 1.0) ** 2
+        elif new[STOP] == len(sums) - 1:
+            density *= min(size / (PLAIN_SHIFT * unit), 1.0) ** 2
+        if old[START] == 0 and shape == SLOPED:
+            rise = abs(new[SLOPE]) * (sums[len(sums) - 2, TIME] - sums[0, TIME])
+            density *= min(rise / (PLAIN_RISE * unit), 1.0) ** 2
         return density
     bend, cross = new[SLOPE] - old[SLOPE], variance * (old_pull + new_pull)
     var_bend = variance * (old[VAR_SLOPE] + new[VAR_SLOPE])

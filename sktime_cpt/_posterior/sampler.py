@@ -13,6 +13,7 @@ from sktime_cpt._base.compiling import kernel, subkernel
 from sktime_cpt._posterior.density import Target, weigh, weigh_all
 from sktime_cpt._posterior.segments import (
     COMMON_SLOPE,
+    KIND,
     LINK,
     LOG_SIZE,
     SHAPE,
@@ -56,6 +57,7 @@ class Record(NamedTuple):
     settings: Floats
     positions: Ints
     shifts: Floats
+    kinds: Floats
 
 
 @subkernel
@@ -257,3 +259,4 @@ def advance(
         for index in range(count):
             record.positions[sweep, index] = int(rows[index, STOP])
             record.shifts[sweep, index] = rows[index + 1, SHIFT]
+            record.kinds[sweep, index] = rows[index + 1, KIND]

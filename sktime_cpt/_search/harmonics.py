@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_triangular
-from scipy.ndimage import median_filter
 
 from sktime_cpt._base.arrays import Floats
 from sktime_cpt._base.params import Order
@@ -13,6 +12,7 @@ from sktime_cpt._likelihood.cycle import Cycle
 from sktime_cpt._likelihood.regression import Design
 from sktime_cpt._likelihood.shift_proof import (
     clip_tails,
+    despiked,
     filtered_columns,
     gram,
     sample_rows,
@@ -48,8 +48,7 @@ def choose_harmonics(values: Floats, times: Floats | None, cycle: Cycle) -> int 
         count = min(max(count, _LEAST_IN_PILOT), most_harmonics(cycle))
     design = cycle.design(times, count)
     rest = values - shift_proof_mean(values, design)
-    spikes = rest - median_filter(rest, 2 * PILOT_LENGTH - 1, mode="mirror")
-    values = values - spikes + clip_tails(spikes, 3.0)
+    values = values - rest + despiked(rest)
     model = seasonal_pilot(Problem(values, design, Order(1), MBIC(), PILOT_LENGTH))
     level = model.residuals + model.shared_mean()
     return weigh_harmonics(level, times, cycle, float(model.noise.pacf[0])).count
@@ -68,7 +67,7 @@ def weigh_harmonics(
     free = Design(times, cycle.phases)
     rows = sample_rows(len(values), free if cycle.allows_free_means else Design())
     target = values[rows] - phi * values[rows - 1]
-    target = clip_tails(target - np.median(target), 20.0)
+    target = clip_tails(target - np.median(target), 6.0)
     target, ones = target - target.mean(), np.ones(len(rows))
     total = float(target @ target)
     # A term is cheaper than under BIC: what is left of a season upsets the noise.

@@ -76,7 +76,11 @@ def log_posterior(x, times, changes, shape, ar, sigma, size, slope=0.0):
                     prior.ONWARD if last * rise[0] > 0 else 1 - prior.ONWARD
                 )
             if len(changes) == 1:
-                density *= np.minimum(size / prior.ODD_SIZE, 1) ** 2
+                density *= np.minimum(size / prior.PLAIN_SHIFT, 1) ** 2
+            if last is None and shape == at.SLOPED:
+                density *= (
+                    min(abs(slope) * np.ptp(times) / unit / prior.PLAIN_RISE, 1) ** 2
+                )
         total, last = total + np.log(density), rise[0]
     return total
 
@@ -96,13 +100,13 @@ def test_the_count_prior_is_spread_over_all_positions():
 @pytest.mark.parametrize("shape", [at.FLAT, at.SLOPED, at.LINES])
 @pytest.mark.parametrize("pacf", [[], [0.6], [0.5, -0.3, 0.2]])
 def test_local_edits_keep_the_density_of_dense_algebra(shape, pacf):
-    x, _ = make_series("alternating", n_samples=40, shift=2)
+    x, _ = make_series("alternating", n_samples=40, shift=3)
     x, times, order = x - x.mean(), np.arange(40) - 19.5, len(pacf)
     problem = Problem(x, Design(), None, MBIC(), 3)
     target = averaging.make_target(problem, order, times, averaging.Scope([shape], 2))
     slope = 0.03 * (shape == at.SLOPED)
     start = make_state(shape, np.array([10, 20]), 1.0, np.array(pacf), order, slope)
-    record = Chain(target, np.random.default_rng(0), 20).run(start, 30, 20)
+    record = Chain(target, np.random.default_rng(0), 20).run(start, 40, 200)
     differences = []
     for sweep, count in enumerate(record.counts):
         setting = record.settings[sweep]
