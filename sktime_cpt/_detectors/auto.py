@@ -208,7 +208,7 @@ class AutoDetector(Detector):
         DataFrame
             The columns of `PenalizedGA.summary`, and ``probability``, ``kind``
             ("level", "slope" or "both"), ``slope_before`` and ``slope_after`` (per time
-            step). Under a changing trend, the means are those on either side of the change.
+            step). Under a changing trend, the means are those at the change.
 
         Examples
         --------
@@ -259,7 +259,7 @@ class AutoDetector(Detector):
         return super().decompose().assign(probability=self.probability_.copy())
 
     def plot(self, ax: "Axes | None" = None, *, confidence: float = 0.95) -> "Axes":
-        """Draw the series, its fitted mean, its outliers, and how probable each change is.
+        """Draw the series, its fitted mean, its outliers, and each change's chance.
 
         Parameters
         ----------

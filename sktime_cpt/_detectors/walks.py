@@ -99,7 +99,7 @@ class Differences:
     def walk(
         self, series: Series, curve: Floats | None, rng: np.random.Generator
     ) -> Walk:
-        """Find the changes of drift: of a smooth `curve` through the values, if given."""
+        """Find the changes of drift: those of a smooth `curve`, if one is given."""
         size, times, gaps = len(self._values), self._times, self._gaps
         drifts, sure = self._drifts(curve, rng), self._chances > 0.5
         changes, kinds = _merge(
@@ -176,7 +176,7 @@ class Differences:
 
 
 def _sort_out(excess: Floats, outliers: Ints, run: int) -> tuple[Ints, Ints, Floats]:
-    """Group the outlying differences; return the spikes' rows, and the jumps and sizes."""
+    """Group the outlying differences into spikes' rows, and jumps with their sizes."""
     spikes, jumps, sizes = [], [], []
     groups = np.split(outliers, np.flatnonzero(np.diff(outliers) >= run) + 1)
     for group in groups if len(outliers) else []:
@@ -197,7 +197,7 @@ def _sort_out(excess: Floats, outliers: Ints, run: int) -> tuple[Ints, Ints, Flo
 
 
 def _jump_chances(scores: Floats, usual: Floats) -> Floats:
-    """Weigh a jump, of which a series has about one, against the differences' own tail."""
+    """Weigh a jump, of which a series has about one, against the usual tail."""
     if not len(scores) or np.ptp(usual) < 1e-9:
         return np.ones(len(scores))
     freedom = 4.0 + 6.0 / max(stats.kurtosis(usual), 0.2)

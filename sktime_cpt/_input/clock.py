@@ -50,9 +50,7 @@ def make_clock(times: pd.Index, *, weekends: bool = False) -> Clock:
     elapsed, seconds = _elapsed(times)
     gaps = np.diff(elapsed)
     if not (gaps.any() and np.isfinite(elapsed).all()):
-        warn(
-            "The times of X are all equal, or infinite: trend and season follow the rows."
-        )
+        warn("The times of X are all equal, or infinite, so the rows are used.")
         return Clock(np.arange(len(times), dtype=np.int64))
     step = float(np.median(gaps[gaps > 0]))
     return Clock(elapsed / step, seconds and seconds * step)

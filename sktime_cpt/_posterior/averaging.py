@@ -123,7 +123,7 @@ def average_series(
 def _without_noise(
     problem: Problem, times: Floats, shapes: list[int], pilot: Model
 ) -> Average | None:
-    """Return the answer if steps or one line leave no noise, and so nothing to average."""
+    """Return the answer if steps or one line leave no noise to average over."""
     whole = even_bounds(0, len(times))
     if pilot.is_exact and at.FLAT in shapes:
         shape, changes = at.FLAT, pilot.changepoints
@@ -196,7 +196,7 @@ def _average(
 
 
 def sample(chain: Chain, starts: list[State]) -> Record:
-    """Find the explanations near the starts, then run one chain that leaps among them."""
+    """Find the explanations near the starts, and run a chain that leaps among them."""
     chain.aim([start.changes for start in starts])
     tries = [(start, True) for start in starts]
     tries += [(start, False) for start in starts if not len(start.changes)]

@@ -150,14 +150,14 @@ def _summit(power: Floats, peak: int) -> float:
 
 
 def _near(frequency: float, span: int) -> list[float]:
-    """Return the period of a wave, and the whole periods that it may be a harmonic of."""
+    """Return a wave's period, and the whole periods that it may be a harmonic of."""
     multiples = np.arange(1, 4) / frequency
     slips = np.abs(np.rint(multiples) / multiples - 1.0) * frequency * span
     return [*np.rint(multiples[slips < 0.25]).astype(int).tolist(), 1.0 / frequency]
 
 
 def _has_plateaus(values: Floats, steps: np.ndarray, period: float) -> bool:
-    """Tell whether a long period has the shape of a square wave: evenly spaced shifts."""
+    """Tell whether a long period is a square wave: evenly spaced shifts."""
     if period <= FREE_PERIOD or period in _USUAL:
         return False
     turns = np.exp(-2j * math.pi * steps / period)

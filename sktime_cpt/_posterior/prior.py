@@ -36,14 +36,18 @@ from sktime_cpt._posterior.segments import (
 KINDS = ("level", "slope", "both")
 # Shifts tend to share a size, which is learnt. Believing that more finds weak repeated
 # shifts, and misses a lone weak one among large ones.
-SHARED, SIZE_SPREAD, LEAST_SIZE, SIZE_TAIL = 0.87, 0.2, 0.7, 0.7
-ONWARD = 1 / 3  # the chance of a shift in the last one's direction, for random levels
+SHARED, SIZE_SPREAD, LEAST_SIZE, SIZE_TAIL = 0.9, 0.2, 0.7, 0.7
+ONWARD = 0.28  # the chance that a shift goes the last one's way; random levels give 1/3
 ODD_SIZE = 1.5  # the likeliest size of the other shifts
 BEND = 3.0  # and of a bend, times the harmonic sum of its segments' lengths
 RISE = 3.0  # the scale of a trend's rise over the whole record
 KIND_CHANCES = (0.15, 0.65, 0.2)
 # For each shape, the weights of no change, of one, and of more.
-SHAPE_WEIGHTS = {FLAT: (0.3, 0.2, 0.2), SLOPED: (0.3, 0.1, 0.14), LINES: (0, 0.15, 0.1)}
+SHAPE_WEIGHTS = {
+    FLAT: (0.32, 0.2, 0.2),
+    SLOPED: (0.4, 0.055, 0.14),
+    LINES: (0, 0.12, 0.08),
+}
 # A lone slight shift looks like a trend, and a slight trend with a shift looks like
 # alternating shifts. Below these sizes, each loses weight with the square of its size.
 PLAIN_SHIFT, PLAIN_RISE = 1.5, 3.5

@@ -51,7 +51,7 @@ def lines_cost(
 
 
 def walk_cost(values: Floats, order: int) -> float:
-    """Return the BIC of a walk with one drift. Its first value counts as one more rise."""
+    """Return the BIC of a walk with one drift. Its first value counts as a rise."""
     rises = np.diff(values)
     return _noise_cost(rises, {0, 1, order}) * len(values) / len(rises)
 

@@ -28,7 +28,7 @@ WEIGHT = 9  # the logarithm of what it multiplies the posterior by
 LINK, SHIFT, VAR_SHIFT, KIND = range(10, 14)  # of the change at its start
 WIDTH = 14
 
-# Columns of the table of sums. Those that follow are of time by the value k rows before.
+# Columns of the table of sums. The last are of time by the value k rows before.
 _VALUE, _SUM, TIME, _SUM_TIME, _SUM_TIME_SQUARED, _SUM_PRODUCT = range(6)
 
 

@@ -29,7 +29,7 @@ _LOOK_BACK = 40  # candidates that a line may pass over in one pass
 def level_starts(
     problem: Problem, order: int, width: int, times: Floats | None
 ) -> list[State]:
-    """Return no change, BIC's best seed, and the fullest seed that is not far behind."""
+    """Return no change, BIC's best seed, and the fullest seed not far behind."""
     span = 1.0 if times is None else float(times[-1])
     moments = make_moments(
         problem.values, order, None if times is None else times / span

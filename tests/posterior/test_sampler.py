@@ -44,7 +44,7 @@ def kinds_density(estimate, spread, size, unit, bend_scale):
 
 
 def log_posterior(x, times, changes, shape, ar, sigma, size, slope=0.0):
-    """Return the log density but for the priors of count and setting; `size` in units."""
+    """Return the log density, but for the priors of the count and the setting."""
     unit = sigma * naive.covariance(ar, [], 1)[0, 0] ** 0.5
     total, fits = -len(x) * np.log(sigma), []
     for start, stop in itertools.pairwise([0, *changes, len(x)]):
