@@ -15,8 +15,9 @@ from sktime_cpt._base.params import (
     check_seed,
     refuse,
 )
-from sktime_cpt._detectors.base import Detection, Detector, check_limits
+from sktime_cpt._detectors.base import Detection, Detector
 from sktime_cpt._detectors.explaining import EDGE_LENGTH, Explainer, Explanation
+from sktime_cpt._detectors.limits import check_limits
 from sktime_cpt._input.series import Series
 from sktime_cpt._input.times import are_years
 from sktime_cpt._posterior.periods import find_period

@@ -5,7 +5,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
-import joblib
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -14,8 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._base.distance import changepoints_to_labels, score_prediction
-from sktime_cpt._base.params import Order, check_integer, check_number, check_order
-from sktime_cpt._base.warning import warn
+from sktime_cpt._base.params import check_number
 from sktime_cpt._detectors.estimator import SeriesEstimator
 from sktime_cpt._input.series import Series
 from sktime_cpt._likelihood.arma import Noise
@@ -310,44 +308,8 @@ def _describe(setting: Any) -> Any:
         return type(setting), [(n, _describe(getattr(setting, n))) for n in names]
     if isinstance(setting, np.ndarray):
         return setting.tolist()
-    if isinstance(setting, list | tuple):
+    if isinstance(setting, list | tuple | set):
         return [_describe(item) for item in setting]
-    if isinstance(setting, Hashable):
-        return type(setting), setting
-    return joblib.hash(setting)
-
-
-class Limits(NamedTuple):
-    """The checked parameters that detectors of several changes share."""
-
-    order: Order | None
-    min_length: int
-    max_changepoints: int | None
-
-
-def check_limits(
-    order: Any,
-    min_segment_length: Any,
-    max_changepoints: Any,
-    n_samples: int,
-    edge: int | None = None,
-) -> Limits:
-    """Check those parameters against the length of the series.
-
-    `edge` is the length that is enough for the first and the last segment.
-    """
-    length = check_integer("min_segment_length", min_segment_length, 1)
-    if max_changepoints is not None:
-        max_changepoints = check_integer("max_changepoints", max_changepoints, 0)
-    if n_samples < length:
-        raise ValueError(
-            f"X is too short for one segment: it has {n_samples} samples "
-            f"(n_samples={n_samples}) and min_segment_length={length}."
-        )
-    checked = check_order(order, n_samples)
-    if n_samples < 2 * min(length, edge or length):
-        warn(
-            f"No change can be found: X has {n_samples} samples, and two segments of "
-            f"min_segment_length={length} need {2 * length}.",
-        )
-    return Limits(checked, length, max_changepoints)
+    if isinstance(setting, dict):
+        return _describe(list(setting.items()))
+    return type(setting), setting if isinstance(setting, Hashable) else id(setting)

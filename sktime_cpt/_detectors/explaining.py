@@ -7,7 +7,7 @@ import numpy as np
 
 from sktime_cpt._base.arrays import Floats, Ints, as_bounds, even_bounds
 from sktime_cpt._base.params import Order
-from sktime_cpt._detectors.base import Limits
+from sktime_cpt._detectors.limits import Limits
 from sktime_cpt._detectors.walks import Differences, may_wander
 from sktime_cpt._input.series import Series
 from sktime_cpt._likelihood.intervals import slope_error
@@ -116,7 +116,7 @@ class Explainer:
             walk = differences.walk(self._series, None, self._rng)
             rest = differences.bridged() - walk.lines.mean(times) / walk.unit
             walking = walk_cost(rest, order) - _WALK_MARGIN
-            if walking + changes_price(np.count_nonzero(walk.kinds), size) > bar:
+            if walking + changes_price(int(np.count_nonzero(walk.kinds)), size) > bar:
                 return None
         else:
             return None
@@ -179,8 +179,8 @@ class Explainer:
 
     def _average(self, treatment: Treatment, shapes: list[int]) -> Average:
         design = self._flat if shapes == [FLAT] else self._sloped
-        order, *limits = self._limits
-        problem = Problem(treatment.values, design, order, MBIC(), *limits)
+        order, length, most = self._limits
+        problem = Problem(treatment.values, design, order, MBIC(), length, most)
         return average_series(
             problem, self._times, Scope(shapes, self._edge), self._rng
         )

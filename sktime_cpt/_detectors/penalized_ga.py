@@ -13,7 +13,8 @@ from sktime_cpt._base.params import (
     check_number,
     check_seed,
 )
-from sktime_cpt._detectors.base import Detection, Detector, Limits, check_limits
+from sktime_cpt._detectors.base import Detection, Detector
+from sktime_cpt._detectors.limits import Limits, check_limits
 from sktime_cpt._input.series import Series
 from sktime_cpt._likelihood.regression import Design
 from sktime_cpt._report.calendar import (

@@ -9,7 +9,8 @@ import numpy as np
 
 from sktime_cpt._base.arrays import as_bounds
 from sktime_cpt._base.params import OrderLike
-from sktime_cpt._detectors.base import Detection, Detector, Limits, check_limits
+from sktime_cpt._detectors.base import Detection, Detector
+from sktime_cpt._detectors.limits import Limits, check_limits
 from sktime_cpt._input.series import Series
 from sktime_cpt._likelihood.model import fit_model
 from sktime_cpt._likelihood.regression import Design

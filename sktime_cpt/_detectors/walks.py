@@ -14,7 +14,7 @@ from scipy.signal import filtfilt
 
 from sktime_cpt._base.arrays import Floats, Ints, as_bounds, even_bounds, inner
 from sktime_cpt._base.params import Order
-from sktime_cpt._detectors.base import Limits
+from sktime_cpt._detectors.limits import Limits
 from sktime_cpt._input.series import Series, read_series, standardise
 from sktime_cpt._likelihood.lines import Lines, fit_lines
 from sktime_cpt._likelihood.model import fit_model
@@ -136,7 +136,7 @@ class Differences:
         )
 
     def _drifts(self, curve: Floats | None, rng: np.random.Generator) -> Average:
-        order, *limits = self._limits
+        order, length, most = self._limits
         rises, size = self._treated.values, len(self._gaps)
         scope = Scope([FLAT], self._limits.min_length, _DRIFT_SIZE)
         order = order and Order(max(sum(order) - 1, 0))
@@ -151,7 +151,7 @@ class Differences:
                 size=min(scope.size, 7.0 / math.sqrt(size)),
                 tolerance=_KNEE * reach**2 / size,
             )
-        problem = Problem(rises, Design(), order, MBIC(), *limits)
+        problem = Problem(rises, Design(), order, MBIC(), length, most)
         return average_series(problem, self._times[1:], scope, rng)
 
     def _cleaned(self, series: Series) -> tuple[Treatment, float]:
@@ -177,18 +177,26 @@ class Differences:
 
 def _sort_out(excess: Floats, outliers: Ints, run: int) -> tuple[Ints, Ints, Floats]:
     """Group the outlying differences into spikes' rows, and jumps with their sizes."""
-    spikes, jumps, sizes = [], [], []
-    groups = np.split(outliers, np.flatnonzero(np.diff(outliers) >= run) + 1)
-    for group in groups if len(outliers) else []:
-        net, largest = excess[group].sum(), group[np.abs(excess[group]).argmax()]
-        if abs(net) < 0.5 * abs(excess[largest]):
-            if group[-1] - group[0] < run:
-                spikes += range(group[0] + 1, group[-1] + 1)
-        elif largest in (0, len(excess) - 1):  # one value at an end may be either
-            spikes.append(largest and largest + 1)
+    spikes: list[int] = []
+    jumps: list[int] = []
+    sizes: list[float] = []
+    waiting = outliers.tolist()[::-1]
+    while waiting:
+        first = waiting.pop()
+        near = [first, *(row for row in waiting[:-run:-1] if row - first < run)]
+        totals = np.cumsum(excess[near])
+        undone = np.abs(totals) < 0.5 * np.maximum.accumulate(np.abs(totals))
+        if undone.any():
+            near = near[: np.flatnonzero(undone)[-1] + 1]
+            spikes += range(first + 1, near[-1] + 1)
+        elif (largest := near[np.abs(excess[near]).argmax()]) in (0, len(excess) - 1):
+            spikes.append(largest and largest + 1)  # one value at an end may be either
+        elif jumps and largest + 1 - jumps[-1] < run:
+            sizes[-1] += totals[-1]
         else:
             jumps.append(largest + 1)
-            sizes.append(net)
+            sizes.append(totals[-1])
+        del waiting[len(waiting) - len(near) + 1 :]
     return (
         np.array(spikes, dtype=np.int64),
         np.array(jumps, dtype=np.int64),

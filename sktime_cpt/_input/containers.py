@@ -87,7 +87,7 @@ def as_one_series(X: Any) -> Any:
     library = library_of(X)
     if library == "xarray" and len(getattr(X, "data_vars", ())) == 1:
         (X,) = X.data_vars.values()
-    if library == "xarray" and getattr(X, "ndim", 0):
+    if library == "xarray" and getattr(X, "ndim", 0) > 0:
         if X.size != max(X.shape):
             raise ValueError(
                 f"X has the dimensions {dict(X.sizes)}, but must be one series. Select "

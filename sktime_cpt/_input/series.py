@@ -83,8 +83,8 @@ class Series(NamedTuple):
         """Return the values with any missing-value code brought near the rest."""
         observed = self.observed(self.raw)
         sample = observed[:: len(observed) // 9_999 | 1]
-        low, high = np.quantile(sample, [0.05, 0.95], method="nearest").tolist()
-        reach = 1e4 * (high - low)
+        low, high = np.quantile(sample, [0.2, 0.8], method="nearest").tolist()
+        reach = 1e9 * (high - low)
         if not reach or low - reach <= observed.min() <= observed.max() <= high + reach:
             return self.values
         return standardise(np.clip(observed, low - reach, high + reach))[0]

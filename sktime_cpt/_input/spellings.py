@@ -1,6 +1,6 @@
 """Dates as people write them: as text, packed into a number, or split into fields."""
 
-import calendar
+import datetime
 import functools
 import re
 
@@ -148,10 +148,10 @@ def _fields(text: str, order: str) -> tuple[int, int, int]:
         return year, month, day_number
     if len(numbers) == 2 and any(long):
         year, part = numbers if year_first else numbers[::-1]
-        if letters == "w" and 1 <= part <= 53 and year > 1:
-            fourth = calendar.weekday(year, 1, 4)
-            monday = np.datetime64(f"{year:04}-01-04") + (7 * (part - 1) - fourth)
-            return monday.item().timetuple()[:3]  # type: ignore[no-any-return]
+        if letters == "w" and 1 <= part <= 53 and 1 < year < 9999:
+            monday = datetime.date.fromisocalendar(year, 1, 1)
+            monday += datetime.timedelta(weeks=part - 1)
+            return monday.year, monday.month, monday.day
         if not letters and order == "ymd" and part == (year + 1) % 100:  # as in 1990/91
             return year, 1, 1
         if letters in ("", "m", "q"):

@@ -86,8 +86,8 @@ def _plain(labels: pd.Index) -> pd.Index:
 def _from_present(labels: pd.Index) -> TimeAxis:
     if isinstance(labels, pd.PeriodIndex):
         at = labels.asfreq("s", how="start")
-        fields = (np.asarray(f) for f in (at.year, at.month, at.day))
-        times = compose(*fields, seconds=at.asi8 % 86_400)
+        years, months, days = np.array([at.year, at.month, at.day])
+        times = compose(years, months, days, at.asi8 % 86_400)
         return TimeAxis(
             times if times.nunique() == labels.nunique() else labels.to_timestamp()
         )

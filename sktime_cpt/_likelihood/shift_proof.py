@@ -54,16 +54,16 @@ def gram(columns: Any, weights: Floats) -> Floats:
 
 def shift_proof_mean(values: Floats, design: Design) -> Floats:
     """Return the trend plus the season, by robust regression on the differences."""
-    rows = sample_rows(len(values), design)
+    values, rows = _without_codes(values, design), sample_rows(len(values), design)
     columns = filtered_columns(design, rows, 1.0)
     rises = values[rows] - values[rows - 1]
-    # Weights would take too many turns to subdue a missing-value code.
+    # Weights would take too many turns to subdue a huge step.
     rises, weights = clip_tails(rises, 50.0), np.ones(len(rows))
     for _ in range(8):
         fitted = np.linalg.solve(gram(columns, weights), columns.T @ (weights * rises))
         errors = np.abs(rises - columns @ fitted)
         limit = 2.0 * _upper_size(errors) + 1e-300  # 3.3 Gaussian deviations
-        before, weights = weights, (limit / np.maximum(errors, limit)) ** 2
+        before, weights = weights, (limit / errors.clip(limit, 1e6 * limit)) ** 2
         if np.abs(weights / before - 1.0).max() < 0.2:
             break
     has_trend = design.times is not None
@@ -74,6 +74,22 @@ def clip_tails(values: Floats, multiple: float) -> Floats:
     """Clip at a multiple of the size that nine values in ten stay below."""
     reach = multiple * _upper_size(values) or np.inf
     return np.clip(values, -reach, reach)
+
+
+def _without_codes(values: Floats, design: Design) -> Floats:
+    """Replace gross spikes, unless they come at the same phase in most cycles.
+
+    In two or three cycles no regression could tell them from the season.
+    """
+    if len(values) > _ROWS:
+        return values
+    medians = median_filter(values, 9, mode="mirror")
+    rises = np.abs(np.diff(values))
+    gross = np.abs(values - medians) > (30.0 * np.quantile(rises, 0.6) or np.inf)
+    if design.phases is not None and gross.any():
+        shares = np.bincount(design.phases, gross) / np.bincount(design.phases)
+        gross &= (shares[design.phases] <= 0.5) | (design.basis is not None)
+    return np.where(gross, medians, values)
 
 
 def despiked(values: Floats) -> Floats:

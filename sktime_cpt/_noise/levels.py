@@ -160,7 +160,7 @@ class Levels:
             high = min(at + _REACH, bounds[index + 1] - run)
             right = int(np.searchsorted(self.bounds, at))
             sides = slice(right - 1, right + 1)
-            means, scales = self.means[sides], spreads[sides] + 1e-300
+            means, scales = self.means[sides], spreads[sides] + 1e-100
             if low < high and abs(means[1] - means[0]) > _PLAIN * scales.min():
                 scores = np.abs(values[low:high, None] - means) / (2.0 * scales)
                 losses = 4.0 * np.log(np.hypot(1.0, scores)) + np.log(scales)
@@ -216,7 +216,7 @@ class Levels:
         """
         squares = self._sums(white * white) / np.maximum(self._sums(self._live), 1.0)
         lack = np.where(self._is_tied & (squares < _THIN), 1.0 - squares, 0.0)
-        usual = inner(white, white) / max(np.count_nonzero(self._live), 1)
+        usual = inner(white, white) / max(int(self._live.sum()), 1)
         sizes = np.sqrt(np.where(self._live, self._rows(lack), min(usual, 1.0)))
         rows = np.flatnonzero(sizes)
         side = np.sign(white[np.abs(white).argmax()])  # so that -X mirrors X

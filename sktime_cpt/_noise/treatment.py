@@ -48,7 +48,7 @@ def treat(series: Series, design: Design, run: int, edge: int) -> Treatment:
     Runs shorter than `run` can be outliers; at an end, runs shorter than `edge`.
     """
     values = series.values
-    run = max(min(run, len(values) // 4), 1)
+    run = max(min(run, len(values) // 3), 1)
     if design.n_terms:
         values = values - shift_proof_mean(values, design)
     if not looks_rough(values, run) or (design.n_terms and np.ptp(values) < 1e-9):
@@ -72,6 +72,8 @@ def treat(series: Series, design: Design, run: int, edge: int) -> Treatment:
     cleaned[outliers] = np.ldexp(
         expected * unit + math.ldexp(centre, -exponent), exponent
     )
+    if not design.n_terms:  # in a degenerate series a level may be of outliers alone
+        cleaned = cleaned.clip(raw[~outliers].min(), raw[~outliers].max())
     values, units = standardise(cleaned)
     rescale = math.ldexp(unit / units.scale, exponent - units.exponent)
     scale = levels.scale * rescale

@@ -255,7 +255,7 @@ def _explore(chain: Chain, start: State, *, free: bool) -> _Anchor | None:
 
 def _is_settled(records: list[Record]) -> bool:
     """Tell whether every batch gives one count a clear lead."""
-    leaders = set()
+    leaders: set[int] = set()
     for record in records:
         shares = np.bincount(record.counts) / len(record.counts)
         leaders.add(int(shares.argmax()) if shares.max() > 0.65 else -len(leaders) - 1)

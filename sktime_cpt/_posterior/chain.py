@@ -98,7 +98,9 @@ class Chain:
         errors = np.full(len(setting), 1.0 / math.sqrt(self.size))
         errors[: at.ANGLES] = 0.0, errors[0] / math.sqrt(2.0), 0.3, 0.0
         if self.target.sums.shape[1] > at.TIME:
-            gain = max(np.prod(1.0 - np.sin(setting[at.ANGLES :])), 3.0 / self.size)
+            gain = max(
+                float(np.prod(1.0 - np.sin(setting[at.ANGLES :]))), 3.0 / self.size
+            )
             span = self.target.sums[-2, at.TIME] - self.target.sums[0, at.TIME]
             deviation = math.exp(setting[at.LOG_SIGMA]) / gain
             errors[at.COMMON_SLOPE] = deviation * math.sqrt(12.0 / self.size) / span

@@ -81,7 +81,7 @@ def _weigh(values: Floats, cycle: Cycle, period: float | pd.Timedelta) -> _Seaso
     weighed = [weigh_harmonics(values, rows, cycle, phi, _HARMONICS) for phi in phis]
     best = int(np.argmin([one.cost for one in weighed]))
     gain = min(one.cost_without for one in weighed) - weighed[best].cost
-    return _Season(gain, period, cycle, weighed[best].count, phis[best])
+    return _Season(gain, period, cycle, weighed[best].harmonics, phis[best])
 
 
 def _from_calendar(
@@ -116,7 +116,7 @@ def _from_data(
     span = int(steps[-1]) + 1
     if span > 20 * len(values):
         return []
-    rises = np.diff(values)
+    rises: np.ndarray = np.diff(values)
     rises = np.bincount(steps[1:], clip_tails(rises - rises.mean(), 4.0), span)
     length = fft.next_fast_len(4 * span, real=True)
     power = np.abs(fft.rfft(rises, length)) ** 2

@@ -38,6 +38,7 @@ def _time_axis(ax: "Axes", series: Series) -> np.ndarray:
     """Label the horizontal axis, and return each row's place on it."""
     labels, times, default = series.labels, series.axis.times, "time"
     name = labels.name
+    places: np.ndarray
     is_dated = labels.dtype.kind in "mM" or isinstance(labels, pd.PeriodIndex)
     if ax.has_data() and not ax.xaxis.have_units() and not is_dated:
         # The user drew these labels before us, and no library reads them as dates.

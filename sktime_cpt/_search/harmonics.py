@@ -30,7 +30,7 @@ _LEAST_IN_PILOT = 3  # the differences hardly show slow waves, which pass for sh
 class Weighed(NamedTuple):
     """A choice, and -2 log L plus the terms' price, with the season and without."""
 
-    count: int | None  # None for free means
+    harmonics: int | None  # None for free means
     cost: float
     cost_without: float
 
@@ -43,7 +43,7 @@ def choose_harmonics(values: Floats, times: Floats | None, cycle: Cycle) -> int 
     """
     if cycle.allows_free_means and cycle.period <= FREE_PERIOD:
         return None
-    count = weigh_harmonics(values, times, cycle, 1.0).count
+    count = weigh_harmonics(values, times, cycle, 1.0).harmonics
     if count is not None:
         count = min(max(count, _LEAST_IN_PILOT), most_harmonics(cycle))
     design = cycle.design(times, count)
@@ -51,7 +51,7 @@ def choose_harmonics(values: Floats, times: Floats | None, cycle: Cycle) -> int 
     values = values - rest + despiked(rest)
     model = seasonal_pilot(Problem(values, design, Order(1), MBIC(), PILOT_LENGTH))
     level = model.residuals + model.shared_mean()
-    return weigh_harmonics(level, times, cycle, float(model.noise.pacf[0])).count
+    return weigh_harmonics(level, times, cycle, float(model.noise.pacf[0])).harmonics
 
 
 def most_harmonics(cycle: Cycle) -> int:

@@ -50,9 +50,8 @@ class _Steps:
         self._size, self._pricing = size, pricing
         self._precision = Whitener(noise, size).precision
         table = np.eye(model.design.n_phases) if basis is None else basis
-        columns = np.column_stack(
-            [np.ones(size), table[phases], *[times] * (times is not None)]
-        )
+        columns = np.c_[np.ones(size), table[phases]]
+        columns = columns if times is None else np.c_[columns, times]
         weighted = np.column_stack([self._precision(column) for column in columns.T])
         sizes, axes = np.linalg.eigh(columns.T @ weighted)
         axes = axes[:, sizes > 1e-10 * sizes[-1]] / np.sqrt(
@@ -91,7 +90,9 @@ class _Steps:
 
     def _column(self, position: int) -> Floats:
         if position not in self._columns:
-            step = self._precision(1.0 * (np.arange(self._size) >= position))
+            step = self._precision(
+                np.repeat([0.0, 1.0], [position, self._size - position])
+            )
             self._columns[position] = (
                 _from_each_row(step) - self._overlaps @ self._overlaps[position]
             )

@@ -183,6 +183,21 @@ def test_outliers_with_trend_season_and_gaps():
     np.testing.assert_allclose(parts.adjusted, x - parts.level + parts.level.iloc[-1])
 
 
+def test_in_two_cycles_a_code_does_not_become_the_season():
+    x = steps(0, [0], [24]) + 5 * np.sin(np.arange(24) * np.pi / 6)
+    x[7] = -9999
+    detector = PenalizedGA(period=12).fit(x)
+    assert 7 in detector.outliers_
+    assert np.abs(detector.fitted_mean_).max() < 10
+
+
+def test_a_spike_in_every_cycle_is_the_season():
+    x = steps(0, [0], [140]) + 1000 * (np.arange(140) % 7 == 3)
+    detector = PenalizedGA(period=7).fit(x)
+    assert (detector.n_changepoints_, len(detector.outliers_)) == (0, 0)
+    assert cpt.AutoDetector().fit(x).period_ == 7
+
+
 def test_the_papers_settings_set_nothing_aside():
     x = rough_noise.burst(np.random.default_rng(0), 0 * MEAN, 0.0)
     plain = PenalizedGA(distribution="gaussian").fit(x)

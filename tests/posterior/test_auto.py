@@ -163,7 +163,7 @@ def test_in_a_walk_a_spike_is_no_jump_and_the_mean_follows_the_data():
 def test_a_smooth_curve_is_not_cut_into_pieces(curve):
     detector = AutoDetector().fit(curve + noise(0, ar=0) / 10)
     assert detector.n_changepoints_ <= 2
-    assert np.abs(detector.fitted_mean_ - curve).max() < 0.5
+    assert np.abs(detector.fitted_mean_ - curve).max() < 0.02 * np.ptp(curve)
 
 
 @pytest.mark.parametrize(
