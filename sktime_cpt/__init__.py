@@ -1,4 +1,4 @@
-"""Find mean shifts in autocorrelated time series, with scikit-learn estimators."""
+"""Find shifts and bends in autocorrelated time series, as scikit-learn estimators."""
 
 from sktime_cpt import datasets
 from sktime_cpt._base.distance import (
@@ -21,7 +21,7 @@ from sktime_cpt._workflows.many import detect_many
 from sktime_cpt._workflows.model_selection import ChangepointDistance, WholeSeries
 from sktime_cpt._workflows.path import penalty_path, plot_penalty_path
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AIC",

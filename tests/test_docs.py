@@ -22,12 +22,12 @@ EXAMPLES = {
     "grid_search_penalties": r"best: PenalizedGA\(penalty=.*distance of 0\.",
     "grid_search_detectors": r"zTest\(\): distance 4(.|\n)*best: (Binary|Penalized)",
     "custom_penalty": r"without the history: \[\]\nwith the history: \[120, 330\]",
-    "monthly_station": r"ignoring shifts: -0\.\d+ .*\nwith shifts: \+0\.1",
+    "monthly_station": r"period 12, 4 outliers\n.*: -0\.\d+ .*\nwith shifts: \+0\.1",
     "crying_wolf": r"independent noise: \d\d ours: \[\d+\]",
 }
 STUDIES = {
     "reproduce_paper": "cells are worse than the tolerance",
-    "calibrate": "| sound: AR 0.5 |",
+    "calibrate": "| random walk |",
     "benchmark": "| skchange PELT |",
 }
 
@@ -70,6 +70,7 @@ def test_a_study_in_quick_mode(name, capsys, monkeypatch):
 @pytest.mark.parametrize("page", [name for name, blocks in BLOCKS.items() if blocks])
 def test_the_code_of_a_page(page, capsys):
     """Run the blocks in order. `print(...)  # text` must print that text."""
+    sktime_cpt.datasets.load_nile().to_csv("my_series.csv")  # the reader's own file
     namespace = {"__name__": "page"}
     for block in BLOCKS[page]:
         exec(compile(block, page, "exec"), namespace)

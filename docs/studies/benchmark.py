@@ -1,21 +1,22 @@
-"""Compare accuracy, time and memory with ruptures and skchange, in one run."""
+"""Compare accuracy, time and memory with ruptures, skchange and Rbeast, in one run."""
 
 import functools
+import importlib.util
 import time
 import tracemalloc
 
 import numpy as np
 import pandas as pd
+import rough_noise
 import ruptures
-from skchange.detectors import FPOP, PELT, SeededBinarySegmentation
-from skchange.tuning import BlockBootstrapSampler, CalibratedDetectorFWER
+from skchange.detectors import FPOP, PELT
 from study_tools import Study, measure, pivot, simulate_series
 from tqdm import tqdm
 
 import sktime_cpt as cpt
 
 PHI = 0.5
-PATIENCE = 0.8  # seconds: a peer that took longer is not tried on longer series
+PATIENCE = 0.01  # seconds per 10,000 values: a slower peer gets no longer series
 
 
 def ruptures_pelt(x):
@@ -25,6 +26,21 @@ def ruptures_pelt(x):
 
 def skchange(kind):
     return lambda x: kind().fit(x[:, None]).predict(x[:, None])
+
+
+def rbeast(x):
+    """Run Rbeast for levels alone, and take as many changes as its median count."""
+    import Rbeast
+
+    settings = {
+        "season": "none",
+        "torder_minmax": [0, 0],
+        "quiet": True,
+        "mcmc_seed": 1,
+    }
+    trend = Rbeast.beast(x, start=0, **settings).trend
+    found = np.atleast_1d(trend.cp)[: int(np.ravel(trend.ncp_median)[0])]
+    return np.unique(found[found > 0]).astype(int)
 
 
 def prewhitened(method):
@@ -39,68 +55,54 @@ PEERS = {
     "ruptures KernelCPD": ruptures_pelt,
     "skchange PELT": skchange(PELT),
     "skchange FPOP": skchange(FPOP),
-    "skchange SeededBinarySegmentation": skchange(SeededBinarySegmentation),
 }
 OURS = {
+    "AutoDetector()": cpt.AutoDetector().fit_predict,
     "PenalizedGA()": cpt.PenalizedGA().fit_predict,
-    "PenalizedGA(order=1)": cpt.PenalizedGA(order=1).fit_predict,
+    "WildBinarySegmentation()": cpt.WildBinarySegmentation().fit_predict,
     "SCUSUMzTest(order=1)": cpt.SCUSUMzTest(order=1).fit_predict,
-    "LikelihoodRatioTest(order=1)": cpt.LikelihoodRatioTest(order=1).fit_predict,
-    "BinarySegmentation(order=1)": cpt.BinarySegmentation(order=1).fit_predict,
-    "WildBinarySegmentation(order=1)": cpt.WildBinarySegmentation(order=1).fit_predict,
 }
 
 
 def accuracy(study):
-    methods = {"PenalizedGA()": OURS["PenalizedGA()"]}
-    methods['PenalizedGA("bic")'] = cpt.PenalizedGA("bic").fit_predict
-    for name in (
-        "ruptures KernelCPD",
-        "skchange PELT",
-        "skchange SeededBinarySegmentation",
-    ):
-        methods |= {name: PEERS[name], f"{name}, prewhitened": prewhitened(PEERS[name])}
-    methods["skchange SeededBinarySegmentation, block bootstrap"] = None
-    n_simulations = 19 if study.quick else 199
+    methods = {name: OURS[name] for name in ("AutoDetector()", "PenalizedGA()")}
+    methods |= {name: PEERS[name] for name in ("ruptures KernelCPD", "skchange PELT")}
+    methods["skchange PELT, prewhitened"] = prewhitened(PEERS["skchange PELT"])
+    if importlib.util.find_spec("Rbeast"):
+        methods["Rbeast"] = rbeast
+    elif study.options.update_docs:
+        raise SystemExit("The docs' tables need Rbeast: install the 'benchmark' extra.")
 
-    def make_trial(method, settings):
-        def trial(seeds):
-            run = method
-            if run is None:  # calibrate on a series that is known to have no change
-                quiet, _ = simulate_series(
-                    [*seeds[0], 1], scenario="none", ar=settings["ar"]
-                )
-                calibrated = CalibratedDetectorFWER(
-                    SeededBinarySegmentation(),
-                    sampler=BlockBootstrapSampler(block_length=25),
-                    n_simulations=n_simulations,
-                    random_state=0,
-                ).fit(quiet[:, None])
-                run = lambda x: calibrated.predict(x[:, None])  # noqa: E731
-            series = (simulate_series(seed, **settings) for seed in seeds)
-            return [measure(run(x), y) for x, y in series]
+    def make_trial(method, kind, phi, shift):
+        y = np.arange(500) // 125 * bool(shift)
+        return lambda seeds: [
+            measure(method(kind(np.random.default_rng(seed), shift * (y % 2), phi)), y)
+            for seed in seeds
+        ]
 
-        return trial
-
-    kinds = {f"none, AR {ar}": {"scenario": "none", "ar": ar} for ar in (0, 0.5, 0.9)}
-    for shift, ar in ((1, 0), (1, 0.5), (2, 0.5), (10, 0.5)):
-        kinds[f"3 of {shift}, AR {ar}"] = {
-            "scenario": "alternating",
-            "shift": shift,
-            "ar": ar,
-        }
+    gaussian, spikes, student = (
+        rough_noise.gaussian,
+        rough_noise.spikes,
+        rough_noise.student,
+    )
+    quiet = {f"AR {phi}": (gaussian, phi, 0.0) for phi in (0, 0.5, 0.9)}
+    quiet |= {"spikes": (spikes, 0.5, 0.0), "Student": (student, 0.5, 0.0)}
+    moved = {"1, AR 0": (gaussian, 0, 1.0)}
+    moved |= {f"{shift}, AR 0.5": (gaussian, 0.5, shift) for shift in (1, 2)}
+    moved |= {"2, spikes": (spikes, 0.5, 2.0), "2, Student": (student, 0.5, 2.0)}
     cases = [
-        ({"method": name, "series": kind}, make_trial(method, settings))
-        for kind, settings in list(kinds.items())[:: 4 if study.quick else 1]
+        ({"method": name, "series": label}, make_trial(method, *settings))
+        for label, settings in list((quiet | moved).items())[:: 9 if study.quick else 1]
         for name, method in methods.items()
     ]
-    table = study.simulate("peers", cases, 500)
-    quiet = table["series"].str.startswith("none")
+    table = study.simulate("peers", cases, 300)
+    is_quiet = table["series"].isin(quiet)
     study.publish(
-        "peer false alarms", pivot(table[quiet], "method", "series", "any", "{:.1%}")
+        "peer false alarms", pivot(table[is_quiet], "method", "series", "any", "{:.1%}")
     )
     study.publish(
-        "peer distances", pivot(table[~quiet], "method", "series", "distance", "{:.2f}")
+        "peer distances",
+        pivot(table[~is_quiet], "method", "series", "distance", "{:.2f}"),
     )
 
 
@@ -131,106 +133,62 @@ def bytes_per_point(method, x):
     return peak / len(x)
 
 
-def scaling(study):
-    lengths = [500] if study.quick else [500, 10**4, 10**5, 10**6, 10**7]
+def timed(name, method, x, **labels):
+    row = {"method": name, "N": len(x), "seconds": seconds(method, x), **labels}
+    # tracemalloc does not see the memory of ruptures' C code.
+    if len(x) == 10**6 and not name.startswith("ruptures"):
+        row["bytes"] = bytes_per_point(method, x)
+    return row
 
+
+def publish_times(study, name, table, rows):
+    table["length"] = table["N"].map("N={:,}".format)
+    shown = pivot(table, rows, "length", "seconds", "{:.2g}")
+    if "bytes" in table:
+        memory = table.dropna(subset="bytes")[[*rows, "bytes"]]
+        memory["bytes a point"] = memory.pop("bytes").map("{:.0f}".format)
+        shown = shown.merge(memory, how="left").fillna("")
+    study.publish(name, shown)
+
+
+def scaling(study):
     def compute():  # one at a time, since timings disturb each other
         rows, too_slow = [], set()
-        grid = [(kind, n) for kind in ("few", "many") for n in lengths]
-        for kind, n in tqdm(grid, "scaling"):
-            count = (3 if n == 500 else 9) if kind == "few" else max(n // 1000 - 1, 9)
-            x, white = shifted(n, count)
+        for n in tqdm([500] if study.quick else [500, 10**4, 10**6, 10**7], "scaling"):
+            x, white = shifted(n, 3 if n == 500 else 9)
             for name, method in (OURS | PEERS).items():
-                if (kind, name) not in too_slow:
-                    given = x if name in OURS else white
-                    row = {
-                        "changes": kind,
-                        "N": n,
-                        "method": name,
-                        "seconds": seconds(method, given),
-                    }
-                    # tracemalloc does not see the memory of ruptures' C code.
-                    if n >= lengths[-1] / 10 and not name.startswith("ruptures"):
-                        row["bytes"] = bytes_per_point(method, given)
-                    if row["seconds"] > PATIENCE and name in PEERS:
-                        too_slow.add((kind, name))
-                    rows.append(row)
+                if name not in too_slow:
+                    rows.append(timed(name, method, x if name in OURS else white))
+                    if (
+                        name in PEERS
+                        and n > 500
+                        and rows[-1]["seconds"] > PATIENCE * n / 10**4
+                    ):
+                        too_slow.add(name)
         return pd.DataFrame(rows)
 
-    table = study.saved("scaling", compute)
-    table["length"] = table["N"].map("N={:,}".format)
-    for kind, part in table.groupby("changes"):
-        study.publish(
-            f"seconds {kind}", pivot(part, "method", "length", "seconds", "{:.3g}")
-        )
-    measured = table.dropna(subset="bytes")
-    measured = measured.assign(case=measured["length"] + ", " + measured["changes"])
-    study.publish("memory", pivot(measured, "method", "case", "bytes", "{:.0f}"))
-
-
-def ratios(study):
-    pairs = [
-        ("PenalizedGA(order=1)", 500, 3, "skchange PELT"),
-        ("PenalizedGA(order=1)", 10**6, 9, "skchange FPOP"),
-        ("PenalizedGA(order=1)", 10**6, 999, "skchange FPOP"),
-        ("PenalizedGA()", 10**6, 9, "skchange FPOP"),
-        ("SCUSUMzTest(order=1)", 10**6, 1, "skchange FPOP"),
-        (
-            "WildBinarySegmentation(order=1)",
-            10**5,
-            9,
-            "skchange SeededBinarySegmentation",
-        ),
-    ]
-
-    def compute():
-        rows = []
-        for ours, n, count, peer in tqdm(pairs[: 1 if study.quick else None], "ratios"):
-            x, white = shifted(n, count)
-            ratio = seconds(OURS[ours], x) / seconds(PEERS[peer], white)
-            rows.append((ours, f"{n:,}", count, peer, f"{ratio:.2f}x"))
-        return pd.DataFrame(rows, columns=["ours", "N", "changes", "peer", "CPU time"])
-
-    study.publish("ratios", study.saved("ratios", compute))
+    publish_times(study, "seconds", study.saved("scaling", compute), ["method"])
 
 
 def hard_series(study):
-    shapes = {
-        "constant": lambda ramp, white: 0 * ramp,
-        "random walk": lambda ramp, white: white.cumsum(),
-        "line, no noise": lambda ramp, white: ramp,
-        "line plus noise": lambda ramp, white: 10 * ramp + white,
-        "sine plus noise": lambda ramp, white: 5 * np.sin(20 * ramp) + white,
-    }
+    def make(n):
+        rng, rows = np.random.default_rng(0), np.arange(n)
+        yield "a shift every 1,000", shifted(n, max(n // 1000 - 1, 3))[0]
+        yield "Student noise", rough_noise.student(rng, 2.0 * (10 * rows // n % 2), 0.5)
+        yield "random walk", rng.normal(size=n).cumsum()
 
     def compute():
-        rows = []
-        for n in tqdm([300] if study.quick else [10**5, 10**6, 10**7], "hard series"):
-            parts = np.arange(n) / n, np.random.default_rng(0).normal(size=n)
-            for name, shape in shapes.items():
-                taken = seconds(OURS["PenalizedGA()"], shape(*parts))
-                rows.append((name, f"N={n:,}", taken))
-        return pd.DataFrame(rows, columns=["series", "N", "seconds"])
-
-    table = study.saved("hard_series", compute)
-    study.publish("hard series", pivot(table, "series", "N", "seconds", "{:.3g}"))
-
-
-def many_series(study):
-    def compute():
-        count = 8 if study.quick else 10_000
-        settings = {"scenario": "alternating", "ar": PHI, "shift": 2}
-        data = {seed: simulate_series(seed, **settings)[0] for seed in range(count)}
-        start = time.perf_counter()
-        cpt.detect_many(cpt.PenalizedGA(order=1), data, n_jobs=2, progress=True)
-        taken = f"{time.perf_counter() - start:.0f} s"
         return pd.DataFrame(
-            [{"series of 500": f"{count:,}", "processes": 2, "wall time": taken}]
+            timed(name, OURS[name], x, series=label)
+            for n in tqdm([500] if study.quick else [500, 10**5, 10**6], "hard series")
+            for label, x in make(n)
+            for name in ("AutoDetector()", "PenalizedGA()")
         )
 
-    study.publish("many series", study.saved("many_series", compute))
+    table = study.saved("hard_series", compute)
+    publish_times(study, "hard series", table, ["series", "method"])
 
 
 if __name__ == "__main__":
-    parts = (accuracy, ratios, scaling, hard_series, many_series)
+    parts = (accuracy, scaling, hard_series)
     Study(__doc__, {part.__name__: part for part in parts}).run()

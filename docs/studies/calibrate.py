@@ -1,27 +1,23 @@
 """Measure the error rates of the library with its default settings."""
 
 import numpy as np
-from sklearn.pipeline import make_pipeline
+import pandas as pd
+import rough_noise
 from study_tools import Study, detection_trial, measure, pivot, simulate_series
 
 import sktime_cpt as cpt
 
-SEGMENTERS = {
-    "PenalizedGA": cpt.PenalizedGA(),
+MAIN = {"AutoDetector": cpt.AutoDetector(), "PenalizedGA": cpt.PenalizedGA()}
+SEGMENTERS = MAIN | {
     "BinarySegmentation": cpt.BinarySegmentation(),
     "WildBinarySegmentation": cpt.WildBinarySegmentation(),
 }
 TESTS = {
     "SCUSUMz": cpt.SCUSUMzTest(),
-    "CUSUMz": cpt.CUSUMzTest(),
     "CUSUMz, crop 0.05": cpt.CUSUMzTest(crop=0.05),
     "LRT": cpt.LikelihoodRatioTest(),
-    "LRT, crop 0.05": cpt.LikelihoodRatioTest(crop=0.05),
-    "CUSUM": cpt.CUSUMTest(),
     "SCUSUM": cpt.SCUSUMTest(),
 }
-STEPS = np.arange(720)
-SEASON = 10 * np.sin(STEPS * np.pi / 6)
 
 
 def noise(ar, ma=(), **settings):
@@ -43,9 +39,7 @@ def cross(methods, kinds):
 
 def false_alarms(study):
     kinds = [noise(ar) for ar in (-0.7, 0, 0.5, 0.75, 0.9, (0.6, 0.3))]
-    kinds += [noise(*pair) for pair in ((0.5, 0.4), (0.8, -0.5), (0.9, -0.6))]
-    kinds += [noise(ar, n_samples=n) for n in (100, 60) for ar in (0, 0.4)]
-    kinds += [noise(0.4, n_samples=30)]
+    kinds += [noise(0.9, -0.6), *(noise(0.4, n_samples=n) for n in (100, 30, 12))]
     table = study.simulate("false_alarms", cross(SEGMENTERS, kinds), 1_000)
     study.publish(
         "false alarms", pivot(table, ["N", "series"], "method", "any", "{:.1%}")
@@ -55,173 +49,159 @@ def false_alarms(study):
 def distances(study):
     kinds = [
         (
-            "3 alternating of 2, AR 0.5",
-            {"scenario": "alternating", "ar": 0.5, "shift": 2},
-        ),
-        ("3 alternating of 1, AR 0.5", {"scenario": "alternating", "ar": 0.5}),
-        (
-            "9 alternating of 1.5, AR 0",
-            {"scenario": "alternating", "n_changepoints": 9, "shift": 1.5},
-        ),
-        ("keyblade, AR 0.25", {"scenario": "keyblade", "ar": 0.25}),
+            f"{count} of {shift}, AR {ar}",
+            {
+                "scenario": "alternating",
+                "n_changepoints": count,
+                "shift": shift,
+                "ar": ar,
+            },
+        )
+        for count, shift, ar in [
+            (1, 1, 0.5),
+            (3, 1, 0.5),
+            (3, 2, 0.5),
+            (9, 2, 0.5),
+            (9, 1.5, 0),
+        ]
     ]
-    methods = {
-        **SEGMENTERS,
-        'PenalizedGA("bic", order=1)': cpt.PenalizedGA("bic", order=1),
+    table = study.simulate("distances", cross(SEGMENTERS, kinds), 500)
+    study.publish("distances", pivot(table, "series", "method", "distance", "{:.2f}"))
+
+
+def rough(study):
+    def rough_trial(detector, kind, phi, with_shifts):
+        y = np.arange(500) // 125
+
+        def run(rng):
+            found = {"any": len(detector.fit_predict(kind(rng, 0.0 * y, phi))) > 0}
+            if with_shifts:
+                shifted = detector.fit_predict(kind(rng, 2.0 * (y % 2), phi))
+                found["distance"] = measure(shifted, y)["distance"]
+            return found
+
+        return lambda seeds: [run(np.random.default_rng(seed)) for seed in seeds]
+
+    methods = SEGMENTERS | {"SCUSUMz": TESTS["SCUSUMz"]}
+    cases = [
+        (
+            {"method": name, "noise": kind.__name__.replace("_", " ")},
+            rough_trial(detector, kind, phi, name in MAIN),
+        )
+        for kind, phi, _ in rough_noise.KINDS
+        for name, detector in methods.items()
+    ]
+    table = study.simulate("rough", cases, 400)
+    table["cell"] = table["any"].map("{:.1%}".format)
+    table["cell"] += table["distance"].map(" / {:.2f}".format).replace(" / nan", "")
+    study.publish("rough", pivot(table, "noise", "method", "cell", "{}"))
+
+
+def shapes(study):
+    t, months = np.arange(200), np.arange(720)
+    season = 5 * np.sin(months * np.pi / 6)
+    three = 2.5 * (months[:500] // 125 % 2) + (season + 0.005 * months)[:500]
+    # The mean, its changes, their kind, and the noise's phi; 1 is a random walk.
+    means = {
+        "line, slope 0.08": (0.08 * t, [], "", 0.5),
+        "line, slope 0.01": (0.01 * t, [], "", 0.5),
+        "tent, slopes ±0.08": (-0.08 * abs(t - 100), [100], "slope", 0.5),
+        "bend from 0 to 0.08": (0.08 * (t - 120).clip(0), [120], "slope", 0.5),
+        "staircase of 3 shifts of 4": (4 * (t // 50), [50, 100, 150], "level", 0.5),
+        "random walk": (0 * t, [], "", 1),
+        "walk that gains a drift of 0.8": (0.8 * (t - 100).clip(0), [100], "slope", 1),
+        "walk with a jump of 10": (10 * (t >= 100), [100], "level", 1),
+        **{
+            f"{n} months, slope 0.005": ((season + 0.005 * months)[:n], [], "", 0.4)
+            for n in (36, 120, 360, 720)
+        },
+        "500 such months, 3 shifts of 2.5": (three, [125, 250, 375], "level", 0.5),
     }
-    table = study.simulate("distances", cross(methods, kinds), 500)
-    study.publish("distances", pivot(table, "series", "method", "distance", "{:.3f}"))
+
+    def shape_trial(mean, truth, kind, phi):
+        def run(seed):
+            settings = {"scenario": "none", "n_samples": len(mean), "ar": phi % 1}
+            x, _ = simulate_series(seed, **settings)
+            detector = cpt.AutoDetector().fit(mean + (x.cumsum() if phi == 1 else x))
+            y = cpt.changepoints_to_labels(truth, len(mean))
+            right = detector.summary()["kind"].tolist() == [kind] * len(truth)
+            return measure(detector.changepoints_, y) | {"right": right}
+
+        return lambda seeds: [run(seed) for seed in seeds]
+
+    cases = [({"series": name}, shape_trial(*case)) for name, case in means.items()]
+    table = study.simulate("shapes", cases, 500)
+    shown = {
+        "right number and kinds": table["right"].map("{:.1%}".format),
+        "mean distance": table["distance"].map("{:.2f}".format),
+    }
+    study.publish("shapes", table[["series"]].assign(**shown))
 
 
 def sizes(study):
-    kinds = [noise(ar, n_samples=1000) for ar in (-0.9, 0, 0.5, 0.9, 0.95, (0.6, 0.3))]
-    kinds += [
-        noise(*pair, n_samples=1000) for pair in ((0.5, 0.4), (0.8, -0.5), (0.9, -0.6))
-    ]
-    kinds += [noise(0.4, n_samples=n) for n in (100, 30)]
-    kinds += [
-        (f"AR {ar}, shift {shift}", {"n_samples": 1000, "ar": ar, "shift": shift})
-        for ar, shift in ((0, 0.15), (0.5, 0.3))
-    ]
+    kinds = [noise(ar, n_samples=1000) for ar in (0, 0.5, 0.9)]
+    kinds += [noise(0.9, -0.6, n_samples=1000), noise(0.4, n_samples=30)]
+    kinds += [("AR 0.5, shift 0.3", {"n_samples": 1000, "ar": 0.5, "shift": 0.3})]
     table = study.simulate("sizes", cross(TESTS, kinds), 2_000)
     study.publish("sizes", pivot(table, ["N", "series"], "method", "any", "{:.1%}"))
 
 
-def large_steps(study):
-    def step_trial(detector, shifts):
-        def trial(seeds):
-            runs = []
-            for seed in seeds:
-                pick = np.random.default_rng([*seed, 1]).choice
-                shift = pick(shifts) * pick([-1, 1])
-                place, ar = pick([5, 25, 250, 475, 495]), pick([-0.5, 0, 0.5, 0.8])
-                x, y = simulate_series(seed, changepoints=[place], shift=shift, ar=ar)
-                runs.append(measure(detector.fit_predict(x), y))
-            return runs
-
-        return trial
-
-    uncropped = {name: test for name, test in TESTS.items() if "crop" not in name}
-    cases = [
-        ({"method": name}, step_trial(detector, [10, 100, 1e4, 1e6]))
-        for name, detector in (SEGMENTERS | uncropped).items()
-    ]
-    pipeline = make_pipeline(cpt.ARPrewhitener(), cpt.WildBinarySegmentation(order=0))
-    cases.append(
-        ({"method": "prewhitened WBS, steps of 10"}, step_trial(pipeline, [10]))
-    )
-    table = study.simulate("large_steps", cases, 1_000).set_index("method")
-    shown = table[["in_place", "exact"]].map("{:.1%}".format)
-    shown.columns = ["once and in its place", "and no false alarm elsewhere"]
-    study.publish("large steps", shown.reset_index())
-
-
-def monthly(study):
-    def record_trial(slope, **settings):
-        def trial(seeds):
-            runs = []
-            for seed in seeds:
-                x, y = simulate_series(
-                    seed, n_samples=720, ar=0.4, shift=2.5, **settings
-                )
-                fit = cpt.PenalizedGA(trend=True, period=12).fit(
-                    x + SEASON + slope * STEPS
-                )
-                covered = abs(fit.slope_ - slope) < 1.96 * fit.slope_stderr_
-                runs.append(measure(fit.changepoints_, y) | {"covered": covered})
-            return runs
-
-        return trial
-
-    cases = [
-        ({"series": "trend, no change"}, record_trial(0.005, scenario="none")),
-        (
-            {"series": "trend, 3 alternating"},
-            record_trial(0.005, scenario="alternating"),
-        ),
-        (
-            {"series": "no trend, staircase of 3"},
-            record_trial(0.0, scenario="staircase"),
-        ),
-    ]
-    table = study.simulate("monthly", cases, 500)
-    shown = table[["series"]].assign(
-        **{
-            "right number of changes": table["right_count"].map("{:.1%}".format),
-            "mean distance": table["distance"].map("{:.3f}".format),
-            "slope within 1.96 errors": table["covered"].map("{:.1%}".format),
-        }
-    )
-    study.publish("monthly", shown)
-
-
 def intervals(study):
-    def coverage_trial(detector):
-        def trial(seeds):
-            runs = []
-            for seed in seeds:
-                x, _ = simulate_series(seed, ar=0.5, shift=2)
-                table = detector.fit(x).summary()
-                if len(table):
-                    row = table.iloc[abs(table["position"] - 250).argmin()]
-                    position = row.position_lower <= 250 <= row.position_upper
-                    runs.append(
-                        {
-                            "position": position,
-                            "shift": row.shift_lower <= 2 <= row.shift_upper,
-                        }
-                    )
-                else:
-                    runs.append({"position": False, "shift": False})
-            return runs
+    def coverage_trial(detector, kind):
+        def run(rng):
+            table = detector.fit(kind(rng, np.repeat([0.0, 2.0], 250), 0.5)).summary()
+            if not len(table):
+                return {"position": False, "shift": False}
+            row = table.iloc[abs(table["position"] - 250).argmin()]
+            return {
+                "position": row.position_lower <= 250 <= row.position_upper,
+                "shift": row.shift_lower <= 2 <= row.shift_upper,
+            }
 
-        return trial
+        return lambda seeds: [run(np.random.default_rng(seed)) for seed in seeds]
 
-    methods = SEGMENTERS | {"SCUSUMz": TESTS["SCUSUMz"]}
-    cases = [({"method": name}, coverage_trial(item)) for name, item in methods.items()]
-    table = study.simulate("intervals", cases, 1_000).set_index("method")
-    study.publish(
-        "intervals", table[["position", "shift"]].map("{:.1%}".format).reset_index()
-    )
+    cases = [
+        (
+            {"method": name, "noise": kind.replace("_", " ")},
+            coverage_trial(detector, getattr(rough_noise, kind)),
+        )
+        for kind in ("gaussian", "spikes", "student", "tripled_spread")
+        for name, detector in MAIN.items()
+    ]
+    table = study.simulate("intervals", cases, 500)
+    table["cell"] = table["position"].map("{:.1%} / ".format)
+    table["cell"] += table["shift"].map("{:.1%}".format)
+    study.publish("intervals", pivot(table, "method", "noise", "cell", "{}"))
 
 
-def diagnostics(study):
-    def flag_trial(extra=0.0, order="auto", **settings):
-        def trial(seeds):
-            runs = []
-            for seed in seeds:
-                x = simulate_series(seed, shift=2, **settings)[0] + extra
-                flags = cpt.PenalizedGA(order=order).fit(x).diagnose()["flagged"]
-                runs.append({**flags, "any": flags.any()})
-            return runs
-
-        return trial
-
-    steps = STEPS[:500]
-    trials = {
-        "sound: AR 0.5": flag_trial(ar=0.5),
-        "sound: AR 0.5, N=100": flag_trial(ar=0.5, n_samples=100),
-        "sound: AR (0.5, -0.4)": flag_trial(ar=[0.5, -0.4]),
-        "AR (0.5, -0.4) fitted with order=1": flag_trial(order=1, ar=[0.5, -0.4]),
-        "season of amplitude 1": flag_trial(SEASON[:500] / 10, ar=0.5),
-        "slope of 0.01": flag_trial(0.01 * steps, ar=0.5),
-        "one outlier of 8": flag_trial(8.0 * (steps == 77), ar=0.5),
-        "AR 0.98": flag_trial(ar=0.98),
+def probabilities(study):
+    bands = {
+        "0.2 to 0.4": (0.2, 0.4),
+        "0.55 to 0.75": (0.55, 0.75),
+        "0.83 to 0.97": (0.83, 0.97),
     }
-    cases = [({"series": name}, trial) for name, trial in trials.items()]
-    table = study.simulate("diagnostics", cases, 300).set_index("series")
-    shown = table[[name for name in table if not name.endswith("_se")]]
-    study.publish("diagnostics", shown.map("{:.0%}".format).reset_index())
+
+    def run(seed):
+        x, y = simulate_series(seed, scenario="random", ar=0.5)
+        given = cpt.AutoDetector().fit(x).probability_.reshape(-1, 10).sum(axis=1)
+        held = np.diff(y, prepend=0).reshape(-1, 10).any(axis=1)
+        totals = {}
+        for name, (low, high) in bands.items():
+            inside = (low <= given) & (given < high)
+            totals |= {name: inside.sum(), f"{name} held": held[inside].sum()}
+        return totals
+
+    cases = [({"series": "random"}, lambda seeds: [run(seed) for seed in seeds])]
+    row = study.simulate("probabilities", cases, 1_000).iloc[0]
+    shares = {
+        name: f"{row[name + ' held'] / max(row[name], 1e-9):.2f}" for name in bands
+    }
+    study.publish(
+        "probabilities",
+        pd.DataFrame([{"probability given": "share with a change"} | shares]),
+    )
 
 
 if __name__ == "__main__":
-    parts = (
-        false_alarms,
-        distances,
-        sizes,
-        large_steps,
-        monthly,
-        intervals,
-        diagnostics,
-    )
+    parts = (false_alarms, distances, rough, shapes, sizes, intervals, probabilities)
     Study(__doc__, {part.__name__: part for part in parts}).run()

@@ -2,6 +2,7 @@
 
 import argparse
 import re
+import warnings
 import zlib
 from pathlib import Path
 
@@ -10,7 +11,12 @@ import pandas as pd
 from joblib import Parallel, delayed
 from tqdm import tqdm
 
-from sktime_cpt import changepoint_distance, datasets, labels_to_changepoints
+from sktime_cpt import (
+    ModelWarning,
+    changepoint_distance,
+    datasets,
+    labels_to_changepoints,
+)
 
 DOCS = Path(__file__).resolve().parents[1]
 CHUNK = 50  # runs in one task
@@ -61,7 +67,7 @@ class Study:
                 range(runs)[first : first + CHUNK] for first in range(0, runs, CHUNK)
             ]
             tasks = [
-                delayed(trial)(_seeds(name, labels, chunk))
+                delayed(_quietly)(trial, _seeds(name, labels, chunk))
                 for labels, trial in cases
                 for chunk in chunks
             ]
@@ -95,6 +101,12 @@ class Study:
     def save_figure(self, name, figure):
         folder = DOCS / "images" if self.options.update_docs else self.folder
         figure.savefig(folder / f"{name}.png", dpi=50 if self.quick else 100)
+
+
+def _quietly(trial, seeds):
+    with warnings.catch_warnings():  # a study counts answers, not advice
+        warnings.simplefilter("ignore", ModelWarning)
+        return trial(seeds)
 
 
 def _seeds(name, labels, runs):
@@ -133,14 +145,11 @@ def simulate_series(seed, **settings):
 def measure(found, y):
     """Compare the changes that were found with the true labels."""
     truth = labels_to_changepoints(y)
-    near = [k for k in found if len(truth) and np.abs(truth - k).min() <= 5]
     return {
         "any": len(found) > 0,
         "count": len(found),
         "right_count": len(found) == len(truth),
         "distance": changepoint_distance(found, truth, len(y)),
-        "in_place": near == truth.tolist(),
-        "exact": list(found) == truth.tolist(),
         "location": found[0] if len(found) else np.nan,
     }
 

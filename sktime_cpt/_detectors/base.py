@@ -298,7 +298,9 @@ class Detector(SeriesEstimator, ABC):
         """
         table = self.summary(confidence)
         changes = table[["position", "position_lower", "position_upper"]].to_numpy()
-        return draw_series(ax, self._findings, self.fitted_mean_, changes, confidence)
+        return draw_series(
+            ax, self._findings, self.fitted_mean_, self._season, changes, confidence
+        )
 
 
 def _describe(setting: Any) -> Any:

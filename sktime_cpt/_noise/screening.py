@@ -80,6 +80,7 @@ def _scan(
 ) -> bool:
     size = len(values)
     bar = math.sqrt(2.0 * math.log(size) + 5.5)
+    precision = 1.0 / spread
     # Page's sums, for a spread that is 1.5 times larger or smaller for a while.
     wider = narrower = first = second = count = 0.0
     alarm = 1.2 * (math.log(size) + 3.0)
@@ -89,7 +90,7 @@ def _scan(
         if abs(rise) > 2.5 * scale and _is_spike(values, t, run, scale, bar):
             return True
         if max(abs(rise), abs(previous)) < bar * scale:  # or else it is a step
-            surprise = min(abs(rise - correlation * previous) / spread, _CAP)
+            surprise = min(abs(rise - correlation * previous) * precision, _CAP)
             square = surprise * surprise
             wider = max(wider + 0.278 * (square - 1.46), 0.0)
             narrower = max(narrower + 0.625 * (0.649 - square), 0.0)

@@ -41,9 +41,9 @@ class Spread:
             self._logs = np.log(self._rises + self._offset)
             self._find_breaks()
 
-    def leave_out(self, changes: Ints) -> None:
-        """Find the breaks again without these steps, which pass for spread if dense."""
-        kept = ~np.isin(self._rows, changes, kind="table")
+    def leave_out(self, rows: Ints) -> None:
+        """Find the breaks again, without the jumps into these steps and spikes."""
+        kept = ~np.isin(self._rows, rows, kind="table")
         if len(self.breaks) and not self.is_tied and kept.sum() >= 2 * _SHORTEST:
             self._rows, self._rises = self._rows[kept], self._rises[kept]
             self._logs = self._logs[kept]

@@ -115,7 +115,8 @@ class _Pilot:
             self.shared = unit * model.shared_mean()
             values = given - self.shared
         self._values, self._start = values, model.bounds
-        self._spread.leave_out(model.changepoints)
+        spikes = np.flatnonzero(self._suspects)
+        self._spread.leave_out(np.concatenate([model.changepoints, spikes, spikes + 1]))
         if self._spread.floor is not None:  # a break in the spread is one of the level
             self._start = _with(model.bounds, self._spread.breaks, run)
 

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 _BUCKETS = 2_000  # about one for each column of pixels
 _SKIP = 5  # usual time steps: a longer one is a gap, but a weekend is not
 _REACH = 1.5  # ranges of the other values, beyond which an outlier is off the scale
+_LEVEL = "#00304d"
 _STRIP = 0.12  # of the height, for probabilities from 0 to 1
 _CHANCE = "#117733"
 _SMALL: dict[str, Any] = {"color": _CHANCE, "fontsize": "x-small"}
@@ -111,7 +112,7 @@ def _legend(ax: "Axes") -> None:
     ax.legend(
         loc="upper center",
         bbox_to_anchor=(0.5, -0.17),
-        ncols=6,
+        ncols=4,
         frameon=False,
         fontsize="small",
     )
@@ -124,7 +125,9 @@ def _within_reach(values: Floats, outliers: Ints) -> Floats:
     others = np.delete(values, outliers)
     low, high = np.nanmin(others), np.nanmax(others)
     reach = _REACH * (high - low) or np.inf
-    return np.asarray(np.clip(values, low - reach, high + reach))
+    near = values[(low - reach <= values) & (values <= high + reach)]
+    margin = 0.15 * (high - low) or np.inf
+    return np.asarray(np.clip(values, near.min() - margin, near.max() + margin))
 
 
 def _mark_outliers(
@@ -147,6 +150,7 @@ def draw_series(
     ax: "Axes | None",
     findings: Findings,
     mean: Floats,
+    season: Floats | float,
     changes: Ints,
     confidence: float,
 ) -> "Axes":
@@ -165,6 +169,11 @@ def draw_series(
         )
     else:
         _draw_line(ax, places, mean, color=_MEAN, linewidth=1.1, label="fitted mean")
+    if np.ndim(season):  # among many cycles a shift is hard to see
+        ax.lines[-1].set(linewidth=0.7, alpha=0.7)
+        _draw_line(
+            ax, places, mean - season, color=_LEVEL, lw=1.6, label="without the season"
+        )
     if len(changes):
         at, lower, upper = np.asarray(
             ax.convert_xunits(places[changes.T.ravel()])

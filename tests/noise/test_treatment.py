@@ -49,7 +49,7 @@ def test_a_missing_value_code_hides_nothing(detector, code):
     )
     assert detector.segment_means_ == pytest.approx(means, abs=0.03)
     assert detector.noise_variance_ < 2
-    assert "1 set aside, the largest at 20" in detector.diagnose().finding["outliers"]
+    assert detector.diagnose().finding["outliers"] == "1 set aside, the largest at 20"
 
 
 def dip_before_a_step(seed):
