@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 from sktime_cpt._base.arrays import Flags, Floats, Ints, as_bounds, inner
 from sktime_cpt._noise.confirmation import CLIP, Evidence
 from sktime_cpt._noise.outliers import fill
-from sktime_cpt._noise.spread import Spread, swells
+from sktime_cpt._noise.spread import LEAP, Spread, swells
 from sktime_cpt._search.partition import partition_at_price
 
 _PLAIN = 4.5  # deviations of the noisier side: the values would be outliers otherwise
@@ -17,6 +17,7 @@ _TIGHT = (
     2.25  # deviations: this clip costs a Gaussian 1% of its power, and gains in tails
 )
 _THIN = 0.56  # a clipped variance below this leaves the clip over four deviations out
+_SIGNIFICANT = 12.0  # a squared t statistic: 1 in 2,000 at a given position
 _REACH = 12  # rows by which a large step may be moved
 _PRIOR_ROWS = 20.0  # a tied segment's spread counts as known from this many more rows
 _LENIENT = 1.2  # times ln N: no detector's price of a change is far below this
@@ -46,11 +47,16 @@ class Levels:
         self.phi = min(max(correlation, -0.99), 0.999)
         self._marginal = math.sqrt(inner(scores, scores) / len(scores))
         self.residuals = fill(residuals, outliers, self.phi)
-        self._amount_gains = self._weigh_amounts(kept, outliers, spread.floor)
         self._is_tied = spread.is_tied
         # Whitening leaves ties in runs, which a permutation would find too rare.
         self._weight = 1.0 / (1.0 + max(self.phi, 0.0) * spread.is_tied)
         self.scale = self._innovation_scale()
+        # What each change gains beyond doubt from its spread, whatever its mean says.
+        self._spread_gains = (
+            self._weigh_spells()
+            if spread.floor is None
+            else self._weigh_amounts(kept, outliers, spread.floor)
+        )
         self.scores = (
             self._whiten(self.residuals / self.local) * self.local / self.scale
         )
@@ -61,16 +67,27 @@ class Levels:
     def _rows(self, per_segment: np.ndarray) -> np.ndarray:
         return np.repeat(per_segment, self._lengths)
 
-    def _weigh_amounts(
-        self, values: Floats, outliers: Flags, floor: float | None
-    ) -> Floats:
+    def _weigh_spells(self) -> Floats:
+        """Return what each change gains where the spread leaps with the level.
+
+        The spread has then paid for the position, and the means need only a plain t
+        test. Congestion is such a spell: its own noise would otherwise hide it.
+        """
+        typical = self._sums(np.log(self.local)) / self._lengths
+        ratios = np.exp(np.abs(np.diff(typical)))
+        variances = 1.0 / self._sums(self._kept / self.scale**2)
+        gains = (np.diff(self.means) * (1.0 - self.phi)) ** 2 / (
+            variances[1:] + variances[:-1]
+        )
+        is_spell = (ratios > LEAP) & (gains > _SIGNIFICANT)
+        return np.where(is_spell, gains * np.minimum(ratios, 2.0 * LEAP), 0.0)
+
+    def _weigh_amounts(self, values: Floats, outliers: Flags, floor: float) -> Floats:
         """Return what each change gains from the amounts above a floor alone.
 
         The dry days of rain hide most of this from a test of the mean. The amounts are
         taken as gamma variables, no more regular than exponential ones.
         """
-        if floor is None:
-            return np.zeros(len(self.means) - 1)
         amounts = np.where(outliers, 0.0, np.maximum(values - floor, 0.0))
         counts, totals = self._sums(amounts > 0.0) + 1e-9, self._sums(amounts) + 1e-9
         relative = amounts * self._rows(counts / totals)
@@ -145,7 +162,7 @@ class Levels:
         scale = np.where(self._kept, scale, np.inf)
         evidence = Evidence(self.mean + self.residuals, self.phi, scale, self._weight)
         plain = np.abs(np.diff(self.means)) > limits
-        plain |= self._amount_gains > 2.0 * math.log(len(self.mean))
+        plain |= self._spread_gains > 2.0 * math.log(len(self.mean))
         return evidence.confirm(self.bounds, plain)
 
     def placed(self, values: Floats, bounds: Ints, run: int) -> Ints:
@@ -201,7 +218,7 @@ class Levels:
         variances, shares = 1.0 / precisions, 1.0 / self._lengths
         units = np.sqrt((variances[1:] + variances[:-1]) / (shares[1:] + shares[:-1]))
         jumps = np.diff(means) / units
-        least = np.sqrt(self._amount_gains * (shares[1:] + shares[:-1]))
+        least = np.sqrt(self._spread_gains * (shares[1:] + shares[:-1]))
         jumps = np.where(
             least > np.abs(jumps), least * np.sign(np.diff(self.means)), jumps
         )

@@ -12,7 +12,8 @@ from sktime_cpt._search.stuck import stuck_rows
 _SHORTEST = 10  # differences in a piece
 _PRICE = 2.0  # of a break, times ln N: less follows noise, more misses a noisy spell
 _MEMORY = 0.8  # of a swell: the weight of a neighbour falls by this each row
-_SNAP = 10  # rows: a break this near a change of level is taken to be at it
+LEAP = 4.0  # a spread that changes by this factor marks its position beyond doubt
+_SNAP = 15  # rows: a break this near a change of level is taken to be at it
 
 
 class Spread:
@@ -60,6 +61,14 @@ class Spread:
                 self._logs - self._logs.mean(), 0.0, _SHORTEST, variance + 0.01, price
             )
             self.breaks = self._rows[bounds[1:-1]]
+
+    def leaps(self) -> Ints:
+        """Return the breaks at which the level may well change too."""
+        if self.floor is not None:
+            return self.breaks
+        scale = self.scale(self.breaks[:0])
+        ratios = scale[self.breaks] / scale[self.breaks - 1]
+        return self.breaks[np.maximum(ratios, 1.0 / ratios) > LEAP]
 
     def scale(self, changes: Ints) -> Floats:
         """Return, at each row, the deviation that independent noise would need."""

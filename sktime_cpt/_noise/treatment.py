@@ -114,11 +114,10 @@ class _Pilot:
         if design.n_terms:
             self.shared = unit * model.shared_mean()
             values = given - self.shared
-        self._values, self._start = values, model.bounds
+        self._values = values
         spikes = np.flatnonzero(self._suspects)
         self._spread.leave_out(np.concatenate([model.changepoints, spikes, spikes + 1]))
-        if self._spread.floor is not None:  # a break in the spread is one of the level
-            self._start = _with(model.bounds, self._spread.breaks, run)
+        self._start = _with(model.bounds, self._spread.leaps(), run)
 
     def settle(self) -> tuple[Levels, Flags, bool]:
         """Return the levels, the outliers, and whether the other noise is Gaussian.

@@ -80,6 +80,16 @@ def zeros_then_counts(seed):
     return np.random.default_rng(seed).poisson([0.05] * 240 + [5] * 60), [240], 3
 
 
+def congestion(seed):
+    x = steps(seed, [100], [2000])
+    x[900:940] += np.random.default_rng(seed).gamma(2, 10, 40)
+    return x, [900, 940], 2
+
+
+def noisy_spell(seed):
+    return steps(seed, [0], [500]) * np.repeat([1, 20, 1], [200, 40, 260]), [], 0
+
+
 def pass_or_fail(seed):
     return np.random.default_rng(seed).random(300) < 0.03, [], 0
 
@@ -100,6 +110,8 @@ def stuck_at_the_mean(seed):
         modest_early_jump,
         spread_with_the_level,
         zeros_then_counts,
+        congestion,
+        noisy_spell,
         pass_or_fail,
         stuck_at_the_mean,
     ],
