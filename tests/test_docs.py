@@ -87,6 +87,14 @@ def test_links_lead_somewhere_and_tables_are_filled(page):
     assert "-->\n<!-- end -->" not in text
 
 
+def test_the_reference_lists_every_public_name():
+    listed = {
+        name.split(".")[-1]
+        for name in (ROOT / "docs/api.md").read_text("utf-8").split()
+    }
+    assert {*sktime_cpt.__all__, *sktime_cpt.datasets.__all__} - listed == {"datasets"}
+
+
 def test_every_public_object_has_an_example():
     for module in (sktime_cpt, sktime_cpt.datasets):
         for name in set(module.__all__) - {"datasets"}:

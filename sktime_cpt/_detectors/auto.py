@@ -71,10 +71,10 @@ class AutoDetector(Detector):
 
     Attributes
     ----------
-    changepoints_ : ndarray of shape (n_changepoints_,)
+    changepoints_ : ndarray of shape (n_changes,)
         The first row after each change. The attributes that every detector has are
         listed under `PenalizedGA`.
-    changepoint_probabilities_ : ndarray of shape (n_changepoints_,)
+    changepoint_probabilities_ : ndarray of shape (n_changes,)
         The probability of a change within the 95% interval of each.
     probability_ : ndarray of shape (n_samples,)
         The probability that a change starts at each row.

@@ -66,12 +66,12 @@ class Detector(SeriesEstimator, ABC):
         """Check the parameters and analyse the series, changing no state."""
 
     def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> Self:
-        """Find the mean shifts in a series.
+        """Find the changes in a series.
 
         Parameters
         ----------
         X : array-like of shape (n_samples,) or (n_samples, 1)
-            One series in time order. A pandas index supplies the times.
+            One series in time order. An index or a column of dates supplies the times.
         y : array-like, optional
             Ignored.
 
@@ -127,7 +127,7 @@ class Detector(SeriesEstimator, ABC):
             self.fitted_mean_ += self._trend + self._season
 
     def predict(self, X: ArrayLike) -> Ints:
-        """Find the mean shifts in `X`, leaving the fitted attributes as they are.
+        """Find the changes in `X`, leaving the fitted attributes as they are.
 
         Parameters
         ----------

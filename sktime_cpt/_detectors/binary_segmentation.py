@@ -41,9 +41,9 @@ class BinarySegmentation(Segmenter):
 
     Attributes
     ----------
-    split_statistics_, split_pvalues_ : ndarray of shape (n_changepoints_,)
+    split_statistics_, split_pvalues_ : ndarray of shape (n_changes,)
         The statistic and the p-value with which each change was accepted.
-    changepoints_ : ndarray of shape (n_changepoints_,)
+    changepoints_ : ndarray of shape (n_changes,)
         The first row of each new level. The attributes that every detector has are
         listed under `PenalizedGA`.
 

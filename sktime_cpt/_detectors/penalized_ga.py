@@ -77,7 +77,7 @@ class PenalizedGA(Detector):
 
     Attributes
     ----------
-    changepoints_ : ndarray of shape (n_changepoints_,)
+    changepoints_ : ndarray of shape (n_changes,)
         The first row of each new level.
     changepoint_times_ : pandas.Index
         The index labels of those rows.
@@ -87,7 +87,7 @@ class PenalizedGA(Detector):
         The segment number of each row.
     outliers_ : ndarray of int
         The sorted positions of the values that were set aside.
-    segment_means_ : ndarray of shape (n_changepoints_ + 1,)
+    segment_means_ : ndarray of shape (n_changes + 1,)
         Each segment's level, at the middle of the record and without the season.
     fitted_mean_ : ndarray of shape (n_samples,)
         The mean at each row, with trend and season.

@@ -51,9 +51,9 @@ class WildBinarySegmentation(Segmenter):
 
     Attributes
     ----------
-    split_statistics_ : ndarray of shape (n_changepoints_,)
+    split_statistics_ : ndarray of shape (n_changes,)
         The strength of each change, in standard deviations.
-    changepoints_ : ndarray of shape (n_changepoints_,)
+    changepoints_ : ndarray of shape (n_changes,)
         The first row of each new level. The attributes that every detector has are
         listed under `PenalizedGA`.
 
