@@ -8,12 +8,11 @@ import numpy as np
 from sktime_cpt._base.arrays import Floats, Ints, as_bounds, even_bounds
 from sktime_cpt._base.params import Order
 from sktime_cpt._detectors.limits import Limits
-from sktime_cpt._detectors.walks import Differences, may_wander
+from sktime_cpt._detectors.walks import Differences, Walk, may_wander
 from sktime_cpt._input.series import Series
 from sktime_cpt._likelihood.intervals import slope_error
 from sktime_cpt._likelihood.lines import Lines, fit_lines
 from sktime_cpt._likelihood.model import Model, fit_model
-from sktime_cpt._likelihood.order import largest_order
 from sktime_cpt._likelihood.shift_proof import shift_proof_mean
 from sktime_cpt._noise.treatment import Treatment
 from sktime_cpt._posterior.averaging import Average, Scope, average_series
@@ -40,8 +39,7 @@ _SHAPES = {
     False: [FLAT],
 }
 _LEVEL, _SLOPE = KINDS.index("level"), KINDS.index("slope")
-# On the -2 log L scale: stationary noise gains up to this much on a true random walk.
-_WALK_MARGIN = 7.0
+_DRIFT_GAIN = 0.5  # a value: changes of drift are not expected to gain more than this
 
 
 class Explanation(NamedTuple):
@@ -84,9 +82,16 @@ class Explainer:
         found = self._stationary(shapes, trend == "changing")
         if LINES not in shapes or found.model.is_exact or len(self._times) < 15:
             return found
-        return self._rival(found) or found
+        walk = self._rival(found)
+        if walk is None:
+            return found
+        order = self._limits.order or Order(1)
+        rival = self._curved(
+            walk.treatment, walk.lines, order, walk.draws, walk.kinds, walk.swings
+        )
+        return rival._replace(shift_errors=walk.jump_errors)
 
-    def _rival(self, found: Explanation) -> Explanation | None:
+    def _rival(self, found: Explanation) -> Walk | None:
         """Return a walk or a smooth curve, if it accounts for the series better."""
         values, times, size = self._series.tamed(), self._times, len(self._times)
         if self._flat.n_terms:
@@ -97,39 +102,21 @@ class Explainer:
         if not (may_walk or may_curve):
             return None
         differences = Differences(values, times, self._limits, self._treat)
-        order, smooth = (
-            max(sum(found.model.noise.order), 1),
-            differences.without_jumps(),
-        )
-        bar = lines_cost(
-            differences.bridged(), times, found.model.bounds, found.kinds, order
-        )
-        walking = walk_cost(smooth, order) - _WALK_MARGIN
-        bar -= changes_price(differences.n_jumps, size)
-        if (
-            curve := rival_curve(smooth, times, found.kinds, order, min(bar, walking))
-        ) is not None:
-            walk = differences.walk(self._series, curve, self._rng)
-        elif is_adrift:  # levels in such noise say nothing, and lie far from the data
-            walk = differences.walk(self._series, None, self._rng)
-        elif may_walk and walking < bar + 0.5 * size:
-            walk = differences.walk(self._series, None, self._rng)
-            rest = differences.bridged() - walk.lines.mean(times) / walk.unit
-            walking = walk_cost(rest, order) - _WALK_MARGIN
-            if walking + changes_price(int(np.count_nonzero(walk.kinds)), size) > bar:
-                return None
-        else:
+        bridged, smooth = differences.bridged(), differences.without_jumps()
+        order = max(sum(found.model.noise.order), 1)
+        bar = lines_cost(bridged, times, found.model.bounds, found.kinds, order)
+        bar -= changes_price(differences.n_jumps, size)  # both rivals have these
+        walking = walk_cost(smooth, order)
+        curve = rival_curve(smooth, times, found.kinds, order, min(bar, walking))
+        # Levels in noise that is adrift say nothing, and lie far from the data.
+        if curve is not None or is_adrift:
+            return differences.walk(self._series, curve, self._rng)
+        if not may_walk or walking > bar + _DRIFT_GAIN * size:
             return None
-        order = max(largest_order(self._limits.order, 2), 1)
-        rival = self._curved(
-            walk.treatment,
-            walk.lines,
-            Order(order),
-            walk.draws,
-            walk.kinds,
-            walk.swings,
-        )
-        return rival._replace(shift_errors=walk.jump_errors)
+        walk = differences.walk(self._series, None, self._rng)
+        walking = walk_cost(bridged - walk.lines.mean(times) / walk.unit, order)
+        walking += changes_price(int(np.count_nonzero(walk.kinds)), size)
+        return walk if walking <= bar else None
 
     def _stationary(self, shapes: list[int], changing: bool) -> Explanation:
         """Treat the series without a trend first: a staircase must not pass for one."""

@@ -124,7 +124,10 @@ class Differences:
         swings = _smoothed(rest) if curve is None else rest - noise
         treatment, unit = self._cleaned(series)
         lines = lines._replace(heights=climbs * unit, slopes=slopes * unit)
-        draws = _with_jumps(drifts.draws, self._jumps, self._chances, self._limits, rng)
+        chances = self._chances
+        if self._limits.max_changepoints is not None:
+            chances = chances * np.isin(self._jumps, changes)
+        draws = _with_jumps(drifts.draws, self._jumps, chances, self._limits, rng)
         return Walk(
             treatment,
             lines,

@@ -23,12 +23,13 @@ class Spread:
     of the moves that they do make.
     """
 
-    def __init__(self, values: Floats) -> None:
+    def __init__(self, values: Floats, given: Floats) -> None:
+        """`values` are the `given` ones less any trend and season, which hide ties."""
         self._size = len(values)
         rises = np.abs(np.diff(values))
-        self._rows = np.flatnonzero(rises) + 1
+        self._rows = np.flatnonzero(rises * (given[1:] != given[:-1])) + 1
         self._rises = rises[self._rows - 1]
-        stuck = stuck_rows(values)
+        stuck = stuck_rows(given)
         self.live = np.ones(self._size, dtype=np.bool_) if stuck is None else ~stuck
         self.is_tied = len(self._rows) < 0.75 * (np.count_nonzero(self.live) - 1)
         # Counts and rain rest on a floor, and have no spread but for their level.

@@ -90,7 +90,7 @@ class _Pilot:
         self._run, size = run, len(given)
         self.shared = shift_proof_mean(given, design) if design.n_terms else 0.0
         values = given - self.shared
-        self._spread = Spread(values)
+        self._spread = Spread(values, given)
         local = self._spread.scale(self._spread.breaks[:0])
         medians = running_median(values, run)
         scores = (values - medians) / local

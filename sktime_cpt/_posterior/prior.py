@@ -36,7 +36,7 @@ from sktime_cpt._posterior.segments import (
 KINDS = ("level", "slope", "both")
 # Shifts tend to share a size, which is learnt. Believing that more finds weak repeated
 # shifts, and misses a lone weak one among large ones.
-SHARED, SIZE_SPREAD, LEAST_SIZE, SIZE_TAIL = 0.9, 0.2, 0.7, 0.7
+SHARED, SIZE_SPREAD, LEAST_SIZE, SIZE_TAIL = 0.9, 0.2, 0.7, 1.1
 ONWARD = 0.28  # the chance that a shift goes the last one's way; random levels give 1/3
 ODD_SIZE = 1.5  # the likeliest size of the other shifts
 BEND = 3.0  # and of a bend, times the harmonic sum of its segments' lengths
@@ -44,12 +44,12 @@ RISE = 3.0  # the scale of a trend's rise over the whole record
 KIND_CHANCES = (0.15, 0.65, 0.2)
 # For each shape, the weights of no change, of one, and of more.
 SHAPE_WEIGHTS = {
-    FLAT: (0.32, 0.2, 0.2),
-    SLOPED: (0.4, 0.055, 0.14),
-    LINES: (0, 0.12, 0.08),
+    FLAT: (0.4, 0.175, 0.2),
+    SLOPED: (0.4, 0.04, 0.14),
+    LINES: (0, 0.09, 0.06),
 }
 # A lone slight shift looks like a trend, and a slight trend with a shift looks like
-# alternating shifts. Below these sizes, each loses weight with the square of its size.
+# alternating shifts. Below these sizes, each loses weight with about its square.
 PLAIN_SHIFT, PLAIN_RISE = 1.5, 3.5
 # A factor for each further change: lower finds fewer dense, weak shifts. It falls in a
 # long record, whose slow drifts would otherwise be cut into hundreds of slight steps.
@@ -150,7 +150,7 @@ def change_density(
         if old[START] > 0:
             density *= 2.0 * (ONWARD if jump * old[SHIFT] > 0.0 else 1.0 - ONWARD)
         elif new[STOP] == len(sums) - 1:
-            density *= min(size / (PLAIN_SHIFT * unit), 1.0) ** 2
+            density *= min(size / (PLAIN_SHIFT * unit), 1.0) ** 2.4
         if old[START] == 0 and shape == SLOPED:
             rise = abs(new[SLOPE]) * (sums[len(sums) - 2, TIME] - sums[0, TIME])
             density *= min(rise / (PLAIN_RISE * unit), 1.0) ** 2

@@ -16,6 +16,7 @@ from sktime_cpt._likelihood.regression import Design
 from sktime_cpt._posterior.prior import KINDS
 
 FEW_CHANGES = 3  # beyond these, lines are more likely to be tracing a curve or a walk
+_WALK_MARGIN = 7.0  # stationary noise gains about this much on a true random walk
 _DEGREES = (2, 3, 4, 6, 8, 11, 14, 18, 24)
 _INVISIBLE = 0.01  # of the range
 _NOISY = 0.4  # of the deviation: under more noise, steps and curves look alike
@@ -53,7 +54,7 @@ def lines_cost(
 def walk_cost(values: Floats, order: int) -> float:
     """Return the BIC of a walk with one drift. Its first value counts as a rise."""
     rises = np.diff(values)
-    return _noise_cost(rises, {0, 1, order}) * len(values) / len(rises)
+    return _noise_cost(rises, {0, 1, order}) * len(values) / len(rises) - _WALK_MARGIN
 
 
 def rival_curve(

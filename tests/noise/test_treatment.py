@@ -195,6 +195,18 @@ def test_outliers_with_trend_season_and_gaps():
     np.testing.assert_allclose(parts.adjusted, x - parts.level + parts.level.iloc[-1])
 
 
+@pytest.mark.parametrize(
+    "detector", [PenalizedGA(trend=True, period=365), cpt.AutoDetector()]
+)
+def test_a_season_does_not_hide_the_ties_of_rain_and_counts(detector):
+    rng, wave = np.random.default_rng(0), np.sin(np.arange(1460) * 2 * np.pi / 365)
+    rain = (rng.random(1460) < 0.3 + 0.15 * wave) * rng.gamma(0.7, 8 + 3 * wave)
+    for x in (rain, rng.poisson(1 + 0.8 * wave), rng.poisson(0.05, 1460)):
+        fit = clone(detector).fit(pd.Series(x, pd.date_range("2001", periods=1460)))
+        assert fit.n_changepoints_ == 0
+        assert fit.fitted_mean_.mean() == pytest.approx(x.mean(), rel=0.05)
+
+
 def test_in_two_cycles_a_code_does_not_become_the_season():
     x = steps(0, [0], [24]) + 5 * np.sin(np.arange(24) * np.pi / 6)
     x[7] = -9999
