@@ -29,6 +29,7 @@ from sktime_cpt._search.problem import Problem
 
 _JUMP_SIZE = 10.0  # the scale of a jump, in deviations of a difference
 _DRIFT_SIZE = 0.5  # a change of drift adds up, so it shows at half the size of a shift
+_DRIFT_ODDS = 2.5  # on one change of drift: higher raises false alarms on a pure walk
 _SWINGS = 60  # about this many swings of the walk are followed by the fitted mean
 _SMOOTH = 0.75  # differences more persistent than this are those of a curve
 # A curve bends everywhere, so only its knees count: those that stand out from a walk
@@ -141,7 +142,7 @@ class Differences:
     def _drifts(self, curve: Floats | None, rng: np.random.Generator) -> Average:
         order, length, most = self._limits
         rises, size = self._treated.values, len(self._gaps)
-        scope = Scope([FLAT], self._limits.min_length, _DRIFT_SIZE)
+        scope = Scope([FLAT], self._limits.min_length, _DRIFT_SIZE, _DRIFT_ODDS)
         order = order and Order(max(sum(order) - 1, 0))
         noise = fit_model(rises, Design(), even_bounds(0, size), Order(3)).noise
         if curve is not None or noise.level_gain < 1.0 - _SMOOTH:
@@ -152,6 +153,7 @@ class Differences:
             order = Order(0)
             scope = scope._replace(
                 size=min(scope.size, 7.0 / math.sqrt(size)),
+                odds=1.0,
                 tolerance=_KNEE * reach**2 / size,
             )
         problem = Problem(rises, Design(), order, MBIC(), length, most)

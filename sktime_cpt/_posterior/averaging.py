@@ -39,6 +39,7 @@ class Scope(NamedTuple):
     shapes: list[int]
     edge_length: int  # the least length of the first and the last segment
     size: float = 1.0  # multiplies the prior's sizes
+    odds: float = 1.0  # and its weight of exactly one change
     tolerance: float = 0.0  # a variance that is added to the noise's
 
 
@@ -76,10 +77,12 @@ def make_target(
     moments, edge = make_moments(values, order), scope.edge_length
     limits = problem._replace(min_length=1).pricing(Order(order))
     most = min(limits.max_count, max((size - 2 * edge) // problem.min_length + 1, 0))
+    counts = count_prior(scope.shapes, size, most)
+    counts[:, 1] += math.log(scope.odds)
     return Target(
         at.make_sums(values, times, order),
         moments.products[0],
-        count_prior(scope.shapes, size, most),
+        counts,
         moments.floor * max(size / 1_000, 1.0) + size * scope.tolerance,
         float(size),
         problem.min_length,

@@ -1,6 +1,5 @@
 """Finds a season's period, from the calendar and from the data."""
 
-import cmath
 import math
 from typing import NamedTuple
 
@@ -11,7 +10,6 @@ from scipy.ndimage import median_filter
 
 from sktime_cpt._base.arrays import Floats, inner
 from sktime_cpt._input.clock import DAY, Clock
-from sktime_cpt._likelihood.arma import pacf_to_ar, sample_autocovariances, yule_walker
 from sktime_cpt._likelihood.cycle import Cycle
 from sktime_cpt._likelihood.shift_proof import clip_tails, despiked, shift_proof_mean
 from sktime_cpt._search.harmonics import FREE_PERIOD, weigh_harmonics
@@ -51,33 +49,50 @@ def find_period(
     values, steps = values[:_LONGEST], clock.steps[:_LONGEST]
     # A season of the calendar stands, unless the data show a far better one.
     bar = 0.0 if dated is None else 3.0 * dated.gain
-    found, usual = [], () if clock.seconds or is_yearly else _USUAL
-    for period in _from_data(values, steps - steps[0], usual):
-        # A period that was picked from many has to repay the picking.
-        price = 9.0 if period in usual else 2.0 * math.log(len(values)) + 6.0
-        price += math.log(len(values)) * (period != round(period))
-        if not _has_plateaus(values, steps, period):
-            season = _weigh(values, Cycle(steps, period), period)
-            found.append(season._replace(gain=season.gain - price))
-    for season in sorted(found, key=lambda one: -one.gain):
-        if season.gain <= bar:
-            break
+    usual = () if clock.seconds or is_yearly else _USUAL
+    for season in _ranked(values, steps, usual, bar):
         design = season.cycle.design(
             np.linspace(-1.0, 1.0, len(values)), season.harmonics
         )
         rest = values - shift_proof_mean(values, design)
-        is_loose = season.period not in usual and _still_swings(
-            rest, season.cycle.period
-        )
+        is_loose = season.period not in usual and _drifts(values, rest)
         if not (is_loose or _is_made_of_shifts(values, rest, steps, season)):
             return season.period
     return dated and dated.period
 
 
+def _ranked(
+    values: Floats, steps: np.ndarray, usual: tuple[float, ...], bar: float
+) -> list[_Season]:
+    """Return the seasons in the data that gain more than `bar`, best first."""
+    log_size, found = math.log(len(values)), []
+    for period in _from_data(values, steps - steps[0], usual):
+        if not _has_plateaus(values, steps, period):
+            # A period that was picked from many has to repay the picking.
+            price = 9.0 if period in usual else 2.0 * log_size + 6.0
+            price += log_size * (period != round(period))
+            season = _weigh(values, Cycle(steps, period), period)
+            found.append((season.gain - price, season))
+    found = [(net, season) for net, season in found if net > bar]
+
+    def is_multiple(long: _Season) -> bool:
+        """Tell whether its slower harmonics may only be fitting the noise."""
+        return any(
+            short.cycle.period < long.cycle.period
+            and long.cycle.period % short.cycle.period == 0
+            and long.gain - short.gain < 6.0 * log_size
+            for _, short in found
+        )
+
+    found.sort(key=lambda pair: -pair[0])
+    return [season for _, season in found if not is_multiple(season)]
+
+
 def _weigh(values: Floats, cycle: Cycle, period: float | pd.Timedelta) -> _Season:
     """Compare a season with none, each under the AR(1) noise that suits it."""
     rows = np.linspace(-1.0, 1.0, len(values))
-    phis = (0.0, 0.6, 1.0)
+    lag_one = inner(values[1:], values[:-1]) / (inner(values, values) or 1.0)
+    phis = (min(lag_one, 0.0), 0.6, 1.0)
     weighed = [weigh_harmonics(values, rows, cycle, phi, _HARMONICS) for phi in phis]
     best = int(np.argmin([one.cost for one in weighed]))
     gain = min(one.cost_without for one in weighed) - weighed[best].cost
@@ -165,15 +180,24 @@ def _has_plateaus(values: Floats, steps: np.ndarray, period: float) -> bool:
     return bool(-(third * first.conjugate() ** 3).real > _SQUARENESS * abs(first) ** 4)
 
 
-def _still_swings(rest: Floats, period: float) -> bool:
-    """Tell whether what a season leaves has that period too: a cycle that drifts.
+def _drifts(values: Floats, rest: Floats) -> bool:
+    """Tell whether a season leaves a hump in the spectrum around its own peak.
 
-    Such a cycle, as of sunspots, is noise of a higher order.
+    Such a cycle, as of sunspots, drifts in phase: it is noise of a higher order.
     """
-    pacf = yule_walker(sample_autocovariances(np.diff(rest), 2))
-    root = complex(np.roots(np.append(1.0, -pacf_to_ar(pacf)))[0])
-    turns = abs(cmath.phase(root)) * period / (2.0 * math.pi)
-    return period > 4 and abs(root) > 0.45 and 0.7 < turns < 3.6  # or a harmonic's
+    before, after = (np.abs(fft.rfft(np.diff(x))) ** 2 for x in (values, rest))
+    frequencies = fft.rfftfreq(len(values) - 1)
+    peak = frequencies[(before - after).argmax()]
+    lower, hump, upper = (
+        (low * peak <= frequencies) & (frequencies <= high * peak)
+        for low, high in ((0.35, 0.65), (0.82, 1.18), (1.5, 2.2))
+    )
+    if min(lower.sum(), hump.sum(), upper.sum()) < 4:
+        return False
+    stands_out = after[hump].mean() > 2.0 * max(
+        after[lower].mean(), after[upper].mean()
+    )
+    return bool(stands_out and after[hump].sum() > 0.2 * before[hump].sum())
 
 
 def _is_made_of_shifts(

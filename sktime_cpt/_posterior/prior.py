@@ -45,12 +45,12 @@ KIND_CHANCES = (0.15, 0.65, 0.2)
 # For each shape, the weights of no change, of one, and of more.
 SHAPE_WEIGHTS = {
     FLAT: (0.4, 0.175, 0.2),
-    SLOPED: (0.4, 0.04, 0.14),
+    SLOPED: (0.4, 0.12, 0.14),
     LINES: (0, 0.09, 0.06),
 }
 # A lone slight shift looks like a trend, and a slight trend with a shift looks like
 # alternating shifts. Below these sizes, each loses weight with about its square.
-PLAIN_SHIFT, PLAIN_RISE = 1.5, 3.5
+PLAIN_SHIFT, PLAIN_SHIFT_ON_A_TREND, PLAIN_RISE = 1.5, 3.0, 3.5
 # A factor for each further change: lower finds fewer dense, weak shifts. It falls in a
 # long record, whose slow drifts would otherwise be cut into hundreds of slight steps.
 THINNING, LONG_RECORD = 0.95, 500
@@ -150,7 +150,8 @@ def change_density(
         if old[START] > 0:
             density *= 2.0 * (ONWARD if jump * old[SHIFT] > 0.0 else 1.0 - ONWARD)
         elif new[STOP] == len(sums) - 1:
-            density *= min(size / (PLAIN_SHIFT * unit), 1.0) ** 2.4
+            plain = PLAIN_SHIFT if shape == FLAT else PLAIN_SHIFT_ON_A_TREND
+            density *= min(size / (plain * unit), 1.0) ** 2.4
         if old[START] == 0 and shape == SLOPED:
             rise = abs(new[SLOPE]) * (sums[len(sums) - 2, TIME] - sums[0, TIME])
             density *= min(rise / (PLAIN_RISE * unit), 1.0) ** 2

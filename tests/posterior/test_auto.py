@@ -185,6 +185,15 @@ def test_the_period_is_found(index, length, period):
     assert detector.n_changepoints_ == 0
 
 
+@pytest.mark.parametrize(
+    ("period", "ar"), [(6, -0.5), (10, 0), (13, [0.5, -0.3]), (None, -0.7)]
+)
+def test_neither_a_multiple_nor_noise_is_taken_for_the_period(period, ar):
+    wave = 4 * np.sin(2 * np.pi * np.arange(300) / period) if period else 0
+    found = [fit.period_ for fit in fits(lambda seed: noise(seed, 300, ar) + wave, 10)]
+    assert found.count(period) >= 9
+
+
 def test_a_yearly_season_on_irregular_days():
     days = np.sort(np.random.default_rng(0).uniform(0, 4000, 250))
     x = (

@@ -76,7 +76,8 @@ def log_posterior(x, times, changes, shape, ar, sigma, size, slope=0.0):
                     prior.ONWARD if last * rise[0] > 0 else 1 - prior.ONWARD
                 )
             if len(changes) == 1:
-                density *= np.minimum(size / prior.PLAIN_SHIFT, 1) ** 2.4
+                plain = [prior.PLAIN_SHIFT, prior.PLAIN_SHIFT_ON_A_TREND][shape]
+                density *= np.minimum(size / plain, 1) ** 2.4
             if last is None and shape == at.SLOPED:
                 density *= (
                     min(abs(slope) * np.ptp(times) / unit / prior.PLAIN_RISE, 1) ** 2
