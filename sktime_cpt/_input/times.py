@@ -141,7 +141,7 @@ def _from_text(text: list[str]) -> TimeAxis:
     if _are_numbers(text):
         numbers = _as_numbers(text)
         rises = np.diff(numbers[~np.isnan(numbers)])
-        if max((rises >= 0).sum(), (rises <= 0).sum()) < 0.9 * len(rises):
+        if max((rises >= 0).sum(), (rises <= 0).sum()) < 0.98 * len(rises) - 1:
             return TimeAxis(None)  # codes in no order are names
         if np.isnan(numbers).any():
             raise _stray(text, np.isnan(numbers))
@@ -155,7 +155,10 @@ def _from_text(text: list[str]) -> TimeAxis:
     ]
     whole = [dates for dates in readings if not dates.hasnans]
     if not whole:
-        raise _stray(text, min((dates.isna() for dates in readings), key=np.sum))
+        unread = min((dates.isna() for dates in readings), key=np.sum)
+        if len(set(np.array(text)[unread])) > 3 + len(text) // 10:
+            return TimeAxis(None)  # too many to be strays: perhaps another language
+        raise _stray(text, unread)
     return _likeliest([d for d in whole if d.is_monotonic_increasing] or whole, text[0])
 
 
@@ -203,6 +206,8 @@ def _from_levels(labels: pd.MultiIndex) -> TimeAxis:
     for level, name in zip(levels, labels.names, strict=True):
         if level.dtype.kind not in "iuf" and month_number(level[0]):
             level, name = level.map(month_number), "month"
+        elif level.dtype.kind not in "iuf" and all(str(v).isdecimal() for v in level):
+            level = level.astype(np.int64)
         is_field = any(_is(name, unit) for unit in ("year", "month", "day"))
         if level.dtype.kind in "iuf" and (is_field or level.nunique() > 1):
             read_axis(level)  # refuses a missing one

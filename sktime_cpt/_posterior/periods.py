@@ -117,7 +117,11 @@ def _from_calendar(
         cycle = Cycle(clock.steps, length)
         season = _weigh(values, cycle, period)
         if season.gain > 3.0 and cycle.n_phases > 1:
-            longest = season
+            if period == 365.25:  # climate models have other years
+                others = (_weigh(values, Cycle(clock.steps, p), p) for p in (360, 365))
+                other = max(others, key=lambda one: one.gain)
+                season = other if other.gain > season.gain + 10.0 else season
+            longest, cycle = season, season.cycle
             values = values - shift_proof_mean(
                 values, cycle.design(None, season.harmonics)
             )

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pytest
 import xarray as xr
 
-from sktime_cpt import PenalizedGA
+from sktime_cpt import AutoDetector, PenalizedGA
 from sktime_cpt._input.clock import make_clock
 from sktime_cpt._input.times import read_axis
 
@@ -71,6 +71,7 @@ QUARTERS = pd.period_range("1999Q1", periods=40, freq="Q")
         pd.bdate_range("2001-03-01", periods=40).to_period("D"),
         pd.period_range("1659-01", periods=40, freq="M"),
         pd.MultiIndex.from_arrays([MONTHS.year, MONTHS.month]),
+        pd.MultiIndex.from_arrays([MONTHS.strftime("%Y"), MONTHS.strftime("%m")]),
         pd.MultiIndex.from_arrays([["a"] * 40, MONTHS.year, MONTHS.month_name()]),
         pd.MultiIndex.from_arrays([QUARTERS.year, QUARTERS.quarter]),
         pd.MultiIndex.from_arrays([DAYS.year, DAYS.month, DAYS.day]),
@@ -164,9 +165,33 @@ def test_ambiguous_dates_are_an_error_only_where_they_matter():
         PenalizedGA(trend=True).fit(series)
 
 
-def test_labels_that_a_trend_cannot_follow_are_mentioned():
-    with pytest.warns(UserWarning, match="'run 0'.*follow the rows"):
-        PenalizedGA(trend=True).fit(STATION.set_axis([f"run {i}" for i in range(355)]))
+@pytest.mark.parametrize(
+    "labels",
+    [
+        [f"run {i}" for i in range(355)],
+        STATION.index.strftime("%d%m%Y"),
+        STATION.index.strftime("%b %Y").str.replace("Ma", "Mä").str.replace("Oc", "Ok"),
+    ],
+    ids=["names", "unknown layout", "another language"],
+)
+def test_labels_that_a_trend_cannot_follow_are_mentioned(labels):
+    with pytest.warns(UserWarning, match=f"'{labels[0]}'.*follow the rows"):
+        PenalizedGA(trend=True).fit(STATION.set_axis(labels))
+
+
+def test_the_calendar_of_a_climate_model():
+    def dates(size, freq):
+        return xr.date_range("1990", periods=size, freq=freq, calendar="360_day")
+
+    assert (
+        steps_of(dates(40, "MS")[KEPT]) == steps_of(dates(40, "D")[KEPT]) == list(KEPT)
+    )
+    x = 4 * np.sin(np.arange(1800) * np.pi / 180) + np.random.default_rng(0).normal(
+        size=1800
+    )
+    assert (
+        AutoDetector().fit(xr.DataArray(x, {"time": dates(1800, "D")})).period_ == 360
+    )
 
 
 def test_interleaved_series_are_mentioned():
