@@ -29,7 +29,7 @@ def skchange(kind):
 
 
 def rbeast(x):
-    """Run Rbeast for levels alone, and take as many changes as its median count."""
+    """Run Rbeast for levels alone, and take the changes that it finds probable."""
     import Rbeast
 
     settings = {
@@ -39,7 +39,7 @@ def rbeast(x):
         "mcmc_seed": 1,
     }
     trend = Rbeast.beast(x, start=0, **settings).trend
-    found = np.atleast_1d(trend.cp)[: int(np.ravel(trend.ncp_median)[0])]
+    found = np.atleast_1d(trend.cp)[np.atleast_1d(trend.cpPr) > 0.5]
     return np.unique(found[found > 0]).astype(int)
 
 
