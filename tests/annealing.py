@@ -112,7 +112,9 @@ def shortfall(seed, scenario, ar, penalty, length, steps=60_000):
         best = min(
             best, _anneal(moments, *scratch, length, kind, start, steps, heat, rng)
         )
-    detector = PenalizedGA(penalty, order=p, min_segment_length=length).fit(x)
+    detector = PenalizedGA(
+        penalty, order=p, min_segment_length=length, distribution="gaussian"
+    ).fit(x)
     return detector.objective_ - n * (1 + math.log(2 * math.pi)) - best
 
 

@@ -21,7 +21,7 @@ from numba.core import caching, serialize
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _ROOT = Path(__file__).parents[2]
-_IMPORT = re.compile(rb"^from (sktime_cpt\.[\w.]+) import", re.MULTILINE)
+_IMPORT = re.compile(r"^from (sktime_cpt\.[\w.]+) import (\w*)", re.MULTILINE)
 
 # No kernel allocates: its caller hands it every array. That lets `_nrt=False` drop
 # reference counting, which otherwise dominates both compile time and run time.
@@ -56,7 +56,10 @@ def subkernel(function: _Function) -> _Function:
 def _stamp(module: str) -> str:
     """Digest the source of a module, and of all that it imports from the package."""
     source = _ROOT.joinpath(*module.split(".")).with_suffix(".py").read_bytes()
-    imported = "".join(_stamp(name.decode()) for name in _IMPORT.findall(source))
+    imported = ""
+    for parent, name in _IMPORT.findall(source.decode()):
+        is_folder = _ROOT.joinpath(*parent.split(".")).is_dir()
+        imported += _stamp(f"{parent}.{name}" if is_folder else parent)
     return hashlib.sha256(source + imported.encode()).hexdigest()
 
 

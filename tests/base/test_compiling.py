@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from numba.core.dispatcher import Dispatcher
 
 import sktime_cpt
 from sktime_cpt._base import compiling
@@ -93,3 +94,16 @@ def test_only_a_terminal_is_told_of_the_wait(is_terminal, capsys, monkeypatch):
     for function in (lambda: 1, lambda: 2):
         compiling.kernel(function)()
     assert capsys.readouterr().err.count("compiling") == is_terminal
+
+
+def test_every_kernel_of_the_package_has_a_cache():
+    kernels = [
+        item
+        for name, module in list(sys.modules.items())
+        if name.startswith("sktime_cpt.")
+        for item in vars(module).values()
+        if isinstance(item, Dispatcher)
+        and not item.targetoptions.get("no_cpython_wrapper")
+    ]
+    assert len(kernels) > 20
+    assert [k for k in kernels if not isinstance(k._cache, compiling._Cache)] == []
