@@ -39,6 +39,7 @@ _SHAPES = {
     False: [FLAT],
 }
 _LEVEL, _SLOPE = KINDS.index("level"), KINDS.index("slope")
+_FEW = 8  # values
 _DRIFT_GAIN = 0.5  # a value: changes of drift are not expected to gain more than this
 
 
@@ -77,7 +78,7 @@ class Explainer:
     def explain(self, trend: bool | str) -> Explanation:
         """Return the explanation that suits the series, among those `trend` allows."""
         shapes = _SHAPES[trend]
-        if len(self._times) < 8 + self._sloped.n_terms:  # too few values to choose
+        if len(self._times) < _FEW + self._sloped.n_terms:  # too few values to choose
             shapes = shapes[:1]
         found = self._stationary(shapes, trend == "changing")
         if LINES not in shapes or found.model.is_exact or len(self._times) < 15:
@@ -168,9 +169,10 @@ class Explainer:
         design = self._flat if shapes == [FLAT] else self._sloped
         order, length, most = self._limits
         problem = Problem(treatment.values, design, order, MBIC(), length, most)
-        return average_series(
-            problem, self._times, Scope(shapes, self._edge), self._rng
-        )
+        # A handful of values cannot outweigh a prior that is tuned to long records.
+        odds = 2.0 if len(self._times) < _FEW else 1.0
+        scope = Scope(shapes, self._edge, odds=odds)
+        return average_series(problem, self._times, scope, self._rng)
 
     def _curved(
         self,
