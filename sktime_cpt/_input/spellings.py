@@ -1,5 +1,6 @@
 """Dates as people write them: as text, packed into a number, or split into fields."""
 
+import contextlib
 import datetime
 import functools
 import re
@@ -19,6 +20,7 @@ _CLOCK = re.compile(
     r"(?:[\s,]+|t)(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))?\s*([ap]m)?"
     r"\s*(?:z|utc|gmt)?(?:([+-]\d\d):?(\d\d)?)?$"
 )
+_ISO = re.compile(r"[1-9]\d{3}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d)?)?", re.ASCII)
 ORDERS = ("dmy", "mdy", "ymd")
 
 
@@ -95,6 +97,10 @@ def read_text(labels: list[str], order: str) -> tuple[pd.DatetimeIndex, np.ndarr
 
     `order` settles what a label itself leaves open.
     """
+    if all(map(_ISO.fullmatch, labels)):  # the commonest spelling, which numpy reads
+        with contextlib.suppress(ValueError):  # 24:00, or no such day
+            times = np.array(labels, dtype="datetime64[us]")
+            return pd.DatetimeIndex(times), np.full(len(labels), np.nan)
     rows = []
     for label in labels:
         text, seconds, offset = label.strip().lower(), 0.0, np.nan

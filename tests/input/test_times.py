@@ -10,6 +10,7 @@ import xarray as xr
 
 from sktime_cpt import AutoDetector, PenalizedGA
 from sktime_cpt._input.clock import make_clock
+from sktime_cpt._input.spellings import ORDERS, read_text
 from sktime_cpt._input.times import read_axis
 
 
@@ -209,3 +210,16 @@ def test_the_shape_is_checked_before_a_lazy_array_is_loaded():
     for form in (lazy, xr.DataArray(lazy, dims=["time", "site"])):
         with pytest.raises(ValueError, match="detect_many"):
             PenalizedGA().fit(form)
+
+
+@pytest.mark.parametrize("order", ORDERS)
+@pytest.mark.parametrize(
+    "last",
+    ["2000-02-29", "2001-02-29", "2001-13-01", "2001-03-01T07:08", "2001-03-01 24:00"],
+)
+def test_iso_dates_are_read_as_any_other_text(last, order):
+    labels = ["1066-10-14", "1999-12-31 23:59:58", last]
+    times, offsets = read_text(labels, order)
+    slashed = read_text([label.replace("-", "/") for label in labels], order)
+    pd.testing.assert_index_equal(times, slashed[0])
+    np.testing.assert_array_equal(offsets, slashed[1])
