@@ -35,6 +35,9 @@ DETECTORS = [
     "LikelihoodRatioTest()",
     "CUSUMTest()",
     "SCUSUMTest(noise_estimator='null')",
+    "PenalizedGA(period=29)",
+    "PenalizedGA(period=7.5, harmonics=2)",
+    "AutoDetector()",
 ]
 
 
@@ -74,6 +77,7 @@ def answers(code, **settings):
     return {
         "attributes": sorted(name for name in vars(detector) if name[0] != "_"),
         "summary": list(detector.summary()),
+        "parts": list(detector.decompose()),
         "checks": list(detector.diagnose().index),
         "fits": fits,
     }

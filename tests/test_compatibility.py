@@ -7,14 +7,13 @@ import pytest
 
 from tests import snapshot
 
-
-@pytest.fixture(
-    params=sorted(Path(__file__).parent.glob("releases/*.json")), ids=lambda p: p.stem
-)
-def release(request):
-    return json.loads(request.param.read_text("utf-8"))
+RELEASES = {
+    path.stem: json.loads(path.read_text("utf-8"))
+    for path in sorted(Path(__file__).parent.glob("releases/*.json"))
+}
 
 
+@pytest.mark.parametrize("release", RELEASES.values(), ids=RELEASES)
 def test_signatures(release):
     current = snapshot.signatures()
     for name in release.keys() - set(snapshot.DETECTORS):
@@ -26,11 +25,17 @@ def test_signatures(release):
 
 
 @pytest.mark.parametrize("code", snapshot.DETECTORS)
-def test_attributes_and_answers(release, code):
-    old, new = release[code], snapshot.answers(code)
-    assert set(old["attributes"]) <= set(new["attributes"])
-    for names in ("summary", "checks"):
-        assert new[names][: len(old[names])] == old[names]
-    for before, now in zip(old["fits"], new["fits"], strict=True):
-        assert now[0] == before[0]
-        assert now[1] == pytest.approx(before[1], rel=1e-4, abs=1e-4)
+def test_attributes_and_answers(code):
+    records = [release[code] for release in RELEASES.values() if code in release]
+    new = snapshot.answers(code)
+    assert records
+    for old in records:
+        assert set(old["attributes"]) <= set(new["attributes"])
+        for names in old.keys() & {"summary", "parts", "checks"}:
+            assert new[names][: len(old[names])] == old[names]
+        for before, now in zip(old["fits"], new["fits"], strict=True):
+            if code == "AutoDetector()":  # its prior may improve, and it samples
+                assert now[0] == pytest.approx(before[0], abs=3)
+            else:
+                assert now[0] == before[0]
+                assert now[1] == pytest.approx(before[1], rel=1e-4, abs=1e-4)
