@@ -3,7 +3,7 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -11,31 +11,19 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from sktime_cpt._base.arrays import Floats, Ints
+from sktime_cpt._base.arrays import Ints
 from sktime_cpt._base.distance import changepoints_to_labels, score_prediction
 from sktime_cpt._base.params import check_number
 from sktime_cpt._detectors.estimator import SeriesEstimator
-from sktime_cpt._input.series import Series
-from sktime_cpt._likelihood.arma import Noise
-from sktime_cpt._likelihood.intervals import (
-    position_intervals,
-)
-from sktime_cpt._likelihood.model import Model, fit_model
-from sktime_cpt._noise.treatment import Treatment
-from sktime_cpt._report.calendar import Calendar
+from sktime_cpt._input.series import Observations
+from sktime_cpt._likelihood.intervals import position_intervals, shift_errors
+from sktime_cpt._report.cautions import warn_of_jumps_at_the_ends, warn_of_wandering
 from sktime_cpt._report.diagnostics import diagnose
 from sktime_cpt._report.drawing import draw_series
-from sktime_cpt._report.findings import (
-    Findings,
-    is_persistent,
-    possible_levels,
-    wanders,
-    warn_of_jumps_at_the_ends,
-    warn_of_wandering,
-)
+from sktime_cpt._report.findings import Findings
 from sktime_cpt._report.tables import (
     COLUMNS,
-    shift_errors_of,
+    for_own_spread,
     tabulate_changes,
     tabulate_rows,
 )
@@ -44,25 +32,16 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class Detection(NamedTuple):
-    """What a detector found, in standardised units."""
-
-    treatment: Treatment
-    model: Model  # the full fit to the treatment's values, at the changepoints
-    noise: Noise  # the estimate that the detector worked with
-    variance: float
-    attributes: dict[str, Any]  # its own fitted attributes, ready to store
-    calendar: Calendar | None = None
-
-
 class Detector(SeriesEstimator, ABC):
     """A detector of mean shifts: a subclass defines `_detect`."""
 
-    _summary_columns: tuple[str, ...] = COLUMNS
-    _advice = "A lower min_segment_length allows it."  # on a jump at an end
+    _summary_columns: tuple[str, ...] = (*COLUMNS, "relative_shift")
+    _end_advice = "A lower min_segment_length allows it."  # on a jump at an end
+    _is_automatic = False  # whether it chooses the trend and the season for itself
+    _walk_advice = "AutoDetector(trend='changing')"  # on a series that wanders
 
     @abstractmethod
-    def _detect(self, series: Series) -> Detection:
+    def _detect(self, series: Observations) -> Findings:
         """Check the parameters and analyse the series, changing no state."""
 
     def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> Self:
@@ -70,18 +49,19 @@ class Detector(SeriesEstimator, ABC):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples,) or (n_samples, 1)
-            One series in time order. An index or a column of dates supplies the times.
+        X : array-like of shape (n_samples,) or (n_samples, n_columns)
+            One series in time order, or with a `target`, a table. An index or a column
+            of dates supplies the times.
         y : array-like, optional
-            Ignored.
+            Ignored. It is never the series.
 
         Returns
         -------
         self
             The fitted detector.
         """
-        found = self._detect(self._read(X))
-        findings = self._conclude(found)
+        findings = self._detect(self._read(X))
+        self._warn(findings)
         series, model = findings.series, findings.model
         self._forget()
         self._findings, self._fitted_with = findings, _describe(self)
@@ -90,41 +70,18 @@ class Detector(SeriesEstimator, ABC):
         self.n_changepoints_ = len(self.changepoints_)
         self.labels_ = changepoints_to_labels(self.changepoints_, len(series.raw))
         self.outliers_ = series.positions(findings.outliers)
-        self._store_noise(X, series, found.noise, found.variance)
-        self.__dict__.update(found.attributes)
-        self._store_mean(found)
+        self.segment_means_ = series.in_own_units(model.means)
+        self.fitted_mean_ = findings.parts.mean
+        self._store_noise(X, series, findings.noise, findings.variance)
+        self.__dict__.update(findings.attributes)
         return self
 
-    def _conclude(self, found: Detection) -> Findings:
-        """Fit the series itself at the changes, and warn of what does not suit."""
-        (series, stand_in, outliers, scale), searched = found.treatment, found.model
-        model = searched
-        if scale is not None:
-            order = searched.noise.order
-            model = fit_model(series.values, model.design, model.bounds, order)
-        possible = possible_levels(model)
-        floats = possible is not model and is_persistent(model)
-        findings = Findings(series, stand_in, model, searched, outliers, scale)
-        if floats or (not self._is_gaussian() and wanders(searched)):
-            warn_of_wandering()
-        if self._is_gaussian():
-            return findings
+    def _warn(self, findings: Findings) -> None:
+        """Speak of what does not suit the model."""
+        if findings.is_adrift:
+            warn_of_wandering(self._walk_advice)
         if hasattr(self, "min_segment_length"):
-            warn_of_jumps_at_the_ends(findings, self._advice)
-        return findings._replace(model=possible)
-
-    def _store_mean(self, found: Detection) -> None:
-        series, model = self._findings.series, self._findings.model
-        self.segment_means_ = series.units.level(model.means)
-        self.fitted_mean_ = self.segment_means_.take(self.labels_)
-        self._trend: Floats | float = 0.0
-        self._season: Floats | float = 0.0
-        if found.calendar:
-            attributes, self._trend, self._season = found.calendar.report(
-                model, series.units
-            )
-            self.__dict__.update(attributes)
-            self.fitted_mean_ += self._trend + self._season
+            warn_of_jumps_at_the_ends(findings, self._end_advice)
 
     def predict(self, X: ArrayLike) -> Ints:
         """Find the changes in `X`, leaving the fitted attributes as they are.
@@ -151,10 +108,10 @@ class Detector(SeriesEstimator, ABC):
             )
         return series.positions(detector._detect(series).model.changepoints)
 
-    def _is_fitted_series(self, series: Series) -> bool:
+    def _is_fitted_series(self, series: Observations) -> bool:
         fitted = self._findings.series
         same_times = self._is_timeless() or series.labels.equals(fitted.labels)
-        return same_times and np.array_equal(series.raw, fitted.raw, equal_nan=True)
+        return same_times and series.has_values_of(fitted)
 
     def _is_timeless(self) -> bool:
         """Tell whether the answer does not depend on the times."""
@@ -216,7 +173,8 @@ class Detector(SeriesEstimator, ABC):
         DataFrame
             A row per change, with ``position``, ``time``, ``position_lower`` and
             ``position_upper`` (both included), ``mean_before``, ``mean_after``,
-            ``shift``, ``shift_lower`` and ``shift_upper``.
+            ``shift``, ``shift_lower``, ``shift_upper``, and ``relative_shift``: the shift
+            over the size of ``mean_before``, or NaN where that is zero.
 
         Examples
         --------
@@ -230,9 +188,8 @@ class Detector(SeriesEstimator, ABC):
         confidence = check_number("confidence", confidence, 0, 1)
         findings = self._findings
         intervals = position_intervals(findings.searched, confidence)
-        return tabulate_changes(
-            findings, intervals, shift_errors_of(findings), confidence
-        )
+        errors = for_own_spread(findings, shift_errors(findings.model))
+        return tabulate_changes(findings, intervals, errors, confidence)
 
     def decompose(self) -> pd.DataFrame:
         """Split every row into its level, trend, season and residual.
@@ -242,7 +199,8 @@ class Detector(SeriesEstimator, ABC):
         DataFrame
             On the index of `X`, with ``value``, ``level``, ``trend``, ``season``,
             ``residual`` (what those three leave), ``adjusted`` (the value with the
-            shifts removed, at the last level) and ``outlier``.
+            shifts removed, at the last level) and ``outlier``. With a `target` there is
+            also ``regressors``, their effect, which the residual is net of.
 
         Examples
         --------
@@ -252,8 +210,7 @@ class Detector(SeriesEstimator, ABC):
         [1100, 1098, 850]
         """
         check_is_fitted(self)
-        level = self.segment_means_[self.labels_]
-        return tabulate_rows(self._findings, level, self._trend, self._season)
+        return tabulate_rows(self._findings)
 
     def diagnose(self) -> pd.DataFrame:
         """Check whether the fitted model suits the series.
@@ -273,7 +230,7 @@ class Detector(SeriesEstimator, ABC):
         False
         """
         check_is_fitted(self)
-        return diagnose(self._findings)
+        return diagnose(self._findings, is_automatic=self._is_automatic)
 
     def plot(self, ax: "Axes | None" = None, *, confidence: float = 0.95) -> "Axes":
         """Draw the series, its fitted mean, its outliers, and each change's interval.
@@ -296,11 +253,7 @@ class Detector(SeriesEstimator, ABC):
         >>> PenalizedGA().fit(datasets.load_nile()).plot().get_xlabel()
         'year'
         """
-        table = self.summary(confidence)
-        changes = table[["position", "position_lower", "position_upper"]].to_numpy()
-        return draw_series(
-            ax, self._findings, self.fitted_mean_, self._season, changes, confidence
-        )
+        return draw_series(ax, self._findings, self.summary(confidence), confidence)[0]
 
 
 def _describe(setting: Any) -> Any:

@@ -8,9 +8,9 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 
 from sktime_cpt._base.params import check_choice
-from sktime_cpt._input.series import Series, read_series
+from sktime_cpt._input.series import Observations, read_series
 from sktime_cpt._likelihood.arma import Noise
-from sktime_cpt._likelihood.regression import Design
+from sktime_cpt._likelihood.design import Design
 from sktime_cpt._noise.treatment import Treatment, treat
 from sktime_cpt._search.problem import PILOT_LENGTH
 
@@ -21,8 +21,8 @@ class SeriesEstimator(BaseEstimator):
     nan_policy: str
     distribution = "auto"  # for a subclass whose constructor does not set it
 
-    def _read(self, X: Any) -> Series:
-        return read_series(X, self.nan_policy)
+    def _read(self, X: Any) -> Observations:
+        return read_series(X, self.nan_policy, getattr(self, "target", None))
 
     def _is_gaussian(self) -> bool:
         """Tell whether the series is to be taken as it is, as the paper takes it."""
@@ -32,7 +32,7 @@ class SeriesEstimator(BaseEstimator):
 
     def _treat(
         self,
-        series: Series,
+        series: Observations,
         run: int = PILOT_LENGTH,
         edge: int | None = None,
         design: Design | None = None,
@@ -49,19 +49,18 @@ class SeriesEstimator(BaseEstimator):
                 delattr(self, name)
 
     def _store_noise(
-        self, X: Any, series: Series, noise: Noise, variance: float
+        self, X: Any, series: Observations, noise: Noise, variance: float
     ) -> None:
         self.order_ = noise.order.public
         self.ar_coef_ = noise.ar
         self.ma_coef_ = noise.ma.copy()
         self.noise_variance_ = float(series.units.difference(variance, power=2))
-        self.n_features_in_ = 1
-        if (
-            isinstance(X, pd.DataFrame)
-            and X.shape[1] == 1
-            and isinstance(series.name, str)
-        ):
-            self.feature_names_in_ = np.array([series.name], dtype=object)
+        has_target = series.regressors is not None
+        shape = getattr(X, "shape", None) or np.shape(X) if has_target else ()
+        self.n_features_in_ = shape[1] if len(shape) == 2 else 1
+        names = list(X) if isinstance(X, pd.DataFrame) else []
+        if len(names) == self.n_features_in_ and all(isinstance(n, str) for n in names):
+            self.feature_names_in_ = np.array(names, dtype=object)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -1,6 +1,7 @@
 """Penalised likelihood, minimised by a genetic algorithm."""
 
 import math
+from collections.abc import Hashable
 
 from sktime_cpt._base.arrays import Floats
 from sktime_cpt._base.params import (
@@ -13,17 +14,13 @@ from sktime_cpt._base.params import (
     check_number,
     check_seed,
 )
-from sktime_cpt._detectors.base import Detection, Detector
+from sktime_cpt._detectors.base import Detector
 from sktime_cpt._detectors.limits import Limits, check_limits
-from sktime_cpt._input.series import Series
-from sktime_cpt._likelihood.regression import Design
-from sktime_cpt._report.calendar import (
-    Calendar,
-    Period,
-    check_harmonics,
-    check_period,
-    warn_unless_timed,
-)
+from sktime_cpt._input.series import Observations
+from sktime_cpt._report.findings import Findings, fit_levels
+from sktime_cpt._likelihood.design import Design
+from sktime_cpt._terms.periods import PeriodLike, check_harmonics, check_periods
+from sktime_cpt._terms.terms import Request, Terms, terms_for_search, warn_unless_timed
 from sktime_cpt._search.genetic import Settings
 from sktime_cpt._search.penalties import PenaltyFunction, check_penalty
 from sktime_cpt._search.problem import Problem
@@ -47,11 +44,11 @@ class PenalizedGA(Detector):
         chooses an AR order of 1 or more.
     trend : bool, default=False
         Whether to fit one linear trend, common to all segments.
-    period : int, float, str or Timedelta, optional
-        Fit a season of this length, common to all segments: in steps (12, 365.25), or
+    period : int, float, str, Timedelta or a list of those, optional
+        Fit a season of each length, common to all segments: in steps (12, 365.25), or
         if `X` has times, as a duration ("365.25D", "1D").
     harmonics : int, "all" or "auto", default="auto"
-        The season's number of sine and cosine pairs; "all" is a free mean for each
+        Each season's number of sine and cosine pairs; "all" is a free mean for each
         phase. "auto" is "all" up to a whole period of 24, and beyond that is chosen.
     min_segment_length : int, default=5
         The fewest observed values in a segment.
@@ -74,6 +71,10 @@ class PenalizedGA(Detector):
         Seeds the search.
     verbose : bool, default=False
         Whether to print a line for each generation.
+    target : label or int, optional
+        The column of `X` to analyse, by label or else by position. The other columns,
+        but for the times, are regressors: numbers, flags or categories. Their
+        coefficients are taken to be constant.
 
     Attributes
     ----------
@@ -88,9 +89,10 @@ class PenalizedGA(Detector):
     outliers_ : ndarray of int
         The sorted positions of the values that were set aside.
     segment_means_ : ndarray of shape (n_changes + 1,)
-        Each segment's level, at the middle of the record and without the season.
+        Each segment's level, at the middle of the record, without the season, and with
+        any regressors at their means.
     fitted_mean_ : ndarray of shape (n_samples,)
-        The mean at each row, with trend and season.
+        The mean at each row, with trend, season and regressors.
     order_ : int or (int, int)
         The order of the noise.
     ar_coef_, ma_coef_ : ndarray
@@ -103,10 +105,19 @@ class PenalizedGA(Detector):
         The best objective of each generation.
     slope_, slope_stderr_ : float
         With `trend`: the slope per time step, and its standard error.
+    periods_ : tuple
+        The periods that were fitted, shortest first.
+    period_ : int, float, Timedelta or None
+        The longest of them.
     seasonal_means_ : ndarray
-        With `period`: the departure from the level at each step of the first cycle.
+        With `period`: the longest season's departure from the level, at each step of
+        its first cycle.
     harmonics_ : int or "all"
-        With `period`: the harmonics that were fitted.
+        With `period`: the harmonics of the longest season.
+    coef_, coef_stderr_ : pandas.Series
+        With `target`: each regressor's coefficient, and its standard error. A category
+        has one for each level but the first. A column that repeats earlier ones, or is
+        constant, has 0 and no error.
 
     Examples
     --------
@@ -119,6 +130,7 @@ class PenalizedGA(Detector):
     """
 
     history_: Floats
+    objective_: float
 
     def __init__(
         self,
@@ -126,7 +138,7 @@ class PenalizedGA(Detector):
         *,
         order: OrderLike = "auto",
         trend: bool = False,
-        period: Period = None,
+        period: PeriodLike = None,
         harmonics: int | str = "auto",
         min_segment_length: int = 5,
         max_changepoints: int | None = None,
@@ -139,6 +151,7 @@ class PenalizedGA(Detector):
         nan_policy: str = "raise",
         random_state: Seed = 0,
         verbose: bool = False,
+        target: Hashable | None = None,
     ) -> None:
         self.penalty = penalty
         self.order = order
@@ -156,30 +169,27 @@ class PenalizedGA(Detector):
         self.nan_policy = nan_policy
         self.random_state = random_state
         self.verbose = verbose
+        self.target = target
 
-    def _detect(self, series: Series) -> Detection:
+    def _detect(self, series: Observations) -> Findings:
         size = len(series.values)
         penalty, settings = check_penalty(self.penalty), self._settings()
         limits = check_limits(
             self.order, self.min_segment_length, self.max_changepoints, size
         )
-        calendar = self._calendar(series, limits)
-        design = calendar.design if calendar else Design()
+        terms = self._terms(series, limits)
+        design = terms.design(trend=bool(self.trend)) if terms else Design()
         treatment = self._treat(series, limits.min_length, design=design)
         problem = Problem(treatment.values, design, limits.order, penalty, *limits[1:])
         model, history = search(problem, settings)
+        findings = fit_levels(treatment, model, terms, is_gaussian=self._is_gaussian())
+        # Report the objective of the series itself, rather than of its stand-in.
         log_scale = treatment.series.units.log_scale
         history += size * (1.0 + math.log(2.0 * math.pi) + 2.0 * log_scale)
-        attributes = {"history_": history}
-        return Detection(
-            treatment, model, model.noise, model.variance, attributes, calendar
-        )
-
-    def _store_mean(self, found: Detection) -> None:
-        super()._store_mean(found)
-        # Report the objective of the series itself, rather than of its stand-in.
-        self.history_ += self._findings.model.cost - found.model.cost
-        self.objective_ = float(self.history_[-1])
+        history += findings.model.cost - model.cost
+        own = {"history_": history, "objective_": float(history[-1])}
+        findings.attributes = {"periods_": (), "period_": None, **findings.attributes, **own}
+        return findings
 
     def _settings(self) -> Settings:
         return Settings(
@@ -192,20 +202,23 @@ class PenalizedGA(Detector):
             _print_progress if check_flag("verbose", self.verbose) else None,
         )
 
-    def _calendar(self, series: Series, limits: Limits) -> Calendar | None:
-        trend, period = check_flag("trend", self.trend), check_period(self.period)
+    def _terms(self, series: Observations, limits: Limits) -> Terms | None:
+        trend, periods = check_flag("trend", self.trend), check_periods(self.period)
         harmonics = check_harmonics(self.harmonics)
-        if period is None and not trend:
+        if trend or periods:
+            warn_unless_timed(series)
+        elif series.regressors is None:
             return None
-        warn_unless_timed(series)
-        calendar = Calendar(series, trend, period, harmonics)
-        needed = (limits.order or Order(1)).min_samples + calendar.design.n_terms
+        request = Request(periods, harmonics, not self._is_gaussian())
+        terms = terms_for_search(series, request, trend=trend)
+        needed = (limits.order or Order(1)).min_samples + terms.design(trend=trend).n_free
         if len(series.values) < needed:
             raise ValueError(
-                f"X is too short for trend={trend} and period={period}: it has "
-                f"{len(series.values)} samples and at least {needed} are needed."
+                f"X is too short for trend={trend}, period={self.period} and any "
+                f"regressors: it has {len(series.values)} samples and at least {needed} "
+                "are needed."
             )
-        return calendar
+        return terms
 
     def _is_timeless(self) -> bool:
         return not self.trend and self.period is None

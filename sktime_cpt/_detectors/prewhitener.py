@@ -12,7 +12,7 @@ from sktime_cpt._base.arrays import Floats
 from sktime_cpt._base.params import OrderLike, check_order
 from sktime_cpt._base.warning import warn
 from sktime_cpt._detectors.estimator import SeriesEstimator
-from sktime_cpt._input.series import Series
+from sktime_cpt._input.series import Observations
 from sktime_cpt._likelihood.arma import Whitener
 from sktime_cpt._noise.noise import check_estimator_name, whiten_for_segmenter
 
@@ -173,7 +173,7 @@ class ARPrewhitener(TransformerMixin, SeriesEstimator):
             raise ValueError("input_features is not equal to feature_names_in_.")
         return names
 
-    def _prepare(self, X: ArrayLike) -> tuple[Series, Whitener, int]:
+    def _prepare(self, X: ArrayLike) -> tuple[Observations, Whitener, int]:
         """Return the series, its whitener, and how many values set its first level."""
         check_is_fitted(self)
         series, p = self._read(X), self._noise.order.ar
@@ -191,7 +191,7 @@ class ARPrewhitener(TransformerMixin, SeriesEstimator):
         return series, Whitener(self._noise, size), max(p, 4)
 
 
-def _as_column(series: Series, values: Floats, gain: float) -> Floats:
+def _as_column(series: Observations, values: Floats, gain: float) -> Floats:
     """Return filtered values in the units of X, given the filter's gain on a level."""
     column = np.full((len(series.raw), 1), np.nan)
     units = series.units._replace(centre=series.units.centre * gain)

@@ -11,7 +11,8 @@ from sktime_cpt._likelihood.likelihood import FINAL_TOLERANCE, ARFit, ARLikeliho
 from sktime_cpt._likelihood.model import fit_model
 from sktime_cpt._likelihood.moments import make_moments
 from sktime_cpt._likelihood.order import largest_order
-from sktime_cpt._likelihood.regression import Design, Regression
+from sktime_cpt._likelihood.design import Design
+from sktime_cpt._likelihood.regression import Regression
 from sktime_cpt._noise.obvious import single_shift_rows
 from sktime_cpt._scans.cusum import cropped
 

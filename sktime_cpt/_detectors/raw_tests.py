@@ -6,10 +6,10 @@ from sktime_cpt._base.arrays import Floats, as_bounds
 from sktime_cpt._base.params import Order, check_choice, is_integer, refuse
 from sktime_cpt._detectors.cusum_tests import SummedSquares
 from sktime_cpt._detectors.single_change import Scanned, SingleChangeTest
-from sktime_cpt._input.series import Series
+from sktime_cpt._input.series import Observations
 from sktime_cpt._likelihood.arma import Noise
 from sktime_cpt._likelihood.model import LEAST_VARIANCE, fit_model
-from sktime_cpt._likelihood.regression import Design
+from sktime_cpt._likelihood.design import Design
 from sktime_cpt._noise.long_run import choose_bandwidth, long_run_variance
 from sktime_cpt._noise.noise import Whitened
 from sktime_cpt._noise.obvious import Shifts, find_obvious_shift
@@ -48,7 +48,7 @@ class _RawTest(SingleChangeTest):
         allowed = f"'auto' or an integer from 0 to n_samples - 1 = {size - 1}"
         raise refuse("bandwidth", allowed, self.bandwidth)
 
-    def _scan_series(self, series: Series) -> Scanned:
+    def _scan_series(self, series: Observations) -> Scanned:
         values = series.values
         check_choice("noise_estimator", self.noise_estimator, ("robust", "null"))
         bandwidth = self._checked_bandwidth(len(values))

@@ -9,11 +9,12 @@ import numpy as np
 
 from sktime_cpt._base.arrays import as_bounds
 from sktime_cpt._base.params import OrderLike
-from sktime_cpt._detectors.base import Detection, Detector
+from sktime_cpt._detectors.base import Detector
 from sktime_cpt._detectors.limits import Limits, check_limits
-from sktime_cpt._input.series import Series
+from sktime_cpt._input.series import Observations
+from sktime_cpt._report.findings import Findings, fit_levels
 from sktime_cpt._likelihood.model import fit_model
-from sktime_cpt._likelihood.regression import Design
+from sktime_cpt._likelihood.design import Design
 from sktime_cpt._noise.noise import (
     Whitened,
     check_estimator_name,
@@ -52,7 +53,7 @@ class Segmenter(Detector):
     def _report(self, splits: list[Split]) -> dict[str, Any]:
         return {"split_statistics_": np.array([split.statistic for split in splits])}
 
-    def _detect(self, series: Series) -> Detection:
+    def _detect(self, series: Observations) -> Findings:
         size = len(series.values)
         self._check_parameters()
         limits = check_limits(
@@ -73,9 +74,10 @@ class Segmenter(Detector):
             treatment.values, Design(), as_bounds(changes, size), whitened.noise.order
         )
         attributes = self._report(splits)
-        return Detection(
-            treatment, model, whitened.noise, whitened.variance, attributes
-        )
+        findings = fit_levels(treatment, model, None, is_gaussian=self._is_gaussian())
+        findings.noise, findings.variance = whitened.noise, whitened.variance
+        findings.attributes.update(attributes)
+        return findings
 
 
 def _split_all(splitter: Splitter, size: int, limits: Limits) -> list[Split]:

@@ -9,10 +9,11 @@ from sklearn.utils.validation import check_is_fitted
 
 from sktime_cpt._base.arrays import Floats, as_bounds
 from sktime_cpt._base.params import Order, OrderLike, check_number, check_order
-from sktime_cpt._detectors.base import Detection, Detector
-from sktime_cpt._input.series import Series
+from sktime_cpt._detectors.base import Detector
+from sktime_cpt._input.series import Observations
+from sktime_cpt._report.findings import Findings, fit_levels
 from sktime_cpt._likelihood.model import fit_model
-from sktime_cpt._likelihood.regression import Design
+from sktime_cpt._likelihood.design import Design
 from sktime_cpt._noise.noise import Whitened, check_estimator_name, whiten_for_test
 from sktime_cpt._noise.obvious import Shifts, gain_pvalue
 from sktime_cpt._report.drawing import draw_statistic
@@ -163,7 +164,7 @@ class SingleChangeTest(Detector):
         """Check the parameters that `BinarySegmentation` uses too; return the level."""
         return check_number("alpha", self.alpha, 0, 1)
 
-    def _scan_series(self, series: Series) -> Scanned:
+    def _scan_series(self, series: Observations) -> Scanned:
         order = check_order(self.order, len(series.values))
         estimator = check_estimator_name(self.noise_estimator, order)
         whitened = whiten_for_test(series.values, order, estimator)
@@ -209,7 +210,7 @@ class SingleChangeTest(Detector):
         hooks = (self.scan, self.reduce, self.limit_law)
         return all(hook.__module__.startswith(f"{__package__}.") for hook in hooks)
 
-    def _detect(self, series: Series) -> Detection:
+    def _detect(self, series: Observations) -> Findings:
         level, size = self._check_parameters(), len(series.values)
         treatment = self._treat(series, edge=2)  # a test may split off two values
         series = treatment.series._replace(values=treatment.values)
@@ -231,9 +232,10 @@ class SingleChangeTest(Detector):
         model = whitened.model
         if model is None or not np.array_equal(model.changepoints, changes):
             model = fit_model(series.values, Design(), as_bounds(changes, size), order)
-        return Detection(
-            treatment, model, whitened.noise, whitened.variance, attributes
-        )
+        findings = fit_levels(treatment, model, None, is_gaussian=self._is_gaussian())
+        findings.noise, findings.variance = whitened.noise, whitened.variance
+        findings.attributes.update(attributes)
+        return findings
 
     def plot_statistic(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the curve that the test scans, and the best position on it.

@@ -7,30 +7,42 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._base.warning import warn
 
+DAY = 86_400.0
+WEEK = 7 * DAY
+MONTH = 365.2425 * DAY / 12
 # A gap may miss a whole number of steps by this much: decimal years are rounded, and
 # loggers drift.
 _SLACK = 0.15
-DAY = 86_400.0
-MONTH = 365.2425 * DAY / 12
+_STRAYS = 0.1  # the share of gaps that may be off the grid without redefining it
+_SPARSEST = 1_000  # steps a row: a finer grid than this is a coincidence
+_MONTH_TOLERANCE = 2e-3  # so that 365 days are 12 months
+_A_MONDAY = np.datetime64("1970-01-05")
 
 
 class Clock(NamedTuple):
-    """Each row's number of steps since the first row."""
+    """Each row's time since the first row, in usual steps."""
 
     steps: np.ndarray  # whole numbers, unless the times are irregular
+    elapsed: np.ndarray  # as the calendar counts: with any weekends that `steps` skips
     seconds: float | None = None  # in one step, for dates and durations
+    tolerance: float = 1e-9  # the relative doubt about `seconds`
     skips_weekends: bool = False
+    wall: np.ndarray | None = None  # `elapsed` on a clock that saves daylight
+    since_monday: float | None = None  # seconds from the week's start to the first row
+
+    @classmethod
+    def of_rows(cls, n_rows: int) -> "Clock":
+        """Return the clock of a series without times."""
+        rows = np.arange(n_rows, dtype=np.int64)
+        return cls(rows, rows)
 
     def in_steps(self, seconds: float) -> float:
         """Return a duration in steps: a whole number, if it is meant as one."""
-        step = self.seconds or math.nan
-        in_months = self.is_regular and math.isclose(step / MONTH, round(step / MONTH))
-        length = seconds / step
-        is_whole = math.isclose(
-            length, round(length), rel_tol=2e-3 if in_months else 1e-9
-        )
+        length = float(seconds / (self.seconds or math.nan))
+        is_whole = math.isclose(length, round(length), rel_tol=self.tolerance)
         return round(length) if is_whole else length
 
     @property
@@ -39,87 +51,137 @@ class Clock(NamedTuple):
         return self.steps.dtype.kind == "i"
 
 
-def make_clock(times: pd.Index, *, weekends: bool = False) -> Clock:
+def make_clock(times: pd.Index, wall: pd.DatetimeIndex | None = None) -> Clock:
     """Count steps: on a grid if there is one, or else in median gaps.
 
-    Days that are all weekdays are counted as business days, unless `weekends` is set.
+    `wall` is what the local clock showed, if `times` do not say so themselves.
     """
-    clock = regular_steps(times, weekends=weekends)
-    if clock is not None:
+    clock = regular_clock(times) or _irregular_clock(times)
+    if not isinstance(times, pd.DatetimeIndex) or clock.seconds is None:
         return clock
+    wall = times.tz_localize(None) if wall is None else wall
+    first = wall[:1].to_numpy().astype("datetime64[s]")[0]
+    since_monday = (first - _A_MONDAY) / np.timedelta64(1, "s") % WEEK
+    clock = clock._replace(since_monday=float(since_monday))
+    if clock.seconds < DAY / 2 and times.tz is not None:
+        ahead = (_elapsed(wall)[0] - _elapsed(times)[0]) / clock.seconds
+        ahead = np.rint(ahead).astype(np.int64) if clock.is_regular else ahead
+        if ahead.any():
+            return clock._replace(wall=clock.elapsed + ahead)
+    return clock
+
+
+def regular_clock(times: pd.Index) -> Clock | None:
+    """Return the clock of times that lie on a grid, but for gaps and a few strays."""
+    if isinstance(times, pd.RangeIndex):
+        return Clock.of_rows(len(times))
+    for ticks, seconds, days in _scales(times):
+        if (counted := _count_steps(ticks)) is None:
+            continue
+        steps, usual = counted
+        if seconds is None:
+            return Clock(steps, steps)
+        if days is not None:
+            return Clock(steps, days, DAY, skips_weekends=True)
+        passed = (ticks - ticks[0]).astype(np.float64)
+        step = passed[-1] / steps[-1]
+        jitter = float(np.abs(passed / step - steps).max())
+        if jitter > 0.5:  # the count has slipped, and a season has to keep real time
+            elapsed = np.rint(passed / usual).astype(np.int64)
+            return Clock(steps, elapsed, seconds * usual)
+        doubt = _MONTH_TOLERANCE if seconds == MONTH else 2.0 * jitter / steps[-1]
+        return Clock(steps, steps, seconds * step, doubt + 1e-9)
+    return None
+
+
+def _irregular_clock(times: pd.Index) -> Clock:
     elapsed, seconds = _elapsed(times)
     gaps = np.diff(elapsed)
     if not (gaps.any() and np.isfinite(elapsed).all()):
         warn("The times of X are all equal, or infinite, so the rows are used.")
-        return Clock(np.arange(len(times), dtype=np.int64))
+        return Clock.of_rows(len(times))
     step = float(np.median(gaps[gaps > 0]))
-    return Clock(elapsed / step, seconds and seconds * step)
+    return Clock(elapsed / step, elapsed / step, seconds and seconds * step)
 
 
-def regular_steps(times: pd.Index, *, weekends: bool = False) -> Clock | None:
-    """Return the clock of times that lie on a grid, perhaps with gaps."""
-    if isinstance(times, pd.RangeIndex):
-        return Clock(np.arange(len(times), dtype=np.int64))
-    for ticks, seconds, skips in _scales(times, weekends):
-        gaps = np.diff(ticks).astype(np.float64)
-        positive = gaps[gaps > 0]
-        if not len(positive) or not np.isfinite(gaps).all():
-            continue
-        step = float(positive[positive < 1.5 * positive.min()].mean())
-        if (
-            np.abs(gaps / step - np.rint(gaps / step)).max() > _SLACK
-            and ticks.dtype.kind == "i"
-        ):
-            step = float(np.gcd.reduce(positive.astype(np.int64)))  # none is one step
+def _count_steps(ticks: np.ndarray) -> tuple[Ints, float] | None:
+    """Return each time's steps, and the ticks in a step; None if there is no grid."""
+    gaps = np.diff(ticks).astype(np.float64)
+    positive = gaps[gaps > 0]
+    if not len(positive) or not np.isfinite(gaps).all():
+        return None
+    # Each guess at the step comes with the share of gaps that may miss its grid.
+    shortest = positive[positive < 1.5 * positive.min()].mean()
+    guesses = [(np.median(positive), _STRAYS), (shortest, 0.0)]
+    if ticks.dtype.kind == "i":  # perhaps no gap is a single step
+        guesses.append((np.gcd.reduce(positive.astype(np.int64)), 0.0))
+    for step, allowed in guesses:
         whole = np.rint(gaps / step)
-        if np.abs(gaps / step - whole).max() <= _SLACK and whole.sum() <= 1_000 * len(
-            ticks
-        ):
-            steps = np.append(0, np.cumsum(whole)).astype(np.int64)
-            length = float(ticks[-1] - ticks[0]) / steps[-1]
-            return Clock(steps, seconds and seconds * length, skips)
+        is_off = np.abs(gaps / step - whole) > _SLACK
+        if allowed:  # a gap far below the step is no repeat of a time
+            is_off |= (whole == 0) & (gaps > 0)
+        if is_off.sum() <= allowed * len(positive) and whole.sum() <= _SPARSEST * len(ticks):
+            return _rounded(gaps / step, is_off), float(step)
     return None
 
 
-def _elapsed(times: pd.Index) -> tuple[np.ndarray, float | None]:
+def _rounded(gaps: Floats, is_off: np.ndarray) -> Ints:
+    """Add gaps up as whole steps. A time between two odd gaps takes the nearest."""
+    if not is_off.any():
+        return np.append(0, np.cumsum(np.rint(gaps))).astype(np.int64)
+    passed = np.append(0.0, np.cumsum(gaps))
+    on_grid = passed[~np.pad(is_off[1:] & is_off[:-1], 1)]
+    steps = np.append(0.0, np.cumsum(np.rint(np.diff(on_grid))))
+    return np.rint(np.interp(passed, on_grid, steps)).astype(np.int64)
+
+
+def _elapsed(times: pd.Index) -> tuple[Floats, float | None]:
     """Return the time since the first row, and the seconds in its unit."""
-    if times.dtype.kind in "mM":
-        return np.asarray((times - times[0]) / pd.Timedelta(1, "s")), 1.0
-    numbers = np.asarray(times)
-    return (numbers - numbers[0]).astype(np.float64), None
+    is_time = times.dtype.kind in "mM"
+    numbers = times.asi8 if is_time else np.asarray(times)
+    if numbers.dtype.kind in "iu":  # unsigned differences of sorted times are exact
+        falls = numbers < numbers[0]
+        numbers = numbers.astype(np.int64).view(np.uint64)
+        apart = np.where(falls, numbers[:1] - numbers, numbers - numbers[:1])
+        passed = np.where(falls, -1.0, 1.0) * apart
+    else:
+        passed = numbers.astype(np.float64) - float(numbers[0])
+    if not is_time:
+        return passed, None
+    return passed / (np.timedelta64(1, "s") / np.timedelta64(1, times.unit)), 1.0
 
 
-def _scales(
-    times: pd.Index, weekends: bool
-) -> Iterator[tuple[np.ndarray, float | None, bool]]:
-    """Yield the times as ticks, on each calendar scale that may make them regular."""
+def _scales(times: pd.Index) -> Iterator[tuple[np.ndarray, float | None, Ints | None]]:
+    """Yield the times as ticks, on each calendar scale that may make them regular.
+
+    With the ticks come the seconds in one, and for business days the calendar days.
+    """
     if not isinstance(times, pd.DatetimeIndex):
-        yield *_elapsed(times), False
+        yield *_elapsed(times), None
         return
     wall = times.tz_localize(None).to_numpy()
     days = wall.astype("datetime64[D]")
     hours = (wall - days) / np.timedelta64(1, "h")
     if ((hours >= 22) | (hours <= 2)).all():  # local midnights, written in UTC
         days = days + (hours >= 22)
-    n_distinct = times.nunique()
-    if len(np.unique(days)) < n_distinct:  # several a day
-        yield *_elapsed(times), False
-        yield *_elapsed(pd.DatetimeIndex(wall)), False
+    n_distinct = np.count_nonzero(np.diff(times.asi8)) + 1
+    enough = (1.0 - _STRAYS / 2) * n_distinct
+    gaps = np.diff(days).astype(np.int64)
+    if np.count_nonzero(gaps) + 1 < enough:  # several a day
+        yield *_elapsed(times), None
+        yield *_elapsed(pd.DatetimeIndex(wall)), None
         return
-    months, gaps = days.astype("datetime64[M]"), np.diff(days).astype(np.int64)
-    drift = np.ptp((days - months).astype(np.int64))
-    if len(np.unique(months)) == n_distinct > 1:
-        in_days = np.gcd.reduce(gaps) >= 28 and n_distinct > 2 and drift > 0
+    months = days.astype("datetime64[M]")
+    if np.count_nonzero(np.diff(months.astype(np.int64))) + 1 >= enough > 1:
+        dates = (days - months).astype(np.int64)
+        drift = np.ptp(np.quantile(dates, [_STRAYS / 2, 1 - _STRAYS / 2], method="nearest"))
+        in_days = np.gcd.reduce(gaps) >= 28 and n_distinct > 2 and np.ptp(dates) > 0
         if not in_days and (drift <= 6 or 28 <= np.median(gaps) <= 31):
-            yield months.astype(np.int64), MONTH, False
-    if (
-        (gaps == 1).any()
-        and np.is_busday(days).all()
-        and not weekends
-        and gaps.sum() > 4
-    ):
-        yield np.busday_count(days[0], days), DAY, True
+            yield months.astype(np.int64), MONTH, None
+    on_weekends = 1.0 - np.is_busday(days).mean()
+    if (gaps == 1).any() and on_weekends < _STRAYS / 4 and gaps.sum() > 4:
+        yield np.busday_count(days[0], days), DAY, (days - days[0]).astype(np.int64)
     elif np.ptp((hours + 2) % 24) <= 4 or np.median(gaps) <= 1:  # or hours matter
-        yield days.astype(np.int64), DAY, False
+        yield days.astype(np.int64), DAY, None
     else:
-        yield *_elapsed(times), False
+        yield *_elapsed(times), None

@@ -6,6 +6,11 @@ import numpy as np
 import pandas as pd
 
 from sktime_cpt._base.params import MAX_SAMPLES
+from sktime_cpt._input.tables import (
+    check_separator,
+    with_times_in_index,
+    without_blanks,
+)
 from sktime_cpt._input.times import holds_dates
 
 
@@ -39,18 +44,6 @@ def _from_polars(column: Any) -> pd.Series:
     converted = pd.Series(column.to_numpy(), name=column.name or None)
     zone = getattr(column.dtype, "time_zone", None)
     return converted.dt.tz_localize("UTC").dt.tz_convert(zone) if zone else converted
-
-
-def with_times_in_index(table: pd.DataFrame) -> pd.DataFrame:
-    """Move a table's one column of dates, if it has one, to the index."""
-    if table.shape[1] < 2 or not table.columns.is_unique:
-        return table
-    dated = [
-        name
-        for name, column in table.items()
-        if column.dtype.kind not in "biuf" and holds_dates(column)
-    ]
-    return table.set_index(dated[0]) if len(dated) == 1 else table
 
 
 def time_dimension(array: Any, name: Any = None) -> Any:
@@ -97,7 +90,7 @@ def as_one_series(X: Any) -> Any:
         return pd.Series(np.ravel(X.to_numpy()), labels, name=X.name)
     if library == "polars" and hasattr(X, "dtype"):
         return _from_polars(X)
-    X = as_table(X)
-    return (
-        with_times_in_index(X) if isinstance(X, pd.DataFrame) and X.shape[1] == 2 else X
-    )
+    if library in ("polars", "pyarrow"):
+        X = without_blanks(as_table(X))
+    check_separator(X)
+    return with_times_in_index(X) if isinstance(X, pd.DataFrame) else X

@@ -1,38 +1,23 @@
 """Reads the input of every estimator: once, without changing it, and standardised."""
 
-import datetime
 import math
-from collections.abc import Mapping, Set
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from sktime_cpt._base.arrays import Floats, Ints, inner
 from sktime_cpt._base.params import check_choice
 from sktime_cpt._base.warning import warn
-from sktime_cpt._input.containers import as_one_series, check_length
+from sktime_cpt._input.clock import Clock, make_clock
+from sktime_cpt._input.containers import as_one_series
+from sktime_cpt._input.regressors import Regressors, read_regressors, split_target
+from sktime_cpt._input.tables import without_blanks
 from sktime_cpt._input.times import TimeAxis, check_sorted, read_axis
+from sktime_cpt._input.values import as_floats, one_column
 
-_TIMES = (
-    datetime.date,
-    datetime.time,
-    datetime.timedelta,
-    pd.Period,
-    np.datetime64,
-    np.timedelta64,
-)
-_DATES_AS_VALUES = (
-    "X holds dates or durations as its values. Put them in the index, as in "
-    "frame.set_index('time')['value'], or convert them to numbers."
-)
 _ALL_MISSING = "All {} values of X are missing: there is nothing to analyse."
-_COMPLEX = "Complex data not supported: pass X.real or abs(X), which are not complex."
-
-
-class _NotANumberError(ValueError, TypeError):
-    """Bad input is a ValueError here, and this kind is a TypeError in scikit-learn."""
+_FLOAT_REACH = 1e9  # times the usual range: a value beyond it rounds the others away
 
 
 class Units(NamedTuple):
@@ -63,57 +48,103 @@ class Units(NamedTuple):
         return math.log(self.scale) + self.exponent * math.log(2.0)
 
 
-class Series(NamedTuple):
+class Observations(NamedTuple):
     """One series, as given and as analysed."""
 
-    raw: Floats  # every row, with NaN in the gaps
+    given: Floats  # every row, with NaN in the gaps
+    raw: Floats  # the same, or their logarithms
     labels: pd.Index  # the times as given
     axis: TimeAxis  # and as read
     index: pd.Index  # of X: the labels, unless they came from a column
     name: Any
-    values: Floats  # the observed rows, with mean 0 and variance 1 (or all 0)
+    values: Floats  # the observed rows of `raw`, with mean 0 and variance 1 (or all 0)
     rows: Ints | None  # the row of each observed value, if there are gaps
     units: Units
+    regressors: Regressors | None = None
+
+    @property
+    def is_log(self) -> bool:
+        """Whether the logarithms are analysed."""
+        return self.raw is not self.given
 
     def positions(self, observed: Ints) -> Ints:
         """Convert positions among the observed values to rows of X."""
         return observed.copy() if self.rows is None else self.rows[observed]
 
-    def tamed(self) -> Floats:
-        """Return the values with any missing-value code brought near the rest."""
-        observed = self.observed(self.raw)
-        sample = observed[:: len(observed) // 9_999 | 1]
-        low, high = np.quantile(sample, [0.2, 0.8], method="nearest").tolist()
-        reach = 1e9 * (high - low)
-        if not reach or low - reach <= observed.min() <= observed.max() <= high + reach:
-            return self.values
-        return standardise(np.clip(observed, low - reach, high + reach))[0]
-
     def observed(self, per_row: np.ndarray) -> np.ndarray:
         """Keep the entries that belong to observed rows."""
         return per_row if self.rows is None else per_row[self.rows]
 
+    def in_own_units(self, levels: Floats) -> Floats:
+        """Convert standardised levels to the units of X."""
+        return np.exp(self.units.level(levels)) if self.is_log else self.units.level(levels)
 
-def read_series(X: Any, nan_policy: Any) -> Series:
-    """Check and standardise one series."""
+    def has_values_of(self, other: "Observations") -> bool:
+        """Tell whether two series have the same values and the same regressors."""
+        tables = [() if s.regressors is None else s.regressors.columns for s in (self, other)]
+        is_same = np.array_equal(self.given, other.given, equal_nan=True)
+        return is_same and np.array_equal(tables[0], tables[1], equal_nan=True)
+
+    def within_precision(self) -> tuple[Floats, Units]:
+        """Standardise so that a missing-value code of 1e36 leaves the rest a digit."""
+        observed = self.observed(self.raw)
+        sample = observed[:: len(observed) // 9_999 | 1]
+        low, high = np.quantile(sample, [0.2, 0.8], method="nearest").tolist()
+        reach = _FLOAT_REACH * (high - low)
+        if not reach or low - reach <= observed.min() <= observed.max() <= high + reach:
+            return self.values, self.units
+        return standardise(np.clip(observed, low - reach, high + reach))
+
+    def logged(self) -> "Observations":
+        """Return the logarithms of the series, all of whose values must be positive."""
+        if (is_bad := self.observed(self.given) <= 0).any():
+            row = int(self.positions(np.flatnonzero(is_bad))[0])
+            raise ValueError(
+                f"log=True needs positive values, but X has {self.given[row]:g} at "
+                f"{_place(self.labels, row)}. Set log=False, or add a constant to X."
+            )
+        with np.errstate(invalid="ignore", divide="ignore"):  # in rows that are omitted
+            raw = np.log(self.given)
+        values, units = standardise(self.observed(raw))
+        return self._replace(raw=raw, values=values, units=units)
+
+    def read_clock(self) -> Clock:
+        """Return the clock of the times; if the labels are not times, of the rows."""
+        if self.axis.times is None:
+            return Clock.of_rows(len(self.raw))
+        return make_clock(self.axis.times, self.axis.wall)
+
+
+def read_series(X: Any, nan_policy: Any, target: Any = None) -> Observations:
+    """Check and standardise one series: `X`, or else its column `target`."""
     check_choice("nan_policy", nan_policy, ("raise", "omit"))
-    given, X = X, as_one_series(X)
-    column, name = _one_column(X), None
+    others, table = None, X
+    if target is None:
+        table = without_blanks(X)
+        X = as_one_series(table)
+    else:
+        table, X, others = split_target(X, target)
+    column, name = one_column(X), None
     labels = pd.RangeIndex(len(column))
     if isinstance(X, pd.Series | pd.DataFrame):
         labels, name = X.index, X.name if isinstance(X, pd.Series) else X.columns[0]
     axis = read_axis(labels)
     check_sorted(labels, axis)
     _warn_of_interleaving(labels, axis)
-    raw, index = (
-        _as_floats(column),
-        given.index if isinstance(given, pd.DataFrame) else labels,
-    )
-    rows = None
-    if not np.isfinite(raw).all():
-        rows = _observed_rows(raw, labels, nan_policy)
+    raw = as_floats(column)
+    index = table.index if isinstance(table, pd.DataFrame) else labels
+    usable = _usable(raw, "X", labels, nan_policy)
+    regressors = None if others is None else read_regressors(others)
+    if regressors is not None and not np.isfinite(regressors.columns).all():
+        for source, values in zip(regressors.sources, regressors.columns, strict=True):
+            usable &= _usable(values, f"The regressor {source!r}", labels, nan_policy)
+    if not usable.any():
+        raise ValueError(_ALL_MISSING.format(len(raw)))
+    rows = None if usable.all() else np.flatnonzero(usable).astype(np.int64)
     values, units = standardise(raw if rows is None else raw[rows])
-    return Series(raw, labels, axis, index, name, values, rows, units)
+    return Observations(
+        raw, raw, labels, axis, index, name, values, rows, units, regressors
+    )
 
 
 def _warn_of_interleaving(labels: pd.Index, axis: TimeAxis) -> None:
@@ -127,9 +158,14 @@ def _warn_of_interleaving(labels: pd.Index, axis: TimeAxis) -> None:
 
 
 def trim_missing(X: Any) -> tuple[Any, int]:
-    """Return one column without the missing values at its ends, and its first row."""
-    X = as_one_series(X)
-    raw = _as_floats(_one_column(X))
+    """Return X without the empty rows at its ends, and its first row.
+
+    A table of several columns stays whole, for a detector with a target.
+    """
+    X = as_one_series(without_blanks(X))
+    if len(getattr(X, "shape", ())) == 2 and X.shape[1] > 1:
+        return X, 0
+    raw = as_floats(one_column(X))
     present = np.flatnonzero(~np.isnan(raw))
     if not len(present):
         raise ValueError(_ALL_MISSING.format(len(raw)))
@@ -139,132 +175,29 @@ def trim_missing(X: Any) -> tuple[Any, int]:
     return raw[rows, None], int(present[0])
 
 
-def _one_column(X: Any) -> np.ndarray:
-    if sparse.issparse(X):
-        raise ValueError("X is sparse, which is not supported: pass X.toarray().")
-    if isinstance(X, Mapping):
-        raise ValueError("X is a mapping. For several series, use detect_many.")
-    is_sequence = hasattr(X, "__len__") or hasattr(X, "__array__")
-    if (
-        not is_sequence
-        or isinstance(X, str | bytes | Set)
-        or getattr(X, "ndim", 1) == 0
-    ):
+def _place(labels: pd.Index, row: int) -> str:
+    is_plain = labels.equals(pd.RangeIndex(len(labels)))
+    return f"position {row}" + ("" if is_plain else f" ({labels[row]})")
+
+
+def _usable(values: Floats, what: str, labels: pd.Index, nan_policy: str) -> np.ndarray:
+    """Mark the values that are present. Refuse infinity, and gaps unless allowed."""
+    finite = np.isfinite(values)
+    if finite.all():
+        return finite
+    if (infinite := np.isinf(values)).any():
         raise ValueError(
-            "X must be one series: a list, array, Series or one-column DataFrame of "
-            f"numbers; got {type(X).__name__}."
-        )
-    if hasattr(X, "__len__"):
-        check_length(len(X))
-    if isinstance(getattr(X, "shape", None), tuple):  # before a lazy array is loaded
-        _check_shape(X.shape)
-    if isinstance(X, pd.DataFrame):
-        X = X.iloc[:, 0]
-    try:
-        array = np.asanyarray(X)
-    except ValueError:
-        raise ValueError(
-            "X has rows of unequal length. For several series, use detect_many."
-        ) from None
-    _check_shape(array.shape)
-    if isinstance(X, list | tuple) and array.dtype.kind in "US":
-        array = np.array(X, dtype=object)  # so that the error names the real text
-    return (
-        array.reshape(-1) if np.ma.isMaskedArray(array) else np.asarray(array).ravel()
-    )
-
-
-def _check_shape(shape: tuple[int, ...]) -> None:
-    if 0 in shape:
-        raise ValueError(f"X is empty (shape {shape}): pass a series of numbers.")
-    if len(shape) > 2:
-        raise ValueError(
-            f"X has {len(shape)} dimensions, but must be one series. For several "
-            "series, use detect_many."
-        )
-    if len(shape) == 2 and shape[1] > 1:
-        raise ValueError(
-            f"X has {shape[1]} columns (shape {shape}), but must be one series with "
-            "time down the rows. Select one column and put any times in the index; "
-            "for several series, use detect_many."
-        )
-
-
-def _as_floats(array: np.ndarray) -> Floats:
-    """Return a float copy, with NaN for everything that marks a missing value."""
-    kind = array.dtype.kind
-    if kind == "c":
-        raise ValueError(_COMPLEX)
-    if kind in "mM":
-        raise ValueError(_DATES_AS_VALUES)
-    data = np.ma.getdata(array)
-    masked = np.ma.getmask(array)
-    if kind in "iu" and masked is np.ma.nomask:
-        low, high = int(data.min()), int(data.max())
-        if max(-low, high) > 2**53 and 0 < high - low < 2**30:
-            raise ValueError(
-                "X holds integers too large for floats to tell apart: pass X - X.min()."
-            )
-    if kind in "biuf":
-        with np.errstate(over="ignore"):
-            floats = data.astype(np.float64)
-        if masked is not np.ma.nomask:
-            floats[masked] = np.nan
-        return floats
-    objects = data.astype(object)
-    floats = np.full(len(objects), np.nan)
-    rows = np.flatnonzero(~(pd.isna(objects) | masked)).tolist()
-    # One cell that is no number turns a whole column into text: name that one.
-    texts = [row for row in rows if isinstance(objects[row], str)]
-    numbers = pd.to_numeric(pd.Series(objects[texts], dtype=object), errors="coerce")
-    culprits = [row for row, bad in zip(texts, numbers.isna(), strict=True) if bad]
-    for row in culprits + rows:
-        floats[row] = _as_float(objects[row], row)
-    return floats
-
-
-def _as_float(value: Any, row: int) -> float:
-    if type(value) is float:
-        return value
-    if value is np.ma.masked:
-        return math.nan
-    if isinstance(value, str | bytes):
-        raise ValueError(
-            f"X holds text, such as {value!r} at position {row}. Convert it to numbers "
-            "with pandas.to_numeric, or set decimal= and na_values= in pandas.read_csv."
-        )
-    if isinstance(value, complex | np.complexfloating):
-        raise ValueError(_COMPLEX)
-    if isinstance(value, _TIMES):
-        raise ValueError(_DATES_AS_VALUES)
-    try:
-        return float(value)
-    except (TypeError, ValueError, OverflowError) as error:
-        message = f"X must hold numbers, but does not at position {row}: {error}"
-        raise _NotANumberError(message) from None
-
-
-def _observed_rows(raw: Floats, labels: pd.Index, nan_policy: str) -> Ints:
-    def first_of(flags: np.ndarray) -> str:
-        row = int(flags.argmax())
-        plain = labels.equals(pd.RangeIndex(len(raw)))
-        return f"the first at position {row}" + ("" if plain else f" ({labels[row]})")
-
-    infinite, missing = np.isinf(raw), np.isnan(raw)
-    if infinite.any():
-        raise ValueError(
-            f"X contains infinity: {infinite.sum()} infinite values, "
-            f"{first_of(infinite)}. Correct them, or replace them with NaN and set "
-            'nan_policy="omit".'
+            f"{what} contains infinity: {infinite.sum()} infinite values, the first at "
+            f"{_place(labels, int(infinite.argmax()))}. Correct them, or replace them "
+            'with NaN and set nan_policy="omit".'
         )
     if nan_policy == "raise":
         raise ValueError(
-            f"X has {missing.sum()} missing values (NaN), {first_of(missing)}. "
-            'Set nan_policy="omit" to leave them out.'
+            f"{what} has {np.sum(~finite)} missing values (NaN), the first at "
+            f'{_place(labels, int(finite.argmin()))}. Set nan_policy="omit" to leave '
+            "them out."
         )
-    if missing.all():
-        raise ValueError(_ALL_MISSING.format(len(raw)))
-    return np.flatnonzero(~missing).astype(np.int64)
+    return finite
 
 
 def standardise(observed: Floats) -> tuple[Floats, Units]:

@@ -22,6 +22,7 @@ _CLOCK = re.compile(
 )
 _ISO = re.compile(r"[1-9]\d{3}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d)?)?", re.ASCII)
 ORDERS = ("dmy", "mdy", "ymd")
+PARTS_OF_A_YEAR = {"quarter": 4, "month": 12, "week": 53, "day": 366}  # at most
 
 
 def compose(
@@ -40,7 +41,7 @@ def compose(
 
 def from_parts_of_years(years: Ints, parts: Ints, unit: str) -> pd.Index | None:
     """Read years with their "quarter", "month", "week" or "day"; None if impossible."""
-    most = {"quarter": 4, "month": 12, "week": 53, "day": 366}[unit]
+    most = PARTS_OF_A_YEAR[unit]
     if parts.min() < 1 or parts.max() > most:
         return None
     if unit in ("quarter", "month"):
@@ -105,9 +106,7 @@ def read_text(labels: list[str], order: str) -> tuple[pd.DatetimeIndex, np.ndarr
     for label in labels:
         text, seconds, offset = label.strip().lower(), 0.0, np.nan
         if clock := _CLOCK.search(text):
-            hour, minute, second, half, zone, zone_minute = clock.groups()
-            hour = int(hour) % 12 + 12 * (half == "pm") if half else int(hour)
-            seconds = 3_600 * hour + 60 * int(minute) + float(second or 0)
+            seconds, (zone, zone_minute) = _seconds(clock), clock.groups()[4:]
             if zone:
                 offset = 3_600 * int(zone) + 60 * int(zone[0] + (zone_minute or "0"))
             text = text[: clock.start()]
@@ -117,6 +116,18 @@ def read_text(labels: list[str], order: str) -> tuple[pd.DatetimeIndex, np.ndarr
     return compose(
         _with_centuries(years, months > 0), months, days, table[:, 3]
     ), table[:, 4]
+
+
+def read_times_of_day(labels: list[str]) -> np.ndarray:
+    """Return the seconds since midnight of labels such as 09:30, or else NaN."""
+    clocks = (_CLOCK.match(" " + label.strip().lower()) for label in labels)
+    return np.array([_seconds(clock) if clock else np.nan for clock in clocks])
+
+
+def _seconds(clock: re.Match[str]) -> float:
+    hour, minute, second, half = clock.groups()[:4]
+    hours = int(hour) % 12 + 12 * (half == "pm") if half else int(hour)
+    return 3_600 * hours + 60 * int(minute) + float(second or 0)
 
 
 def _with_centuries(years: Ints, valid: np.ndarray) -> Ints:

@@ -6,13 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from sktime_cpt._input.clock import regular_steps
+from sktime_cpt._input.clock import DAY, regular_clock
 from sktime_cpt._input.spellings import (
     ORDERS,
+    PARTS_OF_A_YEAR,
     compose,
     from_parts_of_years,
     month_number,
     read_text,
+    read_times_of_day,
     unpack,
 )
 
@@ -24,6 +26,7 @@ class TimeAxis(NamedTuple):
 
     times: pd.Index | None
     doubt: str = ""  # why dates could not be read, for whoever needs them
+    wall: pd.DatetimeIndex | None = None  # the local times, where UTC offsets change
 
 
 def read_axis(labels: pd.Index) -> TimeAxis:
@@ -51,7 +54,7 @@ def holds_dates(column: pd.Series) -> bool:
     if sample.dtype.kind in "mM" or isinstance(sample, pd.PeriodIndex):
         return True
     text = [str(label) for label in sample]
-    return not _are_numbers(text) and _are_dates(text)
+    return not _are_numbers(text) and (_are_times_of_day(text) or _are_dates(text))
 
 
 def check_sorted(labels: pd.Index, axis: TimeAxis) -> None:
@@ -129,6 +132,10 @@ def _are_dates(text: list[str]) -> bool:
     return any(read_text(_spread_out(text), o)[0].notna().mean() > 0.5 for o in ORDERS)
 
 
+def _are_times_of_day(text: list[str]) -> bool:
+    return bool(np.isfinite(read_times_of_day(_spread_out(text))).mean() > 0.5)
+
+
 def _stray(text: list[str], unread: np.ndarray) -> ValueError:
     row = int(unread.argmax())
     return ValueError(
@@ -146,20 +153,36 @@ def _from_text(text: list[str]) -> TimeAxis:
         if np.isnan(numbers).any():
             raise _stray(text, np.isnan(numbers))
         return _from_present(pd.Index(numbers))
+    if _are_times_of_day(text):
+        return TimeAxis(_from_times_of_day(text))
     if not _are_dates(text):
         return TimeAxis(None)
     sample = {order: read_text(_spread_out(text), order)[0] for order in ORDERS}
     is_plain = all(dates.equals(sample["ymd"]) for dates in sample.values())
-    readings = [
-        _zoned(*read_text(text, o)) for o in (ORDERS[:1] if is_plain else ORDERS)
-    ]
+    parsed = [read_text(text, order) for order in (ORDERS[:1] if is_plain else ORDERS)]
+    readings = [_zoned(wall, offsets) for wall, offsets in parsed]
     whole = [dates for dates in readings if not dates.hasnans]
     if not whole:
         unread = min((dates.isna() for dates in readings), key=np.sum)
         if len(set(np.array(text)[unread])) > 3 + len(text) // 10:
             return TimeAxis(None)  # too many to be strays: perhaps another language
         raise _stray(text, unread)
-    return _likeliest([d for d in whole if d.is_monotonic_increasing] or whole, text[0])
+    whole = [dates for dates in whole if dates.is_monotonic_increasing] or whole
+    if len(whole) > 1:  # different labels are meant as different times
+        most = max(dates.nunique() for dates in whole)
+        whole = [dates for dates in whole if dates.nunique() == most]
+    axis = _likeliest(whole, text[0])
+    walls = (wall for (wall, _), d in zip(parsed, readings, strict=True) if d is axis.times)
+    return axis._replace(wall=next(walls, None))
+
+
+def _from_times_of_day(text: list[str]) -> pd.TimedeltaIndex:
+    """Read them as the time since the first midnight, through any later ones."""
+    seconds = read_times_of_day(text)
+    if np.isnan(seconds).any():
+        raise _stray(text, np.isnan(seconds))
+    midnights = np.append(0, np.cumsum(np.diff(seconds) < -DAY / 2))
+    return pd.to_timedelta(seconds + DAY * midnights, unit="s")
 
 
 def _zoned(wall: pd.DatetimeIndex, offsets: np.ndarray) -> pd.DatetimeIndex:
@@ -174,7 +197,7 @@ def _likeliest(readings: list[pd.DatetimeIndex], example: str) -> TimeAxis:
     """Choose between day first and month first: the one that leaves fewer gaps."""
     if all(dates.equals(readings[0]) for dates in readings):
         return TimeAxis(readings[0])
-    grids = [regular_steps(dates.unique().sort_values()) for dates in readings]
+    grids = [regular_clock(dates.unique().sort_values()) for dates in readings]
     spans = [np.inf if grid is None else grid.steps[-1] for grid in grids]
     best = int(np.argmin(spans))
     for dates, grid, span in zip(readings, grids, spans, strict=True):
@@ -239,7 +262,7 @@ def _from_fields(fields: list[tuple[Any, pd.Index]]) -> pd.Index | None:
     if rest:
         dates = compose(years, parts, rest[0], 3_600 * rest[1] if rest[1:] else 0)
         return None if dates.hasnans else dates
-    units = {"quarter": 4, "month": 12, "week": 53, "day": 366}
+    units = PARTS_OF_A_YEAR
     named = [unit for unit in units if _is(fields[1][0], unit)]
     fitting = named or [unit for unit, most in units.items() if parts.max() <= most]
     if not fitting or (

@@ -15,6 +15,10 @@ from sktime_cpt._base.arrays import Floats, inner
 from sktime_cpt._base.params import Order
 
 MAX_PACF = 1.0 - 1e-7
+_PERSISTENT = 0.9  # the sum of the AR coefficients
+# N times (1 - that sum) is below this for 99 random walks in 100 (Dickey and Fuller's
+# law). Each change takes a little more of the persistence away.
+_WALK, _WALK_PER_CHANGE = 20.0, 3.0
 
 
 def _extend(coefficients: Floats, partial: float) -> Floats:
@@ -109,6 +113,16 @@ class Noise(NamedTuple):
         """What whitening multiplies a constant by: phi(1) / theta(1)."""
         return float(np.prod(1.0 - self.pacf) / (1.0 + self.ma.sum()))
 
+    @property
+    def is_persistent(self) -> bool:
+        """Whether its swings and real shifts look alike."""
+        return 1.0 - self.level_gain > _PERSISTENT
+
+    def wanders(self, n_samples: int, n_changes: int) -> bool:
+        """Tell whether a series of this noise cannot be told from a random walk."""
+        bar = _WALK + _WALK_PER_CHANGE * min(n_changes, 10)
+        return self.is_persistent and n_samples * self.level_gain < bar
+
     def as_pacf(self, order: int) -> Floats:
         """Return the AR part if that is all, else the best AR fit of this order."""
         if not len(self.ma):
@@ -135,9 +149,9 @@ class Whitener:
         self._phi, self._theta = noise.polynomials
         # The first p innovations come from the shorter predictors, rescaled.
         scales = np.sqrt(np.cumprod((1.0 - noise.pacf**2)[::-1])[::-1])
-        self._head = np.diag(scales)
+        self.head = np.diag(scales)
         for row in range(1, p):
-            self._head[row, :row] = -scales[row] * pacf_to_ar(noise.pacf[:row])[::-1]
+            self.head[row, :row] = -scales[row] * pacf_to_ar(noise.pacf[:row])[::-1]
         self.log_determinant = -2.0 * float(np.log(scales).sum())
         self._basis = np.empty((0, 0))
         if q:
@@ -148,19 +162,19 @@ class Whitener:
 
     def innovations(self, values: Floats) -> Floats:
         """Whiten, taking the moving average to start from zero. Exact for AR noise."""
-        p = len(self._head)
+        p = len(self.head)
         if len(self._theta) > 1:
             values = lfilter([1.0], self._theta, values)
         white = np.convolve(values, self._phi)[: len(values)]
-        white[:p] = self._head @ values[:p]
+        white[:p] = self.head @ values[:p]
         return white
 
     def colour(self, white: Floats) -> Floats:
         """Undo `innovations`."""
-        p = len(self._head)
+        p = len(self.head)
         driver = white.copy()
         if p:
-            start = solve_triangular(self._head, white[:p], lower=True)
+            start = solve_triangular(self.head, white[:p], lower=True)
             driver[:p] = np.convolve(start, self._phi)[:p]
         return np.asarray(lfilter(self._theta, self._phi, driver))
 
@@ -175,9 +189,9 @@ class Whitener:
 
     def precision(self, values: Floats) -> Floats:
         """Return inv(R) times `values`."""
-        p, q = len(self._head), len(self._theta) - 1
+        p, q = len(self.head), len(self._theta) - 1
         white = self.whiten(values)
-        head = white[:p] @ self._head
+        head = white[:p] @ self.head
         white[:p] = 0.0
         result = np.convolve(white, self._phi[::-1])[p:]
         result[:p] += head

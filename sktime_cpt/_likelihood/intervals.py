@@ -16,6 +16,7 @@ from sktime_cpt._likelihood.ar_filter import (
 from sktime_cpt._likelihood.arma import Noise, Whitener
 from sktime_cpt._likelihood.gains import move_gains
 from sktime_cpt._likelihood.model import Model
+from sktime_cpt._likelihood.outline import Outline, OutlineFit
 from sktime_cpt._likelihood.regression import Regression
 
 
@@ -48,7 +49,7 @@ def position_intervals(model: Model, confidence: float) -> Ints:
 
 def residual_freedom(model: Model) -> int:
     """Return the number of values less the number of fitted coefficients."""
-    fitted = len(model.means) + model.design.n_terms + sum(model.noise.order)
+    fitted = len(model.means) + model.design.n_free + sum(model.noise.order)
     return max(len(model.residuals) - fitted, 1)
 
 
@@ -66,14 +67,23 @@ def slope_error(model: Model) -> float:
     return math.sqrt(max(spread, 0.0) * unbiased_variance(model))
 
 
+def term_covariance(model: Model) -> Floats:
+    """Return the generalised least squares covariance of the terms' coefficients."""
+    steps, (times, terms) = model.changepoints, model.design
+    outline = Outline(steps, steps, None if times is None else steps[:0])
+    times = np.zeros(len(model.residuals)) if times is None else times
+    fit = OutlineFit(model.residuals, times, outline, terms, model.ar_pacf())
+    return unbiased_variance(model) * fit.term_covariance()
+
+
 def shift_errors(model: Model) -> Floats:
     """Return the generalised least squares standard error of each shift."""
     pacf, n_segments = model.ar_pacf(), len(model.means)
+    if n_segments == 1:
+        return np.empty(0)
     regression = Regression(model.design, model.bounds)
-    # The shared terms, less one seasonal mean that the others determine.
-    first = regression.slope_index + (model.design.times is None)
-    shared = np.arange(first, first + model.design.n_terms)
     whitener = Whitener(Noise.autoregressive(pacf), len(model.residuals))
+    shared = np.arange(n_segments + (model.design.times is None), regression.size)
     gram = np.empty((len(shared), regression.size))
     for row, term in enumerate(shared.tolist()):
         column = regression.mean(np.eye(1, regression.size, term)[0])
@@ -86,7 +96,7 @@ def shift_errors(model: Model) -> Floats:
     if len(shared):  # what is unsure in them makes the shifts less sure
         schur = gram[:, shared] - solved @ gram[:, :n_segments].T
         leverage = np.diff(solved, axis=1)
-        spread += (leverage * (np.linalg.pinv(schur) @ leverage)).sum(axis=0)
+        spread += (leverage * (np.linalg.pinv(schur, 1e-12) @ leverage)).sum(axis=0)
     return np.asarray(np.sqrt(np.maximum(spread, 0.0) * unbiased_variance(model)))
 
 

@@ -11,7 +11,8 @@ from sktime_cpt._likelihood.arma import Noise, Whitener
 from sktime_cpt._likelihood.arma_likelihood import arma_cost, arma_starts, improve_arma
 from sktime_cpt._likelihood.likelihood import FINAL_TOLERANCE, ARFit, ARLikelihood
 from sktime_cpt._likelihood.moments import make_moments
-from sktime_cpt._likelihood.regression import Design, Regression
+from sktime_cpt._likelihood.design import Design
+from sktime_cpt._likelihood.regression import Regression
 
 # The variance, in standardised units, below which residuals are rounding error.
 LEAST_VARIANCE = 1e-26
@@ -47,13 +48,13 @@ class Model(NamedTuple):
         return float(self.coefficients[len(self.bounds) - 1])
 
     @property
-    def seasonal(self) -> Floats:
-        """The season's coefficients. Free means sum to zero."""
+    def term_coefficients(self) -> Floats:
+        """Those of the seasons and the regressors. Free means sum to zero."""
         return self.coefficients[len(self.bounds) :]
 
-    def season(self) -> Floats:
-        """Return the season at each value. The design must have one."""
-        return self.design.shared(0.0, self.seasonal)
+    def terms_mean(self) -> Floats:
+        """Return the sum of the terms at each value. The design must have one."""
+        return self.design.shared(0.0, self.term_coefficients)
 
     @property
     def is_exact(self) -> bool:
@@ -61,8 +62,8 @@ class Model(NamedTuple):
         return self.variance <= 1.01 * LEAST_VARIANCE
 
     def shared_mean(self) -> Floats:
-        """Return the trend plus the season."""
-        return self.design.shared(self.slope, self.seasonal)
+        """Return the trend plus the terms."""
+        return self.design.shared(self.slope, self.term_coefficients)
 
     def innovations(self) -> Floats:
         """Return the whitened residuals."""
@@ -106,7 +107,7 @@ def fit_model(
     regression, size = Regression(design, bounds), len(values)
     floor = LEAST_VARIANCE * size
     coefficients, residuals = np.zeros(regression.size), values
-    for _ in range(2 if design.n_terms else 1):  # an iterative solve is repeated
+    for _ in range(2 if design.n_free else 1):  # an iterative solve is repeated
         coefficients += regression.fit(_WHITE, residuals)
         residuals = regression.mean(coefficients)
         np.subtract(values, residuals, out=residuals)
@@ -131,7 +132,7 @@ def fit_model(
             noise = Noise.autoregressive(fit.pacf)
             cost, variance = fit.cost, likelihood.variance(fit)
             step[: len(bounds)] = np.append(fit.means, fit.slope)
-        settled = not order.ma and design.phases is None
+        settled = not order.ma and not design.terms
         if not settled:
             step = regression.fit(noise, residuals)
         coefficients = coefficients + step

@@ -55,7 +55,7 @@ class Levels:
         self._spread_gains = (
             self._weigh_spells()
             if spread.floor is None
-            else self._weigh_amounts(kept, outliers, spread.floor)
+            else self._weigh_amounts(kept, outliers, *spread.floor)
         )
         self.scores = (
             self._whiten(self.residuals / self.local) * self.local / self.scale
@@ -82,13 +82,13 @@ class Levels:
         is_spell = (ratios > LEAP) & (gains > _SIGNIFICANT)
         return np.where(is_spell, gains * np.minimum(ratios, 2.0 * LEAP), 0.0)
 
-    def _weigh_amounts(self, values: Floats, outliers: Flags, floor: float) -> Floats:
+    def _weigh_amounts(self, values: Floats, outliers: Flags, floor: float, side: float) -> Floats:
         """Return what each change gains from the amounts above a floor alone.
 
         The dry days of rain hide most of this from a test of the mean. The amounts are
         taken as gamma variables, no more regular than exponential ones.
         """
-        amounts = np.where(outliers, 0.0, np.maximum(values - floor, 0.0))
+        amounts = np.where(outliers, 0.0, np.maximum(side * (values - floor), 0.0))
         counts, totals = self._sums(amounts > 0.0) + 1e-9, self._sums(amounts) + 1e-9
         relative = amounts * self._rows(counts / totals)
         shape = 1.0 / max(inner(relative, relative) / counts.sum() - 1.0, 1.0)
@@ -97,7 +97,7 @@ class Levels:
         gains = (
             both * np.log((totals[1:] + totals[:-1]) / both) - apart[1:] - apart[:-1]
         )
-        agree = np.diff(totals / counts) * np.diff(self.means) > 0.0
+        agree = side * np.diff(totals / counts) * np.diff(self.means) > 0.0
         return np.asarray(2.0 * shape * np.maximum(gains, 0.0) * agree)
 
     def _whiten(self, residuals: Floats) -> Floats:

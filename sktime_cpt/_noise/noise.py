@@ -19,7 +19,7 @@ from sktime_cpt._likelihood.arma import (
 from sktime_cpt._likelihood.arma_likelihood import shrink_roots
 from sktime_cpt._likelihood.intervals import unbiased_variance
 from sktime_cpt._likelihood.model import LEAST_VARIANCE, Model, fit_model
-from sktime_cpt._likelihood.regression import Design
+from sktime_cpt._likelihood.design import Design
 from sktime_cpt._noise.obvious import (
     Shifts,
     find_obvious_shift,

@@ -33,9 +33,7 @@ class Spread:
         self.live = np.ones(self._size, dtype=np.bool_) if stuck is None else ~stuck
         self.is_tied = len(self._rows) < 0.75 * (np.count_nonzero(self.live) - 1)
         # Counts and rain rest on a floor, and have no spread but for their level.
-        floor = np.quantile(thinned(values), 0.02, method="lower")
-        rests = self.is_tied and np.mean(thinned(values) == floor) > 0.25
-        self.floor = float(floor) if rests else None
+        self.floor = _floor_of(thinned(values)) if self.is_tied else None
         self.is_silent = len(self._rows) < 5  # too few moves to call any of them noise
         self.breaks = np.empty(0, dtype=np.int64)
         if not self.is_silent:
@@ -91,6 +89,14 @@ class Spread:
         means = np.add.reduceat(capped, firsts) / np.maximum(counts, 1)
         lengths = np.diff(starts, append=self._size)
         return np.repeat(means * math.sqrt(math.pi) / 2.0, lengths)
+
+
+def _floor_of(values: Floats) -> tuple[float, float] | None:
+    """Return the value at one end that many rest on, and the way that the others go."""
+    ends = np.sort(values)[[len(values) // 50, -1 - len(values) // 50]]
+    shares = [np.mean(values == end) for end in ends]
+    side = int(shares[1] > shares[0])
+    return (float(ends[side]), 1.0 - 2.0 * side) if shares[side] > 0.25 else None
 
 
 def swells(squares: Floats) -> tuple[Floats | float, float]:

@@ -5,14 +5,15 @@ Gaussian likelihood can be trusted. No penalty or test has a say in it.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from sktime_cpt._base.arrays import Flags, Floats, Ints, inner
 from sktime_cpt._base.params import Order
-from sktime_cpt._input.series import Series, standardise
-from sktime_cpt._likelihood.regression import Design
+from sktime_cpt._input.series import Observations, standardise
+from sktime_cpt._likelihood.design import Design
 from sktime_cpt._likelihood.shift_proof import shift_proof_mean
 from sktime_cpt._noise.levels import Levels
 from sktime_cpt._noise.outliers import beyond, fences, late_jump, running_median
@@ -22,57 +23,107 @@ from sktime_cpt._search.penalties import BIC
 from sktime_cpt._search.problem import Problem
 from sktime_cpt._search.search import search
 
-_SUSPECT = (
-    4.0  # local scales from the running median: the first pilot skips such values
-)
+_SUSPECT = 4.0  # local scales from the running median: a first pilot skips such values
+_EXACT = 1e-9  # a range, in standardised units, that is only rounding
 _ROUNDS = 3
 
 
 class Treatment(NamedTuple):
     """A series as it is reported, and as it is searched."""
 
-    series: Series  # with its outliers filled in
+    series: Observations  # with its outliers filled in
     values: Floats  # the stand-in: centred, with noise of the series' size
     outliers: Ints  # among the observed values
     scale: Floats | None = None  # of the noise at each value; None if untreated
 
     @classmethod
-    def none(cls, series: Series) -> "Treatment":
+    def none(cls, series: Observations) -> "Treatment":
         """Leave the series as it is."""
         return cls(series, series.values, np.empty(0, dtype=np.int64))
 
 
-def treat(series: Series, design: Design, run: int, edge: int) -> Treatment:
-    """Treat a series, if it calls for it.
+class Drift(NamedTuple):
+    """What the mean does besides steps, on the scale of `within_precision`."""
+
+    mean: Floats | float
+    wanders: bool  # if so, the mean has the steps too, and no more are looked for
+
+
+_NO_DRIFT = Drift(0.0, False)
+
+
+def treat(series: Observations, design: Design, run: int, edge: int) -> Treatment:
+    """Treat a series of levels and a design, if it calls for it.
 
     Runs shorter than `run` can be outliers; at an end, runs shorter than `edge`.
     """
     values = series.values
-    run = max(min(run, len(values) // 3), 1)
-    if design.n_terms:
+    if design.n_free:
         values = values - shift_proof_mean(values, design)
-    if not looks_rough(values, run) or (design.n_terms and np.ptp(values) < 1e-9):
-        return Treatment.none(series)
+    treated = _is_rough(values, run) and _treated(series, design, run, edge)
+    return treated or Treatment.none(series)
+
+
+def treat_around(
+    series: Observations,
+    held: Floats | float,
+    find_drift: Callable[[Floats], Drift],
+    run: int,
+    edge: int,
+) -> Treatment:
+    """Treat a series around a mean that may bend, ramp or wander.
+
+    The stand-in has that drift, but not the terms `held`.
+    """
+    values, units = series.within_precision()
+    values = values - held
+    if _is_rough(values, run):
+        drift = find_drift(values)
+        if drift.wanders or not np.ndim(drift.mean) or _is_rough(values - drift.mean, run):
+            known = Drift(units.difference(held + drift.mean), drift.wanders)
+            if treated := _treated(series, Design(), run, edge, known):
+                mean = units.difference(drift.mean) / treated.series.units.difference(1.0)
+                return treated._replace(values=treated.values + mean)
+    return Treatment.none(series)._replace(values=values)
+
+
+def _shortest_run(run: int, n_samples: int) -> int:
+    return max(min(run, n_samples // 3), 1)
+
+
+def _is_rough(values: Floats, run: int) -> bool:
+    is_exact = np.ptp(values) < _EXACT
+    return not is_exact and looks_rough(values, _shortest_run(run, len(values)))
+
+
+def _treated(
+    series: Observations, design: Design, run: int, edge: int, known: Drift = _NO_DRIFT
+) -> Treatment | None:
+    """Return the treatment, unless a closer look finds the noise Gaussian after all.
+
+    Here the drift is in the units of the series.
+    """
     # Standardising would round the data away beside a missing-value code of 1e36.
-    raw = series.observed(series.raw)
+    raw, run = series.observed(series.raw), _shortest_run(run, len(series.values))
     centre = float(np.quantile(raw[:: len(raw) // 999 | 1], 0.5, method="lower"))
     exponent = series.units.exponent
     with np.errstate(under="ignore", over="ignore"):
         given = np.ldexp(raw, -exponent) - math.ldexp(centre, -exponent)
         moves = np.abs(given[given != 0.0][:: len(raw) // 999 | 1])
-        unit = float(np.median(moves))
+        unit = float(np.median(moves)) if len(moves) else 1.0
         given = np.clip(given / unit, -1e60, 1e60)
-        pilot = _Pilot(given, design, run, edge)
+        known = known._replace(mean=np.ldexp(known.mean, -exponent) / unit)
+        pilot = _Pilot(given, design, known, run, edge)
         levels, outliers, is_gaussian = pilot.settle()
         if is_gaussian and not outliers.any():
-            return Treatment.none(series)
-        stand_in = levels.stand_in(run, is_gaussian=is_gaussian)
+            return None
+        stand_in = levels.stand_in(0 if known.wanders else run, is_gaussian=is_gaussian)
     cleaned = raw.copy()
     expected = (pilot.shared + levels.mean + levels.residuals)[outliers]
     cleaned[outliers] = np.ldexp(
         expected * unit + math.ldexp(centre, -exponent), exponent
     )
-    if not design.n_terms:  # in a degenerate series a level may be of outliers alone
+    if not np.ndim(pilot.shared):  # a degenerate level may be of outliers alone
         cleaned = cleaned.clip(raw[~outliers].min(), raw[~outliers].max())
     values, units = standardise(cleaned)
     rescale = math.ldexp(unit / units.scale, exponent - units.exponent)
@@ -86,9 +137,11 @@ def treat(series: Series, design: Design, run: int, edge: int) -> Treatment:
 class _Pilot:
     """Finds the outliers, the local scale and the sure changes, by turns."""
 
-    def __init__(self, given: Floats, design: Design, run: int, edge: int) -> None:
-        self._run, size = run, len(given)
-        self.shared = shift_proof_mean(given, design) if design.n_terms else 0.0
+    def __init__(
+        self, given: Floats, design: Design, known: Drift, run: int, edge: int
+    ) -> None:
+        self._run, self._wanders, size = run, known.wanders, len(given)
+        self.shared = shift_proof_mean(given, design) if design.n_free else known.mean
         values = given - self.shared
         self._spread = Spread(values, given)
         local = self._spread.scale(self._spread.breaks[:0])
@@ -106,18 +159,21 @@ class _Pilot:
                 self._ends.append(size - length if step > 0 else length)
             else:
                 self._late[rows] = True
-        filled = np.where(self._suspects, medians, values) + self.shared
+        filled = np.where(self._suspects, medians, values)
+        filled += self.shared if design.n_free else 0.0
         centre = filled.mean()
         unit = float(filled.std()) or 1.0
         problem = Problem((filled - centre) / unit, design, Order(1), BIC(), run)
+        problem = problem._replace(max_changepoints=0 if known.wanders else None)
         model = search(problem).model
-        if design.n_terms:
+        if design.n_free:
             self.shared = unit * model.shared_mean()
             values = given - self.shared
         self._values = values
         spikes = np.flatnonzero(self._suspects)
         self._spread.leave_out(np.concatenate([model.changepoints, spikes, spikes + 1]))
-        self._start = _with(model.bounds, self._spread.leaps(), run)
+        leaps = [] if known.wanders else self._spread.leaps()
+        self._start = _with(model.bounds, leaps, run)
 
     def settle(self) -> tuple[Levels, Flags, bool]:
         """Return the levels, the outliers, and whether the other noise is Gaussian.
@@ -132,7 +188,7 @@ class _Pilot:
         if not np.array_equal(outliers, self._suspects):
             levels = Levels(values, levels.bounds, outliers, spread)
         is_gaussian, sure = levels.is_gaussian(spread), levels.bounds[:0]
-        for turn in range(1, _ROUNDS + 1):
+        for turn in range(1, 1 if self._wanders else _ROUNDS + 1):
             before, sure = sure, levels.bounds if is_gaussian else levels.confirmed()
             sure = _with(levels.placed(values, sure, run), self._ends, run)
             if not np.array_equal(sure, levels.bounds):

@@ -1,1 +1,1 @@
-"""Averaging over segmentations, and choosing the season and the trend."""
+"""The average over segmentations: one judge of levels, ramps, lines and noise."""

@@ -5,62 +5,78 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, Ints, as_bounds
+from sktime_cpt._base.arrays import Floats, Ints
+from sktime_cpt._likelihood.outline import Outline
 from sktime_cpt._posterior import segments as at
 from sktime_cpt._posterior.density import Target
 from sktime_cpt._posterior.prior import LEAST_SIZE
-from sktime_cpt._posterior.sampler import (
+from sktime_cpt._posterior.proposals import (
     ACCEPT,
     CHOICE,
+    KEEPS_COUNT,
     PER_EDIT,
     Proposals,
-    Record,
-    Walker,
-    advance,
 )
+from sktime_cpt._posterior.sampler import Record, Walker, advance
+from sktime_cpt._posterior.sums import TIME
 
 _EDITS_PER_CALL = 200_000
+_MOST_PACF = 0.99999  # of a start
 
 
 class State(NamedTuple):
-    """A segmentation and a setting."""
+    """A segmentation and its parameters. Each change has a first and a last row."""
 
-    changes: Ints
-    setting: Floats
+    firsts: Ints
+    lasts: Ints
+    kinds: Ints
+    parameters: Floats
 
     @property
     def shape(self) -> int:
         """FLAT, SLOPED or LINES."""
-        return int(self.setting[at.SHAPE])
+        return int(self.parameters[at.SHAPE])
+
+    @property
+    def positions(self) -> Ints:
+        """The row at which each change is half done."""
+        return (self.firsts + self.lasts) // 2
+
+    @property
+    def pacf(self) -> Floats:
+        """The noise's partial autocorrelations, without those that are left out."""
+        angles = self.parameters[at.ANGLES :]
+        return np.sin(angles[angles != 0.0])
+
+    def keep(self, chosen: np.ndarray) -> "State":
+        """Return the state with only these changes."""
+        return State(*(part[chosen] for part in self[:3]), self.parameters)
+
+    def outline(self) -> Outline:
+        """Return the mean's shifts and bends."""
+        shifts = self.kinds != at.OF_SLOPE
+        bends = None if self.shape == at.FLAT else self.lasts[self.kinds != at.OF_LEVEL]
+        return Outline(self.firsts[shifts], self.lasts[shifts], bends)
 
 
-def make_state(
-    shape: int,
-    changes: Ints,
-    variance: float,
-    pacf: Floats,
-    width: int,
-    slope: float = 0.0,
-) -> State:
-    """Return a state with a middling shared size, and room for `width` AR terms."""
-    setting = np.zeros(at.ANGLES + width)
-    setting[: at.ANGLES] = (
-        shape,
-        math.log(variance) / 2,
-        math.log(2 * LEAST_SIZE),
-        slope,
-    )
-    setting[at.COMMON_SLOPE] += 1e-300 * (shape == at.SLOPED)
-    setting[at.ANGLES :][: len(pacf)] = (
-        np.arcsin(np.clip(pacf, -0.9999, 0.9999)) + 1e-300
-    )
-    return State(changes, setting)
+def make_parameters(
+    shape: int, variance: float, pacf: Floats, order: int, slope: float = 0.0
+) -> Floats:
+    """Return parameters with a middling shared size, and room for `order` AR terms."""
+    parameters = np.zeros(at.ANGLES + order)
+    parameters[: at.COMMON_SLOPE] = shape, math.log(variance) / 2, math.log(2 * LEAST_SIZE)
+    # An exact zero would leave the slope or an AR term out of the model.
+    parameters[at.COMMON_SLOPE] = (slope + 1e-300) * (shape == at.SLOPED)
+    angles = np.arcsin(np.clip(pacf, -_MOST_PACF, _MOST_PACF))
+    parameters[at.ANGLES :][: len(pacf)] = angles + 1e-300
+    return parameters
 
 
 def state_at(record: Record, sweep: int) -> State:
     """Return the state after a sweep."""
-    changes = record.positions[sweep, : record.counts[sweep]]
-    return State(changes.copy(), record.settings[sweep])
+    changes = record.changes[sweep, : record.counts[sweep]]
+    firsts, lasts, kinds = changes[:, [at.FIRST, at.START, at.KIND]].T.astype(np.int64)
+    return State(firsts, lasts, kinds, record.parameters[sweep])
 
 
 def join(records: list[Record]) -> Record:
@@ -76,34 +92,36 @@ class Chain:
     def __init__(self, target: Target, rng: np.random.Generator, room: int) -> None:
         """`room` is the most changes that a state can hold."""
         self.target, self._rng, self._room = target, rng, room
-        self.size, order = len(target.sums) - 1, len(target.products) - 1
+        self.n_samples, order = len(target.sums) - 1, len(target.products) - 1
         self._walker = Walker(
             np.zeros((2, room + 4, at.WIDTH)),
             np.zeros((2, at.ANGLES + order)),
-            np.array([at.empty_heads(order)] * 2),
+            np.array([at.empty_filters(order)] * 2),
         )
         self.aim([])
 
-    def aim(self, hints: list[Ints]) -> None:
-        """Aim half of all births at these positions."""
+    def aim(self, states: list[State]) -> None:
+        """Aim half of all births at the changes of these states."""
+        size = self.n_samples
         # The search cannot offer a segment as short as those at the ends may be.
         ends = np.arange(self.target.edge_length, self.target.min_length)[:4]
-        offered = np.concatenate([[1], ends, self.size - ends, *hints])
-        self._hints = offered.astype(np.int64).clip(1, self.size - 1)
-        shares = np.bincount(self._hints, minlength=self.size) / len(self._hints)
-        self._chances = 0.5 * shares + 0.5 / self.size
+        offered = np.concatenate([[1], ends, size - ends, *(s.firsts for s in states)])
+        hints = offered.astype(np.int64).clip(1, size - 1)
+        chances = np.bincount(hints, minlength=size) * (0.5 / len(hints)) + 0.5 / size
+        extras = np.zeros(size, dtype=np.int64)
+        for state in states:
+            np.maximum.at(extras, state.firsts, state.lasts - state.firsts)
+        self._aims = hints, chances, extras
 
-    def errors(self, setting: Floats) -> Floats:
-        """Return the rough standard errors of a setting, where there is no change."""
-        errors = np.full(len(setting), 1.0 / math.sqrt(self.size))
-        errors[: at.ANGLES] = 0.0, errors[0] / math.sqrt(2.0), 0.3, 0.0
-        if self.target.sums.shape[1] > at.TIME:
-            gain = max(
-                float(np.prod(1.0 - np.sin(setting[at.ANGLES :]))), 3.0 / self.size
-            )
-            span = self.target.sums[-2, at.TIME] - self.target.sums[0, at.TIME]
-            deviation = math.exp(setting[at.LOG_SIGMA]) / gain
-            errors[at.COMMON_SLOPE] = deviation * math.sqrt(12.0 / self.size) / span
+    def errors(self, parameters: Floats) -> Floats:
+        """Return the rough standard errors of parameters, where there is no change."""
+        size, sums = self.n_samples, self.target.sums
+        errors = np.full(len(parameters), 1.0 / math.sqrt(size))
+        gain = max(math.prod(1.0 - np.sin(parameters[at.ANGLES :])), 3.0 / size)
+        deviation = math.exp(parameters[at.LOG_SIGMA]) / gain
+        span = sums[-2, TIME] - sums[0, TIME]
+        slope_error = deviation * math.sqrt(12.0 / size) / span
+        errors[: at.ANGLES] = 0.0, errors[0] / math.sqrt(2.0), 0.3, slope_error
         return errors
 
     def run(
@@ -117,42 +135,36 @@ class Chain:
         greedy: bool = False,
         scale: State | None = None,
     ) -> Record:
-        """Sweep from `start`. A `greedy` run holds the setting, and goes only uphill.
+        """Sweep from `start`. A `greedy` run goes only uphill.
 
-        The setting's steps suit `scale`, by default the start.
+        The parameters' steps suit `scale`, by default the start.
         """
-        width, records = len(start.setting), []
+        width, records = len(start.parameters), []
         anchors = anchors or (np.empty((0, 2, width)), np.empty(0, dtype=np.int64))
-        steps = 1.2 * self.errors((scale or start).setting) / math.sqrt(width - 2)
+        steps = 1.2 * self.errors((scale or start).parameters) / math.sqrt(width - 2)
         steps[at.LOG_SIZE] = 0.2
-        aims = Proposals(self._hints, self._chances, steps, *anchors)
+        aims = Proposals(*self._aims, steps, *anchors)
         batch = max(_EDITS_PER_CALL // max(n_edits, 1), 1)
-        for first in range(0, n_sweeps, batch):
-            size, rows = min(batch, n_sweeps - first), self._walker.rows[0]
-            bounds = as_bounds(start.changes, self.size)
-            rows[: len(bounds) - 1, at.START] = bounds[:-1]
-            rows[: len(bounds) - 1, at.STOP] = bounds[1:]
-            self._walker.settings[0] = start.setting
+        for done in range(0, n_sweeps, batch):
+            start = state_at(records[-1], batch - 1) if done else start
+            size, count = min(batch, n_sweeps - done), len(start.firsts)
+            rows = self._walker.rows[0]
+            rows[1 : count + 1, at.FIRST] = rows[:count, at.STOP] = start.firsts
+            rows[1 : count + 1, at.START] = start.lasts
+            rows[count, at.STOP] = self.n_samples
+            self._walker.parameters[0] = start.parameters
             edits = self._rng.random((size, n_edits, PER_EDIT))
             updates = self._rng.random((size, 3, 2 + anchors[0].shape[2]))
             if keeps_count:
-                edits[..., CHOICE] = 1.0
+                edits[..., CHOICE] = KEEPS_COUNT + (1 - KEEPS_COUNT) * edits[..., CHOICE]
             if greedy:
                 edits[..., ACCEPT] = updates[..., 0] = 1.0
             record = Record(
                 np.empty(size, dtype=np.int64),
                 np.empty(size),
                 np.empty((size, width)),
-                np.zeros((size, self._room), dtype=np.int64),
-                np.zeros((size, self._room)),
-                np.zeros((size, self._room)),
+                np.zeros((size, self._room, at.RECORDED)),
             )
-            count = len(start.changes)
             advance(self.target, self._walker, count, aims, edits, updates, record)
             records.append(record)
-            start = state_at(record, size - 1)
         return join(records)
-
-    def segments(self, count: int) -> Floats:
-        """Return the rows of the state in which the last run ended."""
-        return self._walker.rows[0, : count + 1].copy()

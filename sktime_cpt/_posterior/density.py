@@ -1,73 +1,90 @@
-"""The log posterior of a segmentation and a setting, as a sum over segments."""
+"""The log posterior of a segmentation and its parameters, as a sum over segments."""
 
 import math
 from typing import NamedTuple
 
 from sktime_cpt._base.arrays import Floats
 from sktime_cpt._base.compiling import subkernel
-from sktime_cpt._posterior.prior import change_density, setting_prior, slope_density
+from sktime_cpt._posterior.links import link
+from sktime_cpt._posterior.prior import (
+    change_density,
+    direction_factor,
+    parameters_prior,
+    slope_density,
+)
 from sktime_cpt._posterior.segments import (
+    FIRST,
     LINES,
     LINK,
     LOG_SIGMA,
     LOG_SIZE,
+    OWN,
     SHAPE,
-    SLOPE,
-    SQUARES,
     START,
     STOP,
-    VAR_SLOPE,
     WEIGHT,
     describe,
-    set_heads,
+    fit_line,
+    set_filters,
 )
 
 
 class Target(NamedTuple):
-    """The series and the prior."""
+    """The series, the prior, and the limits on a segmentation."""
 
     sums: Floats  # from `make_sums`
     products: Floats  # D of `Moments`
-    counts: Floats  # from `count_prior`
+    counts: Floats  # from `count_prior`, which also limits the number of changes
     floor: float  # added to every sum of squares
-    freedom: float  # the values, less the terms of a season that was taken out
+    freedom: float  # the values, less the coefficients of terms that were taken out
     min_length: int
     edge_length: int  # of the first and the last segment
-    size: float  # multiplies the prior's sizes
+    longest_ramp: float
 
 
 @subkernel
 def weigh(
-    target: Target, heads: Floats, setting: Floats, rows: Floats, first: int, last: int
+    target: Target, filters: Floats, parameters: Floats, rows: Floats, first: int, last: int
 ) -> float:
-    """Fit rows[first:last], and return their log weight with the changes they touch.
+    """Fit rows[first:last], and return their log weight and that of the next two.
 
-    One row before them and two after must be there, unless the series ends.
+    One row before them and those two must be there, unless the series ends.
     """
     sums, size = target.sums, len(target.sums) - 1
     for index in range(first, last):
         start, stop = rows[index, START], rows[index, STOP]
-        is_inner = start > 0 and stop < size
-        if stop - start < (target.min_length if is_inner else target.edge_length):
+        shortest = target.min_length if start > 0 and stop < size else target.edge_length
+        duration = start - rows[index, FIRST] + 1.0
+        if stop - start < shortest or not 1.0 <= duration <= target.longest_ramp:
             return -math.inf
-    sigma = math.exp(setting[LOG_SIGMA])
-    unit = target.size * sigma / heads[0, 0]
-    sizes = (sigma * sigma, unit, unit * math.exp(setting[LOG_SIZE]))
-    total, has_lines = 0.0, setting[SHAPE] == LINES
+    sigma = math.exp(parameters[LOG_SIGMA])
+    variance, unit = sigma * sigma, sigma / filters[0, 0]
+    sizes, total = (unit, unit * math.exp(parameters[LOG_SIZE])), 0.0
     for index in range(first, last + 2):
-        row = rows[index]
+        row, squares, factor = rows[index], 0.0, 1.0
         if index < last:
-            factor = describe(sums, heads, setting, row) * (row[STOP] - row[START])
-            factor *= sizes[0] if has_lines else sigma
-            row[WEIGHT] = math.log(factor) - 0.5 * row[SQUARES] / sizes[0]
-            total += row[WEIGHT]
-        density = 1.0
-        if row[START] > 0:
-            density = change_density(sums, rows[index - 1], row, setting[SHAPE], sizes)
-        elif has_lines:
-            density = slope_density(row[SLOPE], sizes[0] * row[VAR_SLOPE], sums, unit)
-        row[LINK] = math.log(density)
-        total += row[LINK]
+            squares, factor = describe(sums, filters, parameters, row)
+        if row[START] == 0:  # the first segment stands alone
+            normal = (row[OWN], row[OWN + 1], row[OWN + 2], row[OWN + 3], row[OWN + 4])
+            slope, residual, volume = fit_line(normal, parameters)
+            factor *= sigma * math.sqrt(2.0 * math.pi / volume)
+            if parameters[SHAPE] == LINES:
+                factor *= sigma * math.sqrt(2.0 * math.pi)
+                factor *= slope_density(slope, variance * row[OWN] / volume, sums, unit)
+            factor *= row[STOP]
+            row[LINK] = row[WEIGHT] = math.log(factor) - 0.5 * (squares + residual) / variance
+        else:
+            old = rows[index - 1]
+            if index <= last:
+                exponent, factor, estimate = link(
+                    sums, filters, parameters, variance, old, row
+                )
+                factor *= change_density(
+                    sums, estimate, sizes, target.longest_ramp, old, row
+                )
+                row[LINK] = exponent + math.log(factor * (row[STOP] - row[START]))
+            row[WEIGHT] = row[LINK] + math.log(direction_factor(parameters[SHAPE], old, row))
+        total += row[WEIGHT]
         if row[STOP] == size:
             break
     return total
@@ -75,18 +92,19 @@ def weigh(
 
 @subkernel
 def weigh_all(
-    target: Target, heads: Floats, setting: Floats, rows: Floats, count: int
+    target: Target, filters: Floats, parameters: Floats, rows: Floats, count: int
 ) -> float:
-    """Return the log posterior of `count` changes and a setting, at O(count)."""
-    set_heads(setting, heads)
-    sigma, order = math.exp(setting[LOG_SIGMA]), len(heads) - 2
-    total = setting_prior(setting, target.sums, sigma / heads[0, 0])
+    """Return the log posterior of `count` changes and the parameters, at O(count)."""
+    set_filters(parameters, filters)
+    sigma, order = math.exp(parameters[LOG_SIGMA]), len(filters) - 2
+    total = parameters_prior(parameters, target.sums, sigma / filters[0, 0])
     if total == -math.inf:
         return total
     squares = target.floor
     for i in range(order + 1):
         for j in range(order + 1):
-            squares += heads[order, i] * target.products[i, j] * heads[order, j]
-    total += target.counts[int(setting[SHAPE]), count]
-    total -= 0.5 * squares / (sigma * sigma) + target.freedom * setting[LOG_SIGMA]
-    return total + weigh(target, heads, setting, rows, count - count, count + 1)
+            squares += filters[order, i] * target.products[i, j] * filters[order, j]
+    total += target.counts[int(parameters[SHAPE]), count]
+    total -= 0.5 * squares / (sigma * sigma) + target.freedom * parameters[LOG_SIGMA]
+    zero = count - count  # a literal would make numba compile `weigh` a second time
+    return total + weigh(target, filters, parameters, rows, zero, count + 1)

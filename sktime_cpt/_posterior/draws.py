@@ -4,28 +4,41 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, Ints
+from sktime_cpt._base.arrays import Flags, Floats, Ints
+from sktime_cpt._posterior import segments as at
+from sktime_cpt._posterior.sampler import Record
 
 
 class Draws(NamedTuple):
     """Every change of every draw."""
 
-    n_draws: int
     owners: Ints  # the draw that each belongs to
     positions: Ints
-    shifts: Floats
+    durations: Ints
     kinds: Ints
+    shifts: Floats
+    heights: Floats  # between lines, what a plot would show of each; else infinite
+    n_draws: int
 
     @classmethod
-    def certain(cls, changes: Ints) -> "Draws":
-        """Return one draw."""
+    def of(cls, record: Record) -> "Draws":
+        """Gather the changes of a run."""
+        is_there = record.changes[..., at.START] > 0
+        changes = record.changes[is_there].T
+        firsts, lasts, kinds = changes[[at.FIRST, at.START, at.KIND]].astype(np.int64)
         return cls(
-            1,
-            np.zeros_like(changes),
-            changes,
-            np.zeros(len(changes)),
-            np.zeros_like(changes),
+            np.nonzero(is_there)[0],
+            (firsts + lasts) // 2,
+            lasts - firsts + 1,
+            kinds,
+            changes[at.SHIFT],
+            changes[at.HEIGHT],
+            len(record.counts),
         )
+
+    def keep(self, chosen: Flags) -> "Draws":
+        """Return the same draws with only these changes."""
+        return Draws._make([*(part[chosen] for part in self[:-1]), self.n_draws])  # type: ignore[index]
 
     def by_position(self, size: int) -> Floats:
         """Return the probability of a change at each position."""
@@ -36,8 +49,10 @@ class Draws(NamedTuple):
         counts = np.bincount(self.owners, minlength=self.n_draws)
         return np.bincount(counts) / self.n_draws
 
-    def _matches(self, changes: Ints) -> list[Ints]:
+    def matches(self, changes: Ints) -> list[Ints]:
         """List for each change its nearest in each draw, unless that is another's."""
+        if not len(changes):
+            return []
         cells = np.searchsorted((changes[1:] + changes[:-1]) / 2, self.positions)
         keys = cells * self.n_draws + self.owners
         ranked = np.lexsort((np.abs(self.positions - changes[cells]), keys))
@@ -45,16 +60,6 @@ class Draws(NamedTuple):
         return np.split(
             nearest, np.searchsorted(cells[nearest], np.arange(1, len(changes)))
         )
-
-    def usual_kinds(self, changes: Ints) -> tuple[Ints, Ints]:
-        """Return each change's commonest kind, and its median position as that kind."""
-        kinds, middles = np.zeros_like(changes), changes.copy()
-        for index, rows in enumerate(self._matches(changes)):
-            if len(rows):
-                kinds[index] = np.bincount(self.kinds[rows]).argmax()
-                places = self.positions[rows[self.kinds[rows] == kinds[index]]]
-                middles[index] = np.sort(places)[len(places) // 2]
-        return kinds, middles
 
     def describe(self, changes: Ints, confidence: float) -> tuple[Ints, Floats, Floats]:
         """Return each change's interval, its probability, and its shift's variance.
@@ -64,16 +69,14 @@ class Draws(NamedTuple):
         """
         intervals = np.repeat(changes[:, None], 2, axis=1)
         probabilities, variances = np.zeros((2, len(changes)))
-        for index, rows in enumerate(self._matches(changes) if len(changes) else []):
+        for index, rows in enumerate(self.matches(changes)):
             if len(rows):
                 places = np.sort(self.positions[rows])
                 cut = int(len(places) * (1.0 - confidence) / 2)
                 low = min(places[cut], changes[index])
                 high = max(places[-1 - cut], changes[index])
                 inside = np.count_nonzero((low <= places) & (places <= high))
-                intervals[index], probabilities[index] = (
-                    (low, high),
-                    inside / self.n_draws,
-                )
+                intervals[index] = low, high
+                probabilities[index] = inside / self.n_draws
                 variances[index] = self.shifts[rows].var()
         return intervals, probabilities, variances

@@ -11,56 +11,56 @@ from scipy.special import gammaln
 
 from sktime_cpt._base.arrays import Floats
 from sktime_cpt._base.compiling import subkernel
+from sktime_cpt._posterior.links import Estimate
 from sktime_cpt._posterior.segments import (
     ANGLES,
-    CENTRE,
     COMMON_SLOPE,
-    COVARIANCE,
+    FIRST,
     FLAT,
+    HEIGHT,
     KIND,
-    LEVEL,
     LINES,
     LOG_SIZE,
+    OF_BOTH,
+    OF_LEVEL,
+    OF_SLOPE,
     SHAPE,
     SHIFT,
-    SLOPE,
     SLOPED,
     START,
     STOP,
-    TIME,
-    VAR_LEVEL,
-    VAR_SHIFT,
-    VAR_SLOPE,
 )
+from sktime_cpt._posterior.sums import time_span
 
-KINDS = ("level", "slope", "both")
-# Shifts tend to share a size, which is learnt. Believing that more finds weak repeated
-# shifts, and misses a lone weak one among large ones.
-SHARED, SIZE_SPREAD, LEAST_SIZE, SIZE_TAIL = 0.9, 0.2, 0.7, 1.1
-ONWARD = 0.28  # the chance that a shift goes the last one's way; random levels give 1/3
-ODD_SIZE = 1.5  # the likeliest size of the other shifts
-BEND = 3.0  # and of a bend, times the harmonic sum of its segments' lengths
-RISE = 3.0  # the scale of a trend's rise over the whole record
-KIND_CHANCES = (0.15, 0.65, 0.2)
-# For each shape, the weights of no change, of one, and of more.
+# For each shape, the weights of no change, of one, and of more. A slight shift and a
+# slight trend look alike, and these prefer the shift: missing it is the worse error.
 SHAPE_WEIGHTS = {
     FLAT: (0.4, 0.175, 0.2),
-    SLOPED: (0.4, 0.12, 0.14),
-    LINES: (0, 0.09, 0.06),
+    SLOPED: (0.1, 0.04, 0.04),
+    LINES: (0, 0.04, 0.02),
 }
-# A lone slight shift looks like a trend, and a slight trend with a shift looks like
-# alternating shifts. Below these sizes, each loses weight with about its square.
-PLAIN_SHIFT, PLAIN_SHIFT_ON_A_TREND, PLAIN_RISE = 1.5, 3.0, 3.5
 # A factor for each further change: lower finds fewer dense, weak shifts. It falls in a
 # long record, whose slow drifts would otherwise be cut into hundreds of slight steps.
 THINNING, LONG_RECORD = 0.95, 500
+# Steps tend to share a size, which is learnt. Believing that more finds weak repeated
+# shifts, and misses a lone weak one among large ones.
+SHARED, SIZE_SPREAD, LEAST_SIZE, SIZE_TAIL = 0.9, 0.2, 0.7, 1.1
+ODD_SIZE = 1.5  # the likeliest size of the other steps
+ONWARD = 0.28  # the chance that a shift goes the last one's way; random levels give 1/3
+# The share of shifts that are gradual, and their likeliest size. More finds more ramps,
+# and takes more swings of slow noise for them.
+GRADUAL, RAMP_SIZE = 0.2, 2.0
+RAMPS_A_RECORD = 8  # the longest ramp is the record over this: a longer is two bends
+BEND = 3.0  # the likeliest bend, times the harmonic sum of its segments' lengths
+RISE = 3.0  # the scale of a trend's rise over the whole record
+KIND_CHANCES = (0.15, 0.65, 0.2)
 
 
 def count_prior(shapes: list[int], n_samples: int, most: int) -> Floats:
     """Return the log prior by shape and count, less the sum over positions.
 
-    Positions go with the product of the segments'
-    lengths, which sums to C(N + m, 2m + 1).
+    Positions go with the product of the segments' lengths, which sums to
+    C(N + m, 2m + 1).
     """
     m = np.arange(most + 1)
     ways = gammaln(n_samples + m + 1) - gammaln(2 * m + 2) - gammaln(n_samples - m)
@@ -68,13 +68,17 @@ def count_prior(shapes: list[int], n_samples: int, most: int) -> Floats:
     thinning = math.log(THINNING) - 2.0 * max(math.log(n_samples / LONG_RECORD), 0.0)
     for shape in shapes:
         none, one, more = SHAPE_WEIGHTS[shape]
-        weights = np.append([none, one], 2.0 * more / (m[2:] * (m[2:] + 1.0)))[
-            : most + 1
-        ]
+        weights = np.append([none, one], 2.0 * more / (m[2:] * (m[2:] + 1.0)))
         with np.errstate(divide="ignore"):
-            chances = np.log(weights) + np.maximum(m - 1, 0) * thinning
+            chances = np.log(weights[: most + 1]) + np.maximum(m - 1, 0) * thinning
         table[shape, : most + 1] = chances - ways
     return table
+
+
+@subkernel
+def log_uniform(value: float, largest: float) -> float:
+    """Return the chance of a whole number from 1 up, if it is floor(largest ** U)."""
+    return math.log(1.0 + 1.0 / value) / math.log(largest)
 
 
 @subkernel
@@ -87,93 +91,90 @@ def _unlike_zero(value: float, variance: float, scale: float) -> float:
     """Return a density with Cauchy's tails, which is zero at zero until widened."""
     width, square = scale * scale + variance, value * value
     mass = 0.5 * math.pi * (1.0 + variance / width) / math.sqrt(width)
-    return (square + variance) / (width + square) ** 2 / mass
+    return (square + variance) / ((width + square) * (width + square) * mass)
 
 
 @subkernel
-def _shift_density(shift: float, variance: float, size: float, unit: float) -> float:
-    spread = variance + (SIZE_SPREAD * size) ** 2
+def _shift_density(
+    shift: float, variance: float, sizes: tuple[float, float], ramp_chance: float
+) -> float:
+    unit, size = sizes
+    if ramp_chance:
+        return GRADUAL * ramp_chance * _unlike_zero(shift, variance, RAMP_SIZE * unit)
+    spread = variance + SIZE_SPREAD * SIZE_SPREAD * size * size
     near = _normal(abs(shift) - size, spread)
     near *= 0.5 + 0.5 * math.exp(-2.0 * abs(shift) * size / spread)
-    return SHARED * near + (1 - SHARED) * _unlike_zero(shift, variance, ODD_SIZE * unit)
+    odd = _unlike_zero(shift, variance, ODD_SIZE * unit)
+    return (1.0 - GRADUAL) * (SHARED * near + (1.0 - SHARED) * odd)
 
 
 @subkernel
 def slope_density(slope: float, variance: float, sums: Floats, unit: float) -> float:
     """Return the prior of the first slope: Cauchy's, for the rise over the record."""
-    scale = RISE * unit / (sums[len(sums) - 2, TIME] - sums[0, TIME])
+    scale = RISE * unit / time_span(sums)
     width = scale * scale + variance
     return math.sqrt(width) / math.pi / (width + slope * slope)
 
 
 @subkernel
-def setting_prior(setting: Floats, sums: Floats, unit: float) -> float:
-    """Return the log prior of a setting. It is flat in ln sigma."""
-    excess = setting[LOG_SIZE] - math.log(LEAST_SIZE)
-    total = -SIZE_TAIL * excess if excess >= 0.0 else -math.inf
-    for index in range(ANGLES, len(setting)):  # uniform partial autocorrelations
-        if not abs(setting[index]) < 0.5 * math.pi - 1e-4:
+def parameters_prior(parameters: Floats, sums: Floats, unit: float) -> float:
+    """Return the log prior of what the segments share. It is flat in ln sigma."""
+    excess = parameters[LOG_SIZE] - math.log(LEAST_SIZE)
+    density = 1.0 if excess >= 0.0 else 0.0
+    for index in range(ANGLES, len(parameters)):  # uniform partial autocorrelations
+        if not abs(parameters[index]) < 0.5 * math.pi - 1e-4:
             return -math.inf
-        if setting[index] != 0.0:
-            total += math.log(0.5 * math.cos(setting[index]))
-    if setting[SHAPE] == SLOPED:
-        total += math.log(slope_density(setting[COMMON_SLOPE], 0.0, sums, unit))
-    return total
+        if parameters[index] != 0.0:
+            density *= 0.5 * math.cos(parameters[index])
+    if parameters[SHAPE] == SLOPED:
+        density *= slope_density(parameters[COMMON_SLOPE], 0.0, sums, unit)
+    return math.log(density) - SIZE_TAIL * excess
+
+
+@subkernel
+def direction_factor(shape: float, old: Floats, new: Floats) -> float:
+    """Return how much likelier than even a shift's direction is, after the last."""
+    if shape == LINES or old[START] == 0:
+        return 1.0
+    return 2.0 * (ONWARD if new[SHIFT] * old[SHIFT] > 0.0 else 1.0 - ONWARD)
 
 
 @subkernel
 def change_density(
     sums: Floats,
+    estimate: Estimate,
+    sizes: tuple[float, float],
+    longest: float,
     old: Floats,
     new: Floats,
-    shape: float,
-    sizes: tuple[float, float, float],
 ) -> float:
     """Return the prior of the change between two segments, and note it in `new`.
 
-    `sizes` are the innovations' variance, the noise's deviation and the shared size.
-    Between lines it sums over the kinds: a kind that holds the jump or the bend at zero
-    has the density of its estimate there.
+    `sizes` are the noise's deviation and the steps' shared size. Between lines it sums
+    over the kinds: a kind that holds the jump or the bend at zero has the density of its
+    estimate there.
     """
-    variance, unit, size = sizes
-    at = 0.0 if shape == FLAT else sums[int(new[START]), TIME]
-    before, after = at - old[CENTRE], at - new[CENTRE]
-    jump = new[LEVEL] + after * new[SLOPE] - old[LEVEL] - before * old[SLOPE]
-    old_pull = old[COVARIANCE] + before * old[VAR_SLOPE]
-    new_pull = new[COVARIANCE] + after * new[VAR_SLOPE]
-    var_jump = old[VAR_LEVEL] + before * (old[COVARIANCE] + old_pull)
-    var_jump += new[VAR_LEVEL] + after * (new[COVARIANCE] + new_pull)
-    var_jump *= variance
-    new[SHIFT], new[VAR_SHIFT], new[KIND] = jump, var_jump, 0.0
-    density = _shift_density(jump, var_jump, size, unit)
-    if shape != LINES:
-        if old[START] > 0:
-            density *= 2.0 * (ONWARD if jump * old[SHIFT] > 0.0 else 1.0 - ONWARD)
-        elif new[STOP] == len(sums) - 1:
-            plain = PLAIN_SHIFT if shape == FLAT else PLAIN_SHIFT_ON_A_TREND
-            density *= min(size / (plain * unit), 1.0) ** 2.4
-        if old[START] == 0 and shape == SLOPED:
-            rise = abs(new[SLOPE]) * (sums[len(sums) - 2, TIME] - sums[0, TIME])
-            density *= min(rise / (PLAIN_RISE * unit), 1.0) ** 2
+    jump, bend, var_jump, cross, var_bend = estimate
+    extra = new[START] - new[FIRST]
+    ramp_chance = log_uniform(extra, longest) if extra else 0.0
+    density = _shift_density(jump, var_jump, sizes, ramp_chance)
+    new[SHIFT], new[KIND], new[HEIGHT] = jump, OF_LEVEL, math.inf
+    if not var_bend:
         return density
-    bend, cross = new[SLOPE] - old[SLOPE], variance * (old_pull + new_pull)
-    var_bend = variance * (old[VAR_SLOPE] + new[VAR_SLOPE])
     rest = max(1.0 - cross * cross / (var_jump * var_bend), 1e-9)
-    step = (sums[len(sums) - 2, TIME] - sums[0, TIME]) / (len(sums) - 2)
-    scale = (
-        BEND
-        * unit
-        / step
-        * (1 / (old[STOP] - old[START]) + 1 / (new[STOP] - new[START]))
-    )
-    only_jump = jump - cross / var_bend * bend
-    level = KIND_CHANCES[0] * _normal(bend, var_bend)
-    level *= _shift_density(only_jump, rest * var_jump, size, unit)
-    slope = KIND_CHANCES[1] * _normal(jump, var_jump)
+    # A bend of one unit of slope lies this far from the chord between its neighbours.
+    lever = 1.0 / (1.0 / (old[STOP] - old[START]) + 1.0 / (new[STOP] - new[START]))
+    lever *= time_span(sums) / (len(sums) - 2)
+    scale, only_jump = BEND * sizes[0] / lever, jump - cross / var_bend * bend
+    level = KIND_CHANCES[OF_LEVEL] * _normal(bend, var_bend)
+    level *= _shift_density(only_jump, rest * var_jump, sizes, ramp_chance)
+    slope = 0.0 if extra else KIND_CHANCES[OF_SLOPE] * _normal(jump, var_jump)
     slope *= _unlike_zero(bend - cross / var_jump * jump, rest * var_bend, scale)
-    both = KIND_CHANCES[2] * density * _unlike_zero(bend, var_bend, scale)
+    both = KIND_CHANCES[OF_BOTH] * density * _unlike_zero(bend, var_bend, scale)
     if level > max(slope, both):
-        new[SHIFT], new[VAR_SHIFT] = only_jump, rest * var_jump
+        new[SHIFT], new[HEIGHT] = only_jump, abs(only_jump)
+    elif slope >= both:
+        new[SHIFT], new[KIND], new[HEIGHT] = 0.0, OF_SLOPE, abs(bend) * lever
     else:
-        new[KIND] = 1.0 if slope >= both else 2.0
+        new[KIND], new[HEIGHT] = OF_BOTH, max(abs(jump), abs(bend) * lever)
     return level + slope + both

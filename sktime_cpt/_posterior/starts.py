@@ -1,5 +1,6 @@
 """The explanations of a series from which the sampler starts."""
 
+import bisect
 import math
 
 import numpy as np
@@ -7,142 +8,169 @@ import numpy as np
 from sktime_cpt._base.arrays import Floats, Ints, even_bounds
 from sktime_cpt._base.compiling import kernel
 from sktime_cpt._base.params import Order
-from sktime_cpt._likelihood.arma import sample_autocovariances, yule_walker
 from sktime_cpt._likelihood.likelihood import ARLikelihood
-from sktime_cpt._likelihood.lines import fit_lines
 from sktime_cpt._likelihood.moments import make_moments
+from sktime_cpt._likelihood.outline import OutlineFit
 from sktime_cpt._posterior import segments as at
-from sktime_cpt._posterior.chain import State, make_state
-from sktime_cpt._posterior.segments import describe, set_heads
+from sktime_cpt._posterior.chain import State, make_parameters
+from sktime_cpt._posterior.density import Target
+from sktime_cpt._posterior.ramps import staircases, steep_stretches
+from sktime_cpt._posterior.segments import describe, set_filters
 from sktime_cpt._search.objective import Objective
-from sktime_cpt._search.penalties import BIC
 from sktime_cpt._search.problem import Problem
 from sktime_cpt._search.seeding import Seeder
 
-_GENEROUS = (
-    4.0  # a change: by this much a seed may trail BIC's best, and still be tried
-)
+_GENEROUS = 4.0  # a change: by this much a seed may trail BIC's best, and be tried
 _LINE_PRICE = 3.0  # times ln N: lenient, since the sampler deletes more readily
+_LINE_PHI = 0.4  # of the noise under which lines are first sought
+_GRID = 32  # pieces, between which lines are first sought
 _LOOK_BACK = 40  # candidates that a line may pass over in one pass
 
 
-def level_starts(
-    problem: Problem, order: int, width: int, times: Floats | None
-) -> list[State]:
-    """Return no change, BIC's best seed, and the fullest seed not far behind."""
-    span = 1.0 if times is None else float(times[-1])
-    moments = make_moments(
-        problem.values, order, None if times is None else times / span
-    )
-    likelihood = ARLikelihood(moments, order)
-    pricing = problem._replace(penalty=BIC()).pricing(Order(order))
-    seeds = Seeder(Objective(likelihood, pricing)).run([])
-    best = seeds[0]
-    near = [
-        seed
-        for seed in seeds
-        if seed.value - best.value < _GENEROUS * (seed.n_changes - best.n_changes + 3)
-        and seed.n_changes <= 2 * best.n_changes + 24
-    ]
-    fullest = max(near, key=lambda seed: seed.n_changes, default=best)
-    whole = likelihood.fit(even_bounds(0, len(problem.values)))
-    fits = {len(fit.bounds): fit for fit in (whole, fullest.fit, best.fit)}
-    shape = at.FLAT if times is None else at.SLOPED
-    return [
-        make_state(
-            shape, f.bounds[1:-1], likelihood.variance(f), f.pacf, width, f.slope / span
-        )
-        for f in fits.values()
-    ]
+class Starts:
+    """Proposes states for one series: levels, then lines, then ramps among them."""
 
+    def __init__(self, problem: Problem, times: Floats, target: Target) -> None:
+        self._problem, self._times, self._target = problem, times, target
+        self._width = len(target.products) - 1
+        self._most = int(np.isfinite(target.counts).any(axis=0).nonzero()[0][-1])
+        self._floor = target.floor / len(times)
 
-def line_start(
-    problem: Problem,
-    order: int,
-    width: int,
-    times: Floats,
-    sums: Floats,
-    hints: Ints,
-    floor: float,
-) -> State:
-    """Partition into lines and refit the noise, by turns."""
-    values, size = problem.values, len(problem.values)
-    pacf = np.zeros(order)
-    pacf[:1] = 0.4
-    variance = max(float(np.var(np.diff(values))) * 0.7, floor)
-    grid = np.union1d(even_bounds(min(size // problem.min_length - 1, 31), size), hints)
-    most = problem.pricing(Order(order)).max_count
-    for _ in range(2):
-        state = make_state(at.LINES, grid[:0], variance, pacf, width)
-        price = _LINE_PRICE * math.log(size) * variance
-        while (
-            len(bounds := _refine(sums, state, grid, problem.min_length, price))
-            > most + 2
-        ):
-            price *= 2.0
-        if len(bounds) == 2:
-            bounds = even_bounds(1, size)
-        residuals = values - fit_lines(values, times, bounds).mean(times)
-        covariances = sample_autocovariances(residuals, order)
-        before, pacf = pacf, yule_walker(covariances)
-        variance = max(float(covariances[0] * np.prod(1.0 - pacf**2)), floor)
-        if len(bounds) == 3 and np.abs(pacf - before).sum() < 0.2:
-            break
-    return make_state(at.LINES, bounds[1:-1], variance, pacf, width)
+    def all(self, shapes: list[int], orders: list[int]) -> list[State]:
+        """Return starts of these shapes, under noise of each of these AR orders."""
+        starts: list[State] = []
+        longest = int(self._target.longest_ramp)
+        steep = steep_stretches(self._problem.values, longest)
+        for order in orders:
+            for shape in shapes:
+                if shape != at.LINES:
+                    found = self._levels(shape, order)
+                elif self._most:
+                    found = [self._lines(order, starts)]
+                else:
+                    continue
+                best, guesses = found[-1], [steep]
+                if shape != at.LINES:
+                    guesses += [staircases(self._problem.values, best.firsts, longest)]
+                ramped = (self._with_ramps(best, *guess) for guess in guesses)
+                starts += [*found, *filter(None, ramped)]
+        return starts
 
+    def refitted(self, state: State) -> State:
+        """Return the state with the noise and the slope that suit its changes."""
+        values, pacf = self._problem.values, state.pacf
+        fit = OutlineFit(values, self._times, state.outline(), (), pacf.clip(-0.99, 0.99))
+        moments = make_moments(values - fit.mean, len(pacf))
+        noise = ARLikelihood(moments, len(pacf)).fit(even_bounds(0, len(values)), pacf)
+        variance = noise.squares / len(values) + self._floor
+        slope = fit.heights[-1] / (self._times[-1] - self._times[0])
+        parameters = make_parameters(state.shape, variance, noise.pacf, self._width, slope)
+        return state._replace(parameters=parameters)
 
-def _refine(
-    sums: Floats, state: State, nodes: Ints, min_length: int, price: float
-) -> Ints:
-    """Partition over the nodes, then over ever closer neighbours of the answer."""
-    size, heads = int(nodes[-1]), at.empty_heads(len(state.setting) - at.ANGLES)
-    reach = size // 32 + 1
-    while True:
-        costs, parents = np.empty(len(nodes)), np.empty(len(nodes), dtype=np.int64)
-        _partition(
-            sums,
-            heads,
-            state.setting,
-            nodes,
-            min_length,
-            price,
-            np.empty(at.WIDTH),
-            costs,
-            parents,
-        )
-        path = [len(nodes) - 1]
-        while path[-1]:
-            path.append(parents[path[-1]])
-        bounds = nodes[path[::-1]]
-        if reach == 1 or len(bounds) == 2:
-            return bounds
-        reach = (reach + 2) // 3
-        nearby = bounds[1:-1, None] + reach * np.arange(-2, 3)
-        nodes = np.union1d(bounds, nearby.clip(0, size))
+    def _levels(self, shape: int, order: int) -> list[State]:
+        """Return no change, the fullest seed not far behind BIC's best, and that."""
+        problem, span = self._problem, float(self._times[-1])
+        times = None if shape == at.FLAT else self._times / span
+        likelihood = ARLikelihood(make_moments(problem.values, order, times), order)
+        seeds = Seeder(Objective(likelihood, problem.pricing(Order(order)))).run([])
+        best = seeds[0]
+        near = [
+            seed
+            for seed in seeds
+            if seed.value - best.value < _GENEROUS * (seed.n_changes - best.n_changes + 3)
+            and seed.n_changes <= 2 * best.n_changes + 24
+        ]
+        fullest = max(near, key=lambda seed: seed.n_changes, default=best)
+        whole = likelihood.fit(even_bounds(0, len(problem.values)))
+        others = {len(f.bounds): f for f in (whole, fullest.fit)}
+        others.pop(len(best.fit.bounds), None)
+        states = []
+        for fit in (*others.values(), best.fit):
+            variance, steps = fit.squares / len(self._times) + self._floor, fit.bounds[1:-1]
+            slope = fit.slope / span
+            parameters = make_parameters(shape, variance, fit.pacf, self._width, slope)
+            states.append(State(steps, steps, 0 * steps, parameters))
+        return states
+
+    def _lines(self, order: int, others: list[State]) -> State:
+        """Partition into lines and refit the noise, by turns."""
+        problem, size = self._problem, len(self._times)
+        pacf = np.append(_LINE_PHI, np.zeros(order))[:order]
+        variance = float(np.var(np.diff(problem.values))) * (1 + _LINE_PHI) / 2
+        parameters = make_parameters(at.LINES, variance + self._floor, pacf, self._width)
+        grid = even_bounds(min(size // problem.min_length, _GRID) - 1, size)
+        grid = np.union1d(grid, np.concatenate([grid[:0], *(s.firsts for s in others)]))
+        for _ in range(2):
+            price = _LINE_PRICE * math.log(size) * math.exp(2 * parameters[at.LOG_SIGMA])
+            while len(changes := self._partition(parameters, grid, price)) > self._most:
+                price *= 2.0
+            changes = changes if len(changes) else np.array([size // 2])
+            kinds = np.full(len(changes), at.OF_BOTH)
+            state = self.refitted(State(changes, changes, kinds, parameters))
+            moved = np.abs(state.parameters - parameters).sum()
+            parameters = state.parameters
+            if len(changes) == 1 and moved < 0.4:
+                break
+        return state
+
+    def _partition(self, parameters: Floats, nodes: Ints, price: float) -> Ints:
+        """Partition over the nodes, then over ever closer neighbours of the answer."""
+        size, filters = int(nodes[-1]), at.empty_filters(self._width)
+        reach, row = size // _GRID + 1, np.empty(at.WIDTH)
+        while True:
+            costs, parents = np.empty(len(nodes)), np.empty(len(nodes), dtype=np.int64)
+            _partition(self._target, filters, parameters, nodes, price, row, costs, parents)
+            path = [len(nodes) - 1]
+            while path[-1]:
+                path.append(parents[path[-1]])
+            bounds = nodes[path[::-1]]
+            if reach == 1 or len(bounds) == 2:
+                return bounds[1:-1]
+            reach = (reach + 2) // 3
+            nearby = bounds[1:-1, None] + reach * np.arange(-2, 3)
+            nodes = np.union1d(bounds, nearby.clip(0, size))
+
+    def _with_ramps(self, state: State, firsts: Ints, lasts: Ints) -> State | None:
+        """Put in the ramps, and keep those of the state's changes that still fit."""
+        if not len(firsts):
+            return None
+        size, gap, edge = len(self._times), *self._target[5:7]
+        kind = at.OF_BOTH if state.shape == at.LINES else at.OF_LEVEL
+        kept: list[tuple[int, int]] = []
+        wanted = np.column_stack([[*firsts, *state.firsts], [*lasts, *state.lasts]])
+        for first, last in wanted.tolist():
+            index = bisect.bisect(kept, (first, last))
+            low = kept[index - 1][1] + gap if index else edge
+            high = kept[index][0] - gap if index < len(kept) else size - edge
+            if low <= first <= last <= high and len(kept) < self._most:
+                kept.insert(index, (first, last))
+        if all(first == last for first, last in kept):
+            return None
+        firsts, lasts = np.array(kept).T
+        return self.refitted(State(firsts, lasts, np.full(len(kept), kind), state.parameters))
 
 
 @kernel
 def _partition(
-    sums: Floats,
-    heads: Floats,
-    setting: Floats,
+    target: Target,
+    filters: Floats,
+    parameters: Floats,
     nodes: Ints,
-    min_length: int,
     price: float,
     row: Floats,
     costs: Floats,
     parents: Ints,
 ) -> None:
     """Find each node's best predecessor: a recent node, or the last node's own."""
-    set_heads(setting, heads)
+    set_filters(parameters, filters)
     costs[0], parents[0] = 0.0, 0
     for node in range(1, len(nodes)):
         costs[node], parents[node] = math.inf, 0
         for back in range(min(_LOOK_BACK, node) + 1):
             origin = node - back if back else parents[node - 1]
-            if nodes[node] - nodes[origin] >= max(min_length, 3):
+            if nodes[node] - nodes[origin] >= max(target.min_length, 3):
                 row[at.START], row[at.STOP] = nodes[origin], nodes[node]
-                describe(sums, heads, setting, row)
-                cost = costs[origin] + row[at.SQUARES] + price
+                squares, _ = describe(target.sums, filters, parameters, row)
+                cost = costs[origin] + squares + row[at.RESIDUAL] + price
                 if cost < costs[node]:
                     costs[node], parents[node] = cost, origin

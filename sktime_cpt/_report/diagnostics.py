@@ -9,19 +9,21 @@ from scipy.special import chdtrc, ndtri, stdtr
 
 from sktime_cpt._base.arrays import Floats, Ints, as_bounds, inner
 from sktime_cpt._base.params import MAX_PERIOD, Order
-from sktime_cpt._input.clock import regular_steps
-from sktime_cpt._input.series import Series
+from sktime_cpt._input.clock import Clock, regular_clock
+from sktime_cpt._input.series import Observations
 from sktime_cpt._likelihood.arma import sample_autocovariances
-from sktime_cpt._likelihood.cycle import Cycle
+from sktime_cpt._likelihood.design import Design
 from sktime_cpt._likelihood.model import Model, fit_model
-from sktime_cpt._likelihood.regression import Design
-from sktime_cpt._report.findings import Findings, is_persistent, persistence
+from sktime_cpt._report.findings import Findings
+from sktime_cpt._terms.cycle import Cycle
+from sktime_cpt._terms.periods import USUAL, calendar_cycles
 from sktime_cpt._search.penalties import MBIC
 from sktime_cpt._search.problem import PILOT_LENGTH, Problem
 from sktime_cpt._search.search import search
 
 _LEVEL = 0.01  # of each check, so that a sound model passes all of them 19 times in 20
-_CALENDAR_PERIODS = (4, 7, 12, 24, 52, 365)
+_CYCLES = 4  # in the record, before each phase can have a mean
+_HARMONICS = 3  # of a longer season
 
 
 class _Check(NamedTuple):
@@ -42,7 +44,7 @@ def _skipped(reason: str) -> _Check:
     return _Check(False, math.nan, math.nan, reason, "")
 
 
-def diagnose(findings: Findings) -> pd.DataFrame:
+def diagnose(findings: Findings, *, is_automatic: bool) -> pd.DataFrame:
     """Return the table of checks. They assume a Gaussian, so they read the stand-in."""
     series, model = (
         findings.series._replace(values=findings.stand_in),
@@ -52,27 +54,29 @@ def diagnose(findings: Findings) -> pd.DataFrame:
     if model.is_exact or len(series.values) < 12:
         checks = [_skipped("too little noise to check")] * len(names)
     else:
-        steps = _steps(series)
+        clock = _clock(findings)
         innovations = model.innovations()
         checks = [
             _autocorrelation(model, innovations),
-            _season(series, _with_outliers(findings), steps),
+            _season(findings, clock, is_automatic),
             _skipped("already in the model")
             if findings.is_curved or model.design.times is not None
-            else _trend(series, model, steps),
+            else _trend(series, model, clock.steps, is_automatic),
             _outliers(series, innovations),
-            _unit_root(model),
+            _unit_root(model, is_automatic),
         ]
     if findings.scale is not None:
         checks[names.index("outliers")] = _treated(findings, findings.scale)
     return pd.DataFrame(checks, index=pd.Index(names, name="check"))
 
 
-def _steps(series: Series) -> Ints:
-    """Return the steps of regular times. Otherwise the rows will do for a check."""
-    times = series.axis.times
-    clock = None if times is None else regular_steps(times)
-    return np.arange(len(series.raw)) if clock is None else clock.steps
+def _clock(findings: Findings) -> Clock:
+    """Return the clock of regular times. Otherwise the rows will do for a check."""
+    times, clock = findings.series.axis.times, findings.clock
+    if times is not None and (clock is None or clock.seconds is None):
+        clock = regular_clock(times)
+    is_regular = clock is not None and clock.is_regular
+    return clock if clock and is_regular else Clock.of_rows(len(findings.series.raw))
 
 
 def _excess(findings: Findings) -> Floats:
@@ -126,40 +130,55 @@ def _autocorrelation(model: Model, innovations: Floats) -> _Check:
     )
 
 
-def _season(series: Series, model: Model, steps: Ints) -> _Check:
-    """Test seasonal means at the calendar's periods and at the periodogram's peak."""
-    size = len(series.values)
-    observed = series.observed(steps)
-    longest = min(size // 4, MAX_PERIOD)
-    periods = dict.fromkeys(_CALENDAR_PERIODS, 2.0 * len(_CALENDAR_PERIODS))
-    if observed[-1] < 10 * size and longest >= 2:
-        on_grid = np.bincount(observed, model.residuals)
-        length = 4 * len(on_grid)
-        power = np.abs(np.fft.rfft(on_grid, length))
-        first = length // longest + 1
-        if first < len(power):
-            peak = round(length / (first + int(power[first:].argmax())))
-            for period in (peak, 2 * peak):  # the peak may be a harmonic
-                periods.setdefault(period, 4.0 * longest)  # it was picked from many
-    best = (0.0, 1.0, 0)
-    for period, n_tries in periods.items():
-        if period > longest or (
-            model.design.basis is None and 0 < model.design.n_phases == period
-        ):
+def _season(findings: Findings, clock: Clock, is_automatic: bool) -> _Check:
+    """Test a season at the calendar's periods and at the periodogram's peak."""
+    series, model = findings.series, _with_outliers(findings)
+    size, fitted = len(series.values), findings.attributes.get("periods_", ())
+    longest = min(size // _CYCLES, MAX_PERIOD)
+    usual = () if clock.seconds else (p for p in USUAL if p <= longest)
+    expected = calendar_cycles(clock, series.rows)
+    expected += [Cycle(p, p, clock.steps, series.rows) for p in usual]
+    cycles = [(cycle, 2.0 * len(USUAL)) for cycle in expected]
+    if peak := _peak_period(series.observed(clock.steps), model.residuals, longest):
+        for period in (peak, 2 * peak):  # the peak may be a harmonic
+            is_new = all(abs(period / one.length - 1) > period / size / 2 for one in expected)
+            if is_new and period <= longest:  # it was picked from many
+                cycles.append((Cycle(period, period, clock.steps, series.rows), 4.0 * longest))
+    best, named = (1.0, 0.0, 0.0), "..."
+    for cycle, n_tries in cycles:
+        is_free = cycle.is_whole and cycle.length <= longest
+        if cycle.period in fitted:
             continue
-        phases = Cycle(observed, period).phases
-        statistic, freedom = _seasonal_gain(model, Design(None, phases))
+        term = cycle.term(None if is_free else min(_HARMONICS, cycle.most_harmonics))
+        statistic, freedom = _seasonal_gain(model, Design(None, (term,)))
         pvalue = n_tries * chdtrc(freedom, statistic) if freedom else 1.0
         # Among p-values that underflow, the best fit for its size wins.
-        if (pvalue, freedom - statistic / 4) < (best[1], best[2] - 1 - best[0] / 4):
-            best = (statistic, pvalue, period)
-    statistic, pvalue, period = best
+        if (rank := (pvalue, freedom - statistic / 4, statistic)) < best:
+            best, length, named = rank, cycle.length, _written(cycle.period)
+    if fitted and named != "...":
+        named = "[" + ", ".join([*map(_written, fitted), named]) + "]"
     return _tested(
-        statistic,
-        pvalue,
-        f"the residuals repeat every {period} steps",
-        f"PenalizedGA(period={period or '...'})",
+        best[2],
+        best[0],
+        f"the residuals repeat every {length:g} steps" if best[0] < 1.0 else "",
+        f"period={named}" if is_automatic else f"PenalizedGA(period={named})",
     )
+
+
+def _written(period: float | pd.Timedelta) -> str:
+    if isinstance(period, pd.Timedelta):
+        return f"'{period / pd.Timedelta(days=1):g}D'"
+    return f"{period:g}"
+
+
+def _peak_period(steps: Ints, residuals: Floats, longest: int) -> int:
+    """Return the whole period at the periodogram's peak, or 0."""
+    if steps[-1] >= 10 * len(steps) or longest < 2:
+        return 0
+    on_grid = np.bincount(steps, residuals)
+    length = 4 * len(on_grid)
+    power, first = np.abs(np.fft.rfft(on_grid, length)), length // longest + 1
+    return round(length / (first + int(power[first:].argmax()))) if power[first:].size else 0
 
 
 def _seasonal_gain(model: Model, design: Design) -> tuple[float, int]:
@@ -173,15 +192,15 @@ def _seasonal_gain(model: Model, design: Design) -> tuple[float, int]:
     gain = without.cost - fit_model(model.residuals, design, whole, order).cost
     # Bartlett's correction: many means in a short series gain too easily.
     return max(gain, 0.0) * (
-        1 - (design.n_terms / 2 + order.ar + 2) / size
-    ), design.n_terms
+        1 - (design.n_free / 2 + order.ar + 2) / size
+    ), design.n_free
 
 
-def _trend(series: Series, model: Model, steps: Ints) -> _Check:
+def _trend(series: Observations, model: Model, steps: Ints, is_automatic: bool) -> _Check:
     """Compare the fit with the best that has a trend, which may need fewer changes."""
     values = series.values
-    if model.design.phases is not None:
-        values = values - model.season()
+    if model.design.terms:
+        values = values - model.terms_mean()
     half = max(steps[-1] / 2, 1.0)
     design = Design(series.observed(steps) / half - 1.0)
     order = Order(max(sum(model.noise.order), 1))
@@ -200,11 +219,11 @@ def _trend(series: Series, model: Model, steps: Ints) -> _Check:
         statistic,
         chdtrc(1, statistic),
         f"a slope of {slope:.3g} a step fits better than shifts alone",
-        "PenalizedGA(trend=True), or for a bend AutoDetector(trend='changing')",
+        "trend=True" if is_automatic else "PenalizedGA(trend=True), or for a bend AutoDetector(trend='changing')",
     )
 
 
-def _outliers(series: Series, innovations: Floats) -> _Check:
+def _outliers(series: Observations, innovations: Floats) -> _Check:
     """Test the largest innovation against a robust scale."""
     size = len(innovations)
     deviations = np.abs(innovations - np.median(innovations))
@@ -222,11 +241,13 @@ def _outliers(series: Series, innovations: Floats) -> _Check:
     )
 
 
-def _unit_root(model: Model) -> _Check:
+def _unit_root(model: Model, is_automatic: bool) -> _Check:
     """Flag noise so persistent that its swings and real shifts look alike."""
-    flagged, total = is_persistent(model), persistence(model)
+    flagged, total = model.noise.is_persistent, 1.0 - model.noise.level_gain
     finding = f"the AR coefficients sum to {total:.3f}" if flagged else "none found"
     suggestion = (
-        "AutoDetector(trend='changing'), a stricter penalty=MBIC(weight=2), or X.diff()"
+        "min_shift, to leave its swings out, or X.diff()"
+        if is_automatic
+        else "AutoDetector(trend='changing'), a stricter penalty=MBIC(weight=2), or X.diff()"
     )
     return _Check(flagged, total, math.nan, finding, suggestion)

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from sktime_cpt._base.arrays import Floats, Ints
-from sktime_cpt._input.series import Series
-from sktime_cpt._report.findings import Findings
+from sktime_cpt._input.series import Observations
+from sktime_cpt._report.findings import Findings, Parts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,7 +17,7 @@ _SKIP = 5  # usual time steps: a longer one is a gap, but a weekend is not
 _REACH = 1.5  # ranges of the other values, beyond which an outlier is off the scale
 _LEVEL = "#00304d"
 _STRIP = 0.12  # of the height, for probabilities from 0 to 1
-_CHANCE = "#117733"
+_CHANCE, _RAMP = "#117733", "#f0c000"
 _SMALL: dict[str, Any] = {"color": _CHANCE, "fontsize": "x-small"}
 _DATA, _MEAN, _CHANGE, _OUTLIER = "0.6", "#0072b2", "#d55e00", "#882255"
 
@@ -35,7 +35,7 @@ def new_axes(ax: "Axes | None") -> "Axes":
     return pyplot.subplots(figsize=(9, 3.8), layout="constrained")[1]
 
 
-def _time_axis(ax: "Axes", series: Series) -> np.ndarray:
+def _time_axis(ax: "Axes", series: Observations) -> np.ndarray:
     """Label the horizontal axis, and return each row's place on it."""
     labels, times, default = series.labels, series.axis.times, "time"
     name = labels.name
@@ -147,66 +147,83 @@ def _mark_outliers(
 
 
 def draw_series(
-    ax: "Axes | None",
-    findings: Findings,
-    mean: Floats,
-    season: Floats | float,
-    changes: Ints,
-    confidence: float,
-) -> "Axes":
-    """Draw a series and its mean. `changes` has rows of (position, lower, upper)."""
+    ax: "Axes | None", findings: Findings, table: pd.DataFrame, confidence: float
+) -> tuple["Axes", np.ndarray]:
+    """Draw a series, its mean and the changes in `table`. Return each row's place too."""
     ax, series = new_axes(ax), findings.series
     places = _time_axis(ax, series)
     outliers = series.positions(findings.outliers)
-    shown = _within_reach(series.raw, outliers)
+    shown = _within_reach(series.given, outliers)
     _draw_line(ax, places, shown, color=_DATA, linewidth=0.8, label="series")
-    is_steps = np.count_nonzero(np.diff(mean)) <= len(changes)
-    if is_steps:
-        corners = np.concatenate([[0], changes[:, 0], [len(mean) - 1]])
+    _draw_mean(ax, places, findings.parts, table["position"].to_numpy())
+    if len(table):
+        _draw_changes(ax, places, table, confidence)
+    _mark_outliers(ax, places[outliers], series.given[outliers], shown[outliers])
+    ax.set_ylabel(
+        "value" if series.name is None else str(series.name), parse_math=False
+    )
+    _set_margins(ax, places)
+    _legend(ax)
+    return ax, places
+
+
+def _set_margins(ax: "Axes", places: np.ndarray) -> None:
+    """Leave a little room on each side, but not before the first year of all."""
+    ax.margins(x=0.01)
+    if places.dtype.kind == "M":
+        ends = np.array(["0001-01-02", "9999-12-30"], dtype="datetime64[s]")
+        inside = tuple(np.clip(ax.get_xlim(), *ax.convert_xunits(ends)))
+        if inside != ax.get_xlim():
+            ax.set_xlim(*inside)
+
+
+def _draw_mean(ax: "Axes", places: np.ndarray, parts: Parts, changes: Ints) -> None:
+    mean = parts.mean
+    if np.isin(np.flatnonzero(np.diff(mean)) + 1, changes).all():
+        corners = np.concatenate([[0], changes, [len(mean) - 1]])
         style: dict[str, Any] = {"drawstyle": "steps-post", "linewidth": 1.8}
         ax.plot(
             places[corners], mean[corners], color=_MEAN, label="fitted mean", **style
         )
-    else:
-        _draw_line(ax, places, mean, color=_MEAN, linewidth=1.1, label="fitted mean")
-    if np.ndim(season):  # among many cycles a shift is hard to see
+        return
+    _draw_line(ax, places, mean, color=_MEAN, linewidth=1.4, label="fitted mean")
+    names = [name for name in ("season", "regressors") if np.ndim(getattr(parts, name))]
+    if names:  # among their ups and downs a shift is hard to see
         ax.lines[-1].set(linewidth=0.7, alpha=0.7)
-        _draw_line(
-            ax, places, mean - season, color=_LEVEL, lw=1.6, label="without the season"
-        )
-    if len(changes):
-        at, lower, upper = np.asarray(
-            ax.convert_xunits(places[changes.T.ravel()])
-        ).reshape(3, -1)
-        behind: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "zorder": 1}
-        width = 1.0 if len(changes) <= 30 else 0.4
-        ax.vlines(at, 0, 1, color=_CHANGE, linewidth=width, label="change", **behind)
-        from matplotlib.collections import PolyCollection
+        label = "without the " + " and ".join(names)
+        _draw_line(ax, places, parts.level + parts.trend, color=_LEVEL, lw=1.6, label=label)
 
-        spans = [
-            [(a, 0), (b, 0), (b, 1), (a, 1)] for a, b in zip(lower, upper, strict=True)
-        ]
-        label = f"{100 * confidence:g}% interval"
-        ax.add_collection(
-            PolyCollection(
-                spans, color=_CHANGE, alpha=0.18, lw=0, label=label, **behind
-            ),
-            autolim=False,
-        )
-    _mark_outliers(ax, places[outliers], series.raw[outliers], shown[outliers])
-    ax.set_ylabel(
-        "value" if series.name is None else str(series.name), parse_math=False
-    )
-    ax.margins(x=0.01)
-    _legend(ax)
-    return ax
+
+def _draw_changes(
+    ax: "Axes", places: np.ndarray, table: pd.DataFrame, confidence: float
+) -> None:
+    """Draw a line at each change, its interval, and the span of a gradual one."""
+    from matplotlib.collections import PolyCollection
+
+    def at(rows: pd.Series) -> np.ndarray:
+        return np.asarray(ax.convert_xunits(places[rows.clip(0, len(places) - 1)]))
+
+    def shade(lower: pd.Series, upper: pd.Series, **style: Any) -> None:
+        ends = zip(at(lower), at(upper), strict=True)
+        spans = [[(a, 0), (b, 0), (b, 1), (a, 1)] for a, b in ends]
+        ax.add_collection(PolyCollection(spans, lw=0, **style, **behind), autolim=False)
+
+    behind: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "zorder": 1}
+    width, rows = 1.0 if len(table) <= 30 else 0.4, table["position"]
+    ax.vlines(at(rows), 0, 1, color=_CHANGE, linewidth=width, label="change", **behind)
+    interval = table["position_lower"], table["position_upper"]
+    shade(*interval, color=_CHANGE, alpha=0.18, label=f"{100 * confidence:g}% interval")
+    if "duration" in table and len(spans := table["duration"][table["duration"] > 1]):
+        lasts = rows[spans.index] + spans // 2
+        shade(lasts - spans, lasts, color=_RAMP, alpha=0.25, label="gradual change")
 
 
 def draw_probability(
-    ax: "Axes", series: Series, by_row: Floats, changes: Ints, chances: Floats
+    ax: "Axes", places: np.ndarray, by_row: Floats, table: pd.DataFrame
 ) -> "Axes":
     """Add each row's probability along the bottom, and each change's along the top."""
-    places = np.asarray(ax.convert_xunits(_time_axis(ax, series)), dtype=np.float64)
+    places = np.asarray(ax.convert_xunits(places), dtype=np.float64)
+    changes, chances = table["position"].to_numpy(), table["probability"]
     low, high = ax.get_ylim()
     ax.set_ylim(low - 1.3 * _STRIP * (high - low), high + 0.04 * (high - low))
     style: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "color": _CHANCE}
@@ -239,7 +256,7 @@ def draw_probability(
 
 def draw_statistic(
     ax: "Axes | None",
-    series: Series,
+    series: Observations,
     curve: Floats,
     location: int,
     threshold: float | None,
@@ -254,7 +271,7 @@ def draw_statistic(
             threshold, color="0.3", linestyle="--", lw=1.0, label="critical value"
         )
     ax.set_ylim(bottom=min(float(np.nanmin(curve)), 0.0))
-    ax.margins(x=0.01)
+    _set_margins(ax, places)
     _legend(ax)
     return ax
 

@@ -1,49 +1,93 @@
-"""Everything that tables, checks and plots need to know of a fit."""
+"""Everything that attributes, tables, checks and plots need to know of a fit."""
 
-from typing import NamedTuple
+import dataclasses
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sktime_cpt._base.arrays import Floats, Ints
-from sktime_cpt._base.warning import ModelWarning, warn
-from sktime_cpt._input.series import Series
-from sktime_cpt._likelihood.model import Model
+from sktime_cpt._input.clock import Clock
+from sktime_cpt._input.series import Observations
+from sktime_cpt._likelihood.arma import Noise
+from sktime_cpt._likelihood.intervals import slope_error, term_covariance
+from sktime_cpt._likelihood.model import Model, fit_model
+from sktime_cpt._noise.treatment import Treatment
+from sktime_cpt._terms.terms import Terms
 
-_PERSISTENT = 0.9  # the sum of the AR coefficients
-# N times (1 - that sum) is below this for 99 random walks in 100 (Dickey and Fuller's
-# law). Each change takes a little more of the persistence away.
-_WALK, _WALK_PER_CHANGE = 20.0, 3.0
+
+class Parts(NamedTuple):
+    """The parts of the mean at every row, which add up. One that is absent is 0."""
+
+    level: Floats
+    trend: Floats | float = 0.0
+    season: Floats | float = 0.0
+    regressors: Floats | float = 0.0
+
+    @property
+    def mean(self) -> Floats:
+        """Their sum."""
+        return self.level + (self.trend + self.season + self.regressors)
+
+    def exponentiated(self) -> "Parts":
+        """Turn the parts of a logarithm into what each adds to those before it."""
+        parts, logs = [np.exp(self.level)], self.level
+        for part in self[1:]:
+            parts.append(np.exp(logs) * np.expm1(part) if np.ndim(part) else 0.0)
+            logs = logs + part
+        return Parts(*parts)
 
 
-class Findings(NamedTuple):
+@dataclasses.dataclass
+class Findings:
     """A fit. The two models are one and the same unless the series was treated."""
 
-    series: Series  # with its outliers filled in
+    series: Observations  # with its outliers filled in
     stand_in: Floats  # the values that were searched
-    model: Model  # of the series: the means and the shifts
-    searched: Model  # of the stand-in: the positions and the checks
     outliers: Ints  # among the observed values
     scale: Floats | None  # of the noise at each value, if the series was treated
-    is_curved: bool = False  # whether a changing trend was taken out beforehand
+    model: Model  # of the series: the means and the shifts
+    searched: Model  # of the stand-in: the positions and the checks
+    parts: Parts  # in the units of X
+    noise: Noise  # the estimate that the detector worked with
+    variance: float
+    attributes: dict[str, Any]  # the detector's own, ready to store
+    clock: Clock | None = None  # if the fit needed one
+    is_adrift: bool = False  # whether the series wanders, and the mean does not follow
+    is_curved: bool = False  # whether `stand_in` is net of a changing trend
 
 
-def persistence(model: Model) -> float:
-    """Return the sum of the AR coefficients, or its like for ARMA noise."""
-    return 1.0 - model.noise.level_gain
+def fit_levels(
+    treatment: Treatment, searched: Model, terms: Terms | None, *, is_gaussian: bool
+) -> Findings:
+    """Fit the series itself at the steps that were found in its stand-in."""
+    series, model = treatment.series, searched
+    if treatment.scale is not None:
+        model = fit_model(series.values, model.design, model.bounds, model.noise.order)
+    possible = _possible_levels(model)
+    is_adrift = possible is not model and model.noise.is_persistent
+    if not is_gaussian:
+        model = possible
+        is_adrift |= searched.noise.wanders(len(series.values), len(model.changepoints))
+    bounds = np.append(series.positions(model.changepoints), len(series.raw))
+    level = np.repeat(series.units.level(model.means), np.diff(bounds, prepend=0))
+    parts, attributes = Parts(level), {}
+    if terms is not None:
+        covariance = term_covariance(model) if terms.regressors else None
+        attributes, *shared = terms.read(model.term_coefficients, covariance, series.units)
+        trend: Floats | float = 0.0
+        if model.design.times is not None:
+            per_step = np.array([model.slope, slope_error(model)]) / terms.span
+            slope, error = series.units.difference(per_step).tolist()
+            attributes.update(slope_=slope, slope_stderr_=error)
+            trend = slope * terms.steps
+        parts = Parts(level, trend, *shared)
+    noise, variance, clock = searched.noise, searched.variance, terms and terms.clock
+    return Findings(
+        *treatment, model, searched, parts, noise, variance, attributes, clock, is_adrift
+    )
 
 
-def is_persistent(model: Model) -> bool:
-    """Tell whether the noise's swings and real shifts look alike."""
-    return persistence(model) > _PERSISTENT
-
-
-def wanders(model: Model) -> bool:
-    """Tell whether the noise cannot be told from a random walk."""
-    bar = _WALK + _WALK_PER_CHANGE * min(len(model.changepoints), 10)
-    return is_persistent(model) and len(model.residuals) * model.noise.level_gain < bar
-
-
-def possible_levels(model: Model) -> Model:
+def _possible_levels(model: Model) -> Model:
     """Return the model with each level inside the range of its segment's values.
 
     Near a unit root the likelihood pays for a jump with a change and lets the levels
@@ -56,33 +100,9 @@ def possible_levels(model: Model) -> Model:
     moves[lengths <= 2] = 0.0  # one or two values have no range to speak of
     if model.is_exact or not moves.any():
         return model
-    if is_persistent(model):
+    if model.noise.is_persistent:
         moves = np.add.reduceat(model.residuals, starts) / lengths
     coefficients = model.coefficients.copy()
     coefficients[: len(moves)] += moves
     residuals = model.residuals - np.repeat(moves, lengths)
     return model._replace(coefficients=coefficients, residuals=residuals)
-
-
-def warn_of_wandering() -> None:
-    """Say that mean shifts do not describe the series."""
-    warn(
-        "The series wanders: its noise is close to a random walk, so it has no steady "
-        "levels, and the shifts may be only its swings. Try "
-        "AutoDetector(trend='changing'), or analyse the differences.",
-        ModelWarning,
-    )
-
-
-def warn_of_jumps_at_the_ends(findings: Findings, advice: str) -> None:
-    """Say so if the first or the last values were set aside."""
-    outliers, size = findings.outliers, len(findings.series.values)
-    ranks = np.arange(len(outliers))
-    for end, rows in (("first", outliers), ("last", size - 1 - outliers[::-1])):
-        if count := int(np.count_nonzero(rows == ranks)):
-            values = f"{count} values of X lie" if count > 1 else "value of X lies"
-            warn(
-                f"The {end} {values} far from the rest. That may be a change, but is "
-                f"too short for a segment, and is listed in outliers_. {advice}",
-                ModelWarning,
-            )

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from sktime_cpt._base.arrays import Floats, Ints
-from sktime_cpt._likelihood.intervals import residual_freedom, shift_errors
+from sktime_cpt._likelihood.intervals import residual_freedom
 from sktime_cpt._report.findings import Findings
 
 COLUMNS = (
@@ -19,36 +19,47 @@ COLUMNS = (
     "shift_lower",
     "shift_upper",
 )
+_ROUNDING = 1e-9  # of a shift: a smaller level before it is zero
 
 
 def tabulate_changes(
-    findings: Findings, intervals: Ints, errors: Floats, confidence: float
+    findings: Findings,
+    intervals: Ints,
+    errors: Floats,
+    confidence: float,
+    trend: Floats | float = 0.0,
 ) -> pd.DataFrame:
-    """Return a row for each change, given its first and last plausible position."""
+    """Return a row for each change, given its first and last plausible position.
+
+    `trend` is added to the levels on both sides of each.
+    """
     series, model = findings.series, findings.model
     positions = series.positions(model.changepoints)
-    levels, shifts = series.units.level(model.means), np.diff(model.means)
-    quantile = stdtrit(residual_freedom(model), (1 + confidence) / 2)
-    margins = quantile * errors
+    before = series.in_own_units(model.means[:-1] + trend)
+    after = series.in_own_units(model.means[1:] + trend)
+    margins = stdtrit(residual_freedom(model), (1 + confidence) / 2) * errors
+    shifts = np.diff(model.means) + np.outer([0, -1, 1], margins)
+    shifts = series.units.difference(shifts)
+    if series.is_log:
+        shifts = before * np.expm1(shifts)
     columns = [
         positions,
         series.labels[positions].to_flat_index(),
         # A change may lie anywhere in a gap that comes before its first value.
         series.positions(intervals[:, 0] - 1) + 1,
         series.positions(intervals[:, 1]),
-        levels[:-1],
-        levels[1:],
-        *series.units.difference(
-            np.array([shifts, shifts - margins, shifts + margins])
-        ),
+        before,
+        after,
+        *shifts,
     ]
-    return pd.DataFrame(dict(zip(COLUMNS, columns, strict=True)))
+    is_zero = np.abs(before) <= _ROUNDING * np.abs(shifts[0])
+    relative = shifts[0] / np.where(is_zero, np.nan, np.abs(before))
+    return pd.DataFrame(dict(zip(COLUMNS, columns, strict=True), relative_shift=relative))
 
 
-def shift_errors_of(findings: Findings) -> Floats:
-    """Return the errors, for the two segments' spread and the values they kept."""
+def for_own_spread(findings: Findings, errors: Floats) -> Floats:
+    """Correct shifts' errors for the two segments' spread and the values they kept."""
     model = findings.model
-    errors = shift_errors(model) if len(model.changepoints) else np.empty(0)
     if findings.scale is None or model.is_exact:
         return errors
     lengths, size = np.diff(model.bounds), len(model.residuals)
@@ -59,20 +70,24 @@ def shift_errors_of(findings: Findings) -> Floats:
     return np.asarray(errors * np.sqrt((own[1:] + own[:-1]) / (even[1:] + even[:-1])))
 
 
-def tabulate_rows(
-    findings: Findings, level: Floats, trend: Floats | float, season: Floats | float
-) -> pd.DataFrame:
+def tabulate_rows(findings: Findings, **extra: Floats) -> pd.DataFrame:
     """Return the parts of every row, in the units of X."""
-    series = findings.series
+    series, parts = findings.series, findings.parts
+    values, level = series.given, parts.level
     outlier = np.zeros(len(level), dtype=np.bool_)
     outlier[series.positions(findings.outliers)] = True
-    parts = {
-        "value": series.raw,
+    columns = {
+        "value": values,
         "level": level,
-        "trend": trend,
-        "season": season,
-        "residual": series.raw - level - trend - season,
-        "adjusted": series.raw + (level[-1] - level),
+        "trend": parts.trend,
+        "season": parts.season,
+        "residual": values - parts.mean,
+        "adjusted": values * (level[-1] / level)
+        if series.is_log
+        else values + (level[-1] - level),
         "outlier": outlier,
+        **extra,
     }
-    return pd.DataFrame(parts, index=series.index, copy=True)
+    if series.regressors is not None:
+        columns["regressors"] = parts.regressors
+    return pd.DataFrame(columns, index=series.index, copy=True)

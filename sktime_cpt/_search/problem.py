@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from sktime_cpt._base.arrays import Floats
 from sktime_cpt._base.params import Order
-from sktime_cpt._likelihood.regression import Design
+from sktime_cpt._likelihood.design import Design
 from sktime_cpt._search.penalties import MBIC, FixedCount, PenaltyFunction
 from sktime_cpt._search.pricing import Pricing, Rules, make_pricing
 from sktime_cpt._search.stuck import stuck_factor
@@ -34,7 +34,7 @@ class Problem(NamedTuple):
             limit = size
         if limit is None:
             limit = size // 2 - 1
-        spare = size - 2 - sum(order) - self.design.n_terms
+        spare = size - 2 - sum(order) - self.design.n_free
         limit = max(min(limit, size // self.min_length - 1, spare), 0)
         rules = Rules(size, self.min_length, limit, stuck_factor(self.values))
         return make_pricing(self.penalty, rules)

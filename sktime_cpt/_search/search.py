@@ -21,6 +21,7 @@ from sktime_cpt._search.finishing import Finisher
 from sktime_cpt._search.genetic import Founders, Outcome, Settings, evolve
 from sktime_cpt._search.objective import Objective
 from sktime_cpt._search.problem import Problem
+from sktime_cpt._search.seeding import Seeder
 from sktime_cpt._search.stepwise import stepwise_proposals
 
 
@@ -35,16 +36,33 @@ def search(problem: Problem, settings: Settings | None = None) -> Result:
     """Minimise the penalised likelihood. A pilot has no `settings`, nor generations."""
     problem = problem.with_room()
     adjusted = problem.values
-    if problem.design.phases is not None:
-        adjusted = adjusted - seasonal_pilot(problem).season()
+    if problem.design.terms:
+        adjusted = adjusted - terms_pilot(problem).terms_mean()
     order, outcome = _explore(problem, adjusted, settings)
     return _finish(problem, order, outcome)
 
 
-def seasonal_pilot(problem: Problem) -> Model:
-    """Stage 1: fit the season and a strict segmentation by turns, until they agree.
+def noise_order(problem: Problem) -> Order:
+    """Return the order that a search would use."""
+    values = problem.values
+    moments = make_moments(values, largest_order(problem.order, len(values)))
+    return _settle_order(problem, moments)[0]
 
-    The first season is from the differences, so that it has not absorbed a step.
+
+def quick_search(problem: Problem) -> tuple[Ints, Floats]:
+    """Return the changes and the partial autocorrelations of the best seed alone."""
+    assert problem.order is not None
+    jumps, order = find_jumps(problem.values, problem.design.times), problem.order.ar
+    moments = make_moments(jumps.shrunk(), order, problem.design.times)
+    objective = Objective(ARLikelihood(moments, order), problem.pricing(problem.order))
+    fit = Seeder(objective).run([])[0].fit
+    return fit.bounds[1:-1], fit.pacf
+
+
+def terms_pilot(problem: Problem) -> Model:
+    """Stage 1: fit the terms and a strict segmentation by turns, until they agree.
+
+    The first fit is to the differences, so that it has not absorbed a step.
     """
     values, design = problem.values, problem.design
     order = Order(min(largest_order(problem.order, len(values)), 1))
@@ -64,7 +82,7 @@ def seasonal_pilot(problem: Problem) -> Model:
     consider(_explore(pilot, values - start, None)[1].ranking[0])
     for _ in range(5):
         best = models[0]
-        consider(_explore(pilot, values - best.season(), None)[1].ranking[0])
+        consider(_explore(pilot, values - best.terms_mean(), None)[1].ranking[0])
         for bounds in stepwise_proposals(models[0], pricing):
             consider(bounds)
         if models[0] is best:
@@ -143,7 +161,7 @@ def _finish(problem: Problem, order: Order, outcome: Outcome) -> Result:
             f"X has room for at most {pricing.max_count} changes, given its "
             f"{len(values)} samples, min_segment_length and max_changepoints."
         )
-    if order.ma or design.phases is not None:
+    if order.ma or design.terms:
         model, history = Finisher(values, design, order, pricing).finish(outcome)
     else:
         model = fit_model(values, design, outcome.ranking[0], order)

@@ -9,6 +9,7 @@ import numpy as np
 from sktime_cpt._base.arrays import Floats, Ints, as_bounds
 from sktime_cpt._likelihood.arma import Noise, Whitener
 from sktime_cpt._likelihood.model import Model
+from sktime_cpt._likelihood.shift_proof import with_trend
 from sktime_cpt._search.pricing import Pricing
 
 _FEW_CYCLES = 16
@@ -21,8 +22,9 @@ def stepwise_proposals(model: Model, pricing: Pricing) -> list[Ints]:
     """Return bounds that may beat the model's, best first; none if cycles are many."""
     size, design = len(model.residuals), model.design
     if (
-        size > _FEW_CYCLES * design.n_phases
-        or size * design.n_terms > _MOST_CELLS
+        not design.terms
+        or size > _FEW_CYCLES * max(term.n_phases for term in design.terms)
+        or size * design.n_free > _MOST_CELLS
         or len(model.changepoints) > _MOST_CHANGES
         or np.ptp(model.means) ** 2 > 1e10 * model.variance
         or model.is_exact
@@ -46,12 +48,11 @@ class _Steps:
     """The products of steps with each other and with the series, net of the design."""
 
     def __init__(self, model: Model, noise: Noise, pricing: Pricing) -> None:
-        size, (times, phases, basis) = len(model.residuals), model.design
+        size = len(model.residuals)
         self._size, self._pricing = size, pricing
         self._precision = Whitener(noise, size).precision
-        table = np.eye(model.design.n_phases) if basis is None else basis
-        columns = np.c_[np.ones(size), table[phases]]
-        columns = columns if times is None else np.c_[columns, times]
+        terms = with_trend(model.design)
+        columns = np.column_stack([np.ones(size), *(term.columns() for term in terms)])
         weighted = np.column_stack([self._precision(column) for column in columns.T])
         sizes, axes = np.linalg.eigh(columns.T @ weighted)
         axes = axes[:, sizes > 1e-10 * sizes[-1]] / np.sqrt(

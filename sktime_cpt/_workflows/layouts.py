@@ -14,7 +14,11 @@ from sktime_cpt._input.containers import (
     coordinate,
     library_of,
     time_dimension,
+)
+from sktime_cpt._input.tables import (
+    check_separator,
     with_times_in_index,
+    without_blank_rows,
 )
 from sktime_cpt._input.times import read_axis
 
@@ -30,6 +34,8 @@ def named_series(data: Any, columns: tuple[Any, Any, Any]) -> Named:
         )
     data = as_table(data)
     if isinstance(data, pd.DataFrame):
+        check_separator(data)
+        data = _without_blanks(data)
         if not data.columns.is_unique:
             repeated = data.columns[data.columns.duplicated()][0]
             raise ValueError(f"data has more than one column named {repeated!r}.")
@@ -50,6 +56,13 @@ def named_series(data: Any, columns: tuple[Any, Any, Any]) -> Named:
         "a 2-D array with time down the rows"
     )
     raise refuse("data", allowed, type(data))
+
+
+def _without_blanks(table: pd.DataFrame) -> pd.DataFrame:
+    """Drop what trailing separators leave. An empty column with a name is a series."""
+    nameless = [name for name in table if str(name).startswith("Unnamed: ")]
+    empty = [name for name in nameless if table[name].isna().all()]
+    return without_blank_rows(table.drop(columns=empty)) if table.size else table
 
 
 def _split_xarray(data: Any, time_name: Any) -> Named:
@@ -96,7 +109,10 @@ def _split_long_table(table: pd.DataFrame, columns: tuple[Any, Any, Any]) -> Nam
             f"The column {columns[1]!r} has {labels.isna().sum()} missing times, the "
             f"first at position {labels.isna().argmax()}."
         )
-    times, doubt = read_axis(labels)
+    times, doubt, _ = read_axis(labels)
+    if times is None and not doubt:  # numbers written as text, in no order
+        numbers = pd.to_numeric(labels, errors="coerce")
+        times = None if numbers.hasnans else numbers
     if times is None:
         raise ValueError(
             doubt

@@ -176,7 +176,8 @@ def _detail_names(detector: Any, results: list[_Found]) -> list[str]:
     given = [name for found in results for row in found.rows[:1] for name in row]
     usual = [*getattr(detector, "_summary_columns", ())]
     usual += ["pvalue"] * isinstance(detector, SingleChangeTest)
-    return list(dict.fromkeys(["position", "time", *usual, *given]))[2:]
+    names = list(dict.fromkeys(["position", "time", *usual, *given]))[2:]
+    return sorted(names, key="relative_shift".__eq__)  # last, as in every summary
 
 
 def _tabulate(

@@ -14,7 +14,7 @@ from sktime_cpt._likelihood.likelihood import ARFit, ARLikelihood
 from sktime_cpt._likelihood.model import fit_model
 from sktime_cpt._likelihood.moments import make_moments
 from sktime_cpt._likelihood.moves import apply_each, list_moves
-from sktime_cpt._likelihood.regression import Design
+from sktime_cpt._likelihood.design import Design
 from sktime_cpt.datasets import make_series
 from tests import naive
 

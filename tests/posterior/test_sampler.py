@@ -1,20 +1,22 @@
 """The sampler's probabilities equal those of enumeration, by dense algebra."""
 
+import functools
 import itertools
 
 import numpy as np
 import pytest
-from scipy import stats
 from scipy.special import logsumexp
 
-from sktime_cpt import MBIC, AutoDetector
-from sktime_cpt._likelihood.regression import Design
 from sktime_cpt._posterior import averaging, prior
 from sktime_cpt._posterior import segments as at
-from sktime_cpt._posterior.chain import Chain, make_state
-from sktime_cpt._search.problem import Problem
+from sktime_cpt._posterior.chain import Chain, State, make_parameters, state_at
+from sktime_cpt._posterior.explanations import Scope, make_target
 from sktime_cpt.datasets import make_series
 from tests import naive
+
+
+def normal(value, mean, variance):
+    return np.exp(-((value - mean) ** 2) / variance / 2) / np.sqrt(2 * np.pi * variance)
 
 
 def odd(value, variance, scale):
@@ -23,66 +25,82 @@ def odd(value, variance, scale):
     return (value**2 + variance) / (width + value**2) ** 2 / mass
 
 
-def shift_density(shift, variance, size, unit):
-    spread = np.sqrt(variance + (prior.SIZE_SPREAD * size) ** 2)
-    near = (
-        stats.norm.pdf(shift, size, spread) + stats.norm.pdf(shift, -size, spread)
-    ) / 2
+def shift_density(shift, variance, size, unit, duration, longest):
+    if duration > 1:
+        chance = np.log(duration / (duration - 1)) / np.log(longest)
+        return prior.GRADUAL * chance * odd(shift, variance, prior.RAMP_SIZE * unit)
+    spread = variance + (prior.SIZE_SPREAD * size) ** 2
+    near = (normal(shift, size, spread) + normal(shift, -size, spread)) / 2
     far = odd(shift, variance, prior.ODD_SIZE * unit)
-    return prior.SHARED * near + (1 - prior.SHARED) * far
+    return (1 - prior.GRADUAL) * (prior.SHARED * near + (1 - prior.SHARED) * far)
 
 
-def kinds_density(estimate, spread, size, unit, bend_scale):
+def kinds_density(estimate, spread, of_shift, bend_scale, is_step):
     """Sum over a jump alone, a bend alone, and both."""
     (jump, bend), ((jj, jb), (_, bb)) = estimate, spread
-    level = stats.norm.pdf(bend, 0, bb**0.5)
-    level = level * shift_density(jump - jb / bb * bend, jj - jb**2 / bb, size, unit)
-    slope = stats.norm.pdf(jump, 0, jj**0.5)
+    level = normal(bend, 0, bb) * of_shift(jump - jb / bb * bend, jj - jb**2 / bb)
+    slope = normal(jump, 0, jj) * is_step
     slope = slope * odd(bend - jb / jj * jump, bb - jb**2 / jj, bend_scale)
-    both = shift_density(jump, jj, size, unit) * odd(bend, bb, bend_scale)
+    both = of_shift(jump, jj) * odd(bend, bb, bend_scale)
     return np.dot(prior.KIND_CHANCES, [level, slope, both])
 
 
+@functools.cache
+def covariance(ar, size):
+    return naive.covariance(list(ar), [], size)
+
+
+def marginal(x, columns, ar, sigma):
+    """Return the log likelihood with the coefficients integrated out, and their fit."""
+    matrix = covariance(tuple(ar), len(x))
+    line, squares, spread = naive.gls(x, np.column_stack(columns), matrix)
+    total = (np.linalg.slogdet(spread)[1] - np.linalg.slogdet(matrix)[1]) / 2
+    total += len(line) * np.log(sigma * (2 * np.pi) ** 0.5) - len(x) * np.log(sigma)
+    return total - squares / sigma**2 / 2, line, spread
+
+
 def log_posterior(x, times, changes, shape, ar, sigma, size, slope=0.0):
-    """Return the log density, but for the priors of the count and the setting."""
-    unit = sigma * naive.covariance(ar, [], 1)[0, 0] ** 0.5
-    total, fits = -len(x) * np.log(sigma), []
-    for start, stop in itertools.pairwise([0, *changes, len(x)]):
-        rows = slice(start, stop)
-        design = np.vander(times[rows], 1 + (shape == at.LINES), increasing=True)
-        matrix = naive.covariance(ar, [], stop - start)
-        line, squares, spread = naive.gls(x[rows] - slope * times[rows], design, matrix)
-        total = total - squares / sigma**2 / 2 + np.log(stop - start)
-        total += (np.linalg.slogdet(spread)[1] - np.linalg.slogdet(matrix)[1]) / 2
-        total += len(line) * np.log(sigma * (2 * np.pi) ** 0.5)
-        fits.append((line, spread, stop - start))
+    """Return the log density, but for the priors of the count and the parameters.
+
+    A change is a first and a last row. Each segment is predicted from the one before.
+    """
+    unit, n = sigma * covariance(tuple(ar), 1)[0, 0] ** 0.5, len(x)
+    x, width = x - slope * times, 1 + (shape == at.LINES)
+    starts, stops = [0, *(b for _, b in changes)], [*(a for a, _ in changes), n]
+    lengths, line = np.subtract(stops, starts), [np.ones(n), times][:width]
+
+    def fit(start, stop, columns):
+        return marginal(x[start:stop], [c[start:stop] for c in columns], ar, sigma)
+
+    total, first_line, spread = fit(0, stops[0], line)
+    total = total + np.log(lengths).sum()
     if shape == at.LINES:
-        scale = prior.RISE * unit / np.ptp(times)
-        widened = (scale**2 + sigma**2 * fits[0][1][1, 1]) ** 0.5
-        total += stats.cauchy.logpdf(fits[0][0][1], 0, widened)
-    last = None
-    for change, (old, new) in zip(changes, itertools.pairwise(fits), strict=True):
-        rise, spread = new[0] - old[0], old[1] + new[1]
+        square = (prior.RISE * unit / np.ptp(times)) ** 2 + sigma**2 * spread[1, 1]
+        total += np.log(square**0.5 / np.pi / (square + first_line[1] ** 2))
+    before = None
+    for k, (first, last) in enumerate(changes):
+        ramp = np.clip((times - times[first - 1]) / (times[last] - times[first - 1]), 0, 1)
+        change = [ramp, np.maximum(times - times[last], 0)][:width]
+        pair, estimate, spread = fit(starts[k], stops[k + 1], line + change)
+        total = total + pair - fit(starts[k], stops[k], line)[0]
+        of_shift = functools.partial(
+            shift_density,
+            size=size * unit,
+            unit=unit,
+            duration=last - first + 1,
+            longest=n // prior.RAMPS_A_RECORD,
+        )
         if shape == at.LINES:
-            there = np.array([[1, times[change]], [0, 1]])
-            spread = sigma**2 * there @ spread @ there.T
-            scale = prior.BEND * unit * (1 / old[2] + 1 / new[2])
-            scale *= (len(x) - 1) / np.ptp(times)
-            density = kinds_density(there @ rise, spread, size * unit, unit, scale)
+            scale = prior.BEND * unit * (1 / lengths[k] + 1 / lengths[k + 1])
+            scale *= (n - 1) / np.ptp(times)
+            spread = sigma**2 * spread[2:, 2:]
+            density = kinds_density(estimate[2:], spread, of_shift, scale, first == last)
         else:
-            density = shift_density(rise[0], sigma**2 * spread[0, 0], size * unit, unit)
-            if last is not None:
-                density *= 2 * (
-                    prior.ONWARD if last * rise[0] > 0 else 1 - prior.ONWARD
-                )
-            if len(changes) == 1:
-                plain = [prior.PLAIN_SHIFT, prior.PLAIN_SHIFT_ON_A_TREND][shape]
-                density *= np.minimum(size / plain, 1) ** 2.4
-            if last is None and shape == at.SLOPED:
-                density *= (
-                    min(abs(slope) * np.ptp(times) / unit / prior.PLAIN_RISE, 1) ** 2
-                )
-        total, last = total + np.log(density), rise[0]
+            density = of_shift(estimate[1], sigma**2 * spread[1, 1])
+            if before is not None:
+                is_onward = before * estimate[1] > 0
+                density *= 2 * (prior.ONWARD if is_onward else 1 - prior.ONWARD)
+        total, before = total + np.log(density), estimate[1]
     return total
 
 
@@ -90,78 +108,83 @@ def test_the_count_prior_is_spread_over_all_positions():
     table = prior.count_prior([at.FLAT], 9, 3)[at.FLAT]
     masses = np.zeros(4)
     for changes in naive.segmentations(9, 1, 3):
-        masses[len(changes)] += np.prod(np.diff([0, *changes, 9])) * np.exp(
-            table[len(changes)]
-        )
+        lengths = np.diff([0, *changes, 9])
+        masses[len(changes)] += np.prod(lengths) * np.exp(table[len(changes)])
     none, one, more = prior.SHAPE_WEIGHTS[at.FLAT]
     later = more / 3 * prior.THINNING, more / 6 * prior.THINNING**2
     assert masses == pytest.approx([none, one, *later])
 
 
+@pytest.mark.parametrize("has_gaps", [False, True])
 @pytest.mark.parametrize("shape", [at.FLAT, at.SLOPED, at.LINES])
-@pytest.mark.parametrize("pacf", [[], [0.6], [0.5, -0.3, 0.2]])
-def test_local_edits_keep_the_density_of_dense_algebra(shape, pacf):
-    x, _ = make_series("alternating", n_samples=40, shift=3)
-    x, times, order = x - x.mean(), np.arange(40) - 19.5, len(pacf)
-    problem = Problem(x, Design(), None, MBIC(), 3)
-    target = averaging.make_target(problem, order, times, averaging.Scope([shape], 2))
-    slope = 0.03 * (shape == at.SLOPED)
-    start = make_state(shape, np.array([10, 20]), 1.0, np.array(pacf), order, slope)
-    record = Chain(target, np.random.default_rng(0), 20).run(start, 40, 200)
-    differences = []
+@pytest.mark.parametrize("pacf", [[], [0.6], [0.5, -0.3, 0.2, 0.1]])
+def test_local_edits_keep_the_density_of_dense_algebra(shape, pacf, has_gaps):
+    rng, order = np.random.default_rng(0), len(pacf)
+    times = np.cumsum(rng.choice([1.0, 1.0, 3.5], 64)) if has_gaps else np.arange(64.0)
+    times -= times.mean()
+    x, _ = make_series("alternating", n_samples=64, shift=3)
+    x += np.clip(np.arange(64) - 22, 0, 6)
+    x -= x.mean()
+    target = make_target(x, times, order, Scope([shape], None, 3, 2, None))
+    rows = np.array([[16, 23, 32, 35], [16, 28, 32, 35], [0, 0, 0, 0]])
+    start = State(*rows, make_parameters(shape, 1.0, np.array(pacf), order, 0.03))
+    record = Chain(target, rng, 30).run(start, 40, 200)
+    differences, n_ramps = [], 0
     for sweep, count in enumerate(record.counts):
-        setting = record.settings[sweep]
-        sigma, size = np.exp(setting[[at.LOG_SIGMA, at.LOG_SIZE]])
-        partials, slope = np.sin(setting[at.ANGLES :]), setting[at.COMMON_SLOPE]
+        state = state_at(record, sweep)
+        sigma, size = np.exp(state.parameters[[at.LOG_SIGMA, at.LOG_SIZE]])
+        partials, slope = state.pacf, state.parameters[at.COMMON_SLOPE]
         ar = np.empty(0)
         for partial in partials:
             ar = np.append(ar - partial * ar[::-1], partial)
-        changes = record.positions[sweep, :count]
+        changes = list(zip(state.firsts, state.lasts, strict=True))
         expected = log_posterior(x, times, changes, shape, ar, sigma, size, slope)
         expected += target.counts[shape, count] - prior.SIZE_TAIL * np.log(size)
         expected += np.log(1 - partials**2).sum() / 2
         if shape == at.SLOPED:
-            unit = sigma / np.prod(1 - partials**2) ** 0.5
-            expected += stats.cauchy.logpdf(slope, 0, prior.RISE * unit / 39)
+            scale = prior.RISE * sigma / np.prod(1 - partials**2) ** 0.5 / np.ptp(times)
+            expected += np.log(scale / (scale**2 + slope**2))
         differences.append(record.totals[sweep] - expected)
+        n_ramps += np.sum(state.lasts > state.firsts)
     assert len(set(record.counts)) > 1
-    assert np.ptp(differences) < 1e-5
+    assert n_ramps
+    assert np.ptp(differences) < 1e-4
 
 
-@pytest.mark.parametrize("seed", [1, 2])
-def test_probabilities_equal_enumeration(seed, monkeypatch):
-    x, _ = make_series(n_samples=12, shift=2.5, ar=0.3, random_state=seed)
-    x = (x - x.mean()) / x.std()
+@pytest.mark.parametrize(("seed", "shift"), [(1, 2.5), (2, 4.0)])
+def test_probabilities_equal_enumeration(seed, shift, monkeypatch):
+    n, gap = 24, 4
+    x, _ = make_series("none", n_samples=n, ar=0.3, random_state=seed)
+    x += np.interp(np.arange(n), [10, 14], [0, shift])
+    x, times = (x - x.mean()) / x.std(), np.arange(n) - 11.5
     # Midpoints in ln sigma, and in the quantiles of the size's and phi's priors.
-    sigma = np.exp(np.linspace(-2.5, 1.2, 24))[:, None]
-    size = prior.LEAST_SIZE * (np.arange(0.5, 40) / 40) ** (-1 / prior.SIZE_TAIL)
-    counts = prior.count_prior([at.FLAT], 12, 3)[at.FLAT]
-    allowed = [
-        changes
-        for changes in naive.segmentations(12, 2, 3)
-        if np.diff(changes).min(initial=4) >= 4
-    ]
+    sigma = np.exp(np.linspace(-2.0, 0.8, 24))[:, None]
+    size = prior.LEAST_SIZE * (np.arange(0.5, 60) / 60) ** (-1 / prior.SIZE_TAIL)
+    singles = [(a, b) for a in range(2, n - 1) for b in range(a, min(a + 3, n - 1))]
+    pairs = [p for p in itertools.combinations(singles, 2) if p[1][0] - p[0][1] >= gap]
+    allowed = [(), *((one,) for one in singles), *pairs]
+    counts = prior.count_prior([at.FLAT], n, 2)[at.FLAT]
+    phis = np.linspace(-0.9375, 0.9375, 16)
     weights = [
         counts[len(changes)]
         + logsumexp(
             [
-                log_posterior(
-                    x, np.zeros(12), changes, at.FLAT, [phi], sigma + 0 * size, size
-                )
-                for phi in np.linspace(-0.95, 0.95, 20)
+                log_posterior(x, times, changes, at.FLAT, [phi], sigma, size) + 0 * size
+                for phi in phis
             ]
         )
         for changes in allowed
     ]
-    by_row, by_count = np.zeros(12), np.zeros(4)
-    for changes, weight in zip(allowed, weights - logsumexp(weights), strict=True):
-        by_row[changes] += np.exp(weight)
-        by_count[len(changes)] += np.exp(weight)
+    by_row, by_count, n_ramps = np.zeros(n), np.zeros(3), 0.0
+    for changes, chance in zip(allowed, np.exp(weights - logsumexp(weights)), strict=True):
+        by_row[[(a + b) // 2 for a, b in changes]] += chance
+        by_count[len(changes)] += chance
+        n_ramps += chance * sum(a < b for a, b in changes)
     monkeypatch.setattr(averaging, "_BATCH", 40_000)
-    detector = AutoDetector(
-        trend=False, period=None, distribution="gaussian", min_segment_length=4
-    ).fit(x)
-    assert 0.05 < by_count[0] < 0.95
-    np.testing.assert_allclose(detector.probability_, by_row, atol=0.015)
-    found = detector.count_probabilities_.reindex(range(4), fill_value=0)
-    np.testing.assert_allclose(found, by_count, atol=0.015)
+    scope = Scope([at.FLAT], None, gap, 2, 2)
+    _, draws = averaging.average(x, times, scope, np.random.default_rng(0))
+    assert n_ramps > 0.05
+    np.testing.assert_allclose(draws.by_position(n), by_row, atol=0.015)
+    np.testing.assert_allclose(draws.by_count(), by_count, atol=0.015)
+    found = np.sum(draws.durations > 1) / draws.n_draws
+    assert found == pytest.approx(n_ramps, abs=0.015)

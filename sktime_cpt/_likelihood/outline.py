@@ -1,0 +1,130 @@
+"""A mean made of levels, ramps and lines, and its fit together with the terms."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from sktime_cpt._base.arrays import Floats, Ints
+from sktime_cpt._likelihood.columns import Columns, whitening
+from sktime_cpt._likelihood.design import Design, Term
+
+_CHUNK = 500  # shifts whose variances are solved for at once
+
+
+class Outline(NamedTuple):
+    """Where a mean shifts and where it bends, in rows.
+
+    A shift leaves the old level at its first row and is on the new one at its last.
+    For a step those are the same row.
+    """
+
+    firsts: Ints
+    lasts: Ints
+    bends: Ints | None = None  # None if there is no trend at all
+
+    def levels_at(self, times: Floats) -> Floats:
+        """Return each row's number of shifts, with a fraction for one under way."""
+        lengths = np.diff(self.lasts, prepend=0, append=len(times))
+        counts = np.repeat(np.arange(len(lengths), dtype=np.float64), lengths)
+        for ramp in np.flatnonzero(self.firsts < self.lasts):
+            first, last = self.firsts[ramp], self.lasts[ramp]
+            passed = times[first : last + 1] - times[first - 1]
+            counts[first:last] += passed[:-1] / (passed[-1] or 1.0)
+        return counts
+
+    def knots(self, times: Floats) -> Floats:
+        """Return the times between which the trend is straight."""
+        if self.bends is None:
+            return times[:1]
+        return np.unique(np.concatenate([times[:1], times[self.bends], times[-1:]]))
+
+
+def _interpolation(places: Floats, count: int) -> tuple[Floats, Ints]:
+    """Return the weights and the indices that read a table between its entries."""
+    below = np.minimum(places.astype(np.int64), max(count - 2, 0))
+    share = places - below
+    indices = np.column_stack([below, np.minimum(below + 1, count - 1)])
+    return np.column_stack([1.0 - share, share]), indices
+
+
+class OutlineFit:
+    """The generalised least squares fit of an outline and terms, under AR noise.
+
+    Each row depends on two levels and two heights of the trend. So their equations are
+    sparse, and are eliminated first, leaving those of the terms (Schur's complement).
+    """
+
+    def __init__(
+        self,
+        values: Floats,
+        times: Floats,
+        outline: Outline,
+        terms: Sequence[Term],
+        pacf: Floats,
+    ) -> None:
+        self.outline, self._n_levels = outline, len(outline.firsts) + 1
+        self.knots = outline.knots(times)
+        basis, whiten = self._basis(times), whitening(pacf, len(values))
+        white, columns = whiten @ basis, Columns(terms, whiten)
+        gram = (white.T @ white).tocsc()
+        gram.setdiag(gram.diagonal() * (1.0 + 1e-13) + 1e-20)
+        self._solve = splu(gram).solve
+        cross = columns.project(white)
+        self._pulls = self._solve(np.asfortranarray(cross.T)) if terms else cross.T
+        self._schur = columns.gram() - cross @ self._pulls
+        own, self.coefficients = np.zeros(basis.shape[1]), np.zeros(len(cross))
+        self.innovations = whiten @ values
+        for _ in range(2):  # the second time mends the rounding beside a huge shift
+            step = self._solve(white.T @ self.innovations)
+            if terms:
+                scores = columns.project(self.innovations) - cross @ step
+                moves = np.linalg.solve(self._schur, scores)
+                step -= self._pulls @ moves
+                self.coefficients += moves
+                self.innovations -= columns.mean(moves)
+            own += step
+            self.innovations -= white @ step
+        for term, means in Design(None, tuple(terms)).split(self.coefficients):
+            if term.table is None:  # free means sum to zero
+                own[: self._n_levels] += means.mean()
+                means -= means.mean()
+        self.n_free = len(own) + sum(term.n_free for term in terms)
+        self.levels = own[: self._n_levels]
+        self.heights = np.append(0.0, own[self._n_levels :])  # of the trend at `knots`
+        self.mean = np.asarray(basis @ own)  # without the terms
+
+    def _basis(self, times: Floats) -> Any:
+        weights, indices = _interpolation(self.outline.levels_at(times), self._n_levels)
+        if (count := len(self.knots)) > 1:
+            places = np.interp(times, self.knots, np.arange(count))
+            shares, knots = _interpolation(places, count)
+            weights = np.hstack([weights, shares * (knots > 0)])  # the first is zero
+            indices = np.hstack([indices, self._n_levels - 1 + knots])
+        starts = np.arange(0, weights.size + 1, weights.shape[1])
+        shape = (len(times), self._n_levels + count - 1)
+        basis = sparse.csr_array((weights.ravel(), indices.ravel(), starts), shape)
+        basis.eliminate_zeros()
+        return basis
+
+    def term_covariance(self) -> Floats:
+        """Return that of the terms' coefficients, for innovations of variance 1."""
+        return np.asarray(np.linalg.inv(self._schur))
+
+    def rise_variances(self) -> tuple[Floats, Floats]:
+        """Return the variances of the shifts and of the trend's rises, likewise."""
+        size = len(self._pulls)
+        variances = np.empty(size - 1)
+        for first in range(0, size - 1, _CHUNK):
+            count = min(_CHUNK, size - 1 - first)
+            contrasts = np.eye(count, size, first + 1) - np.eye(count, size, first)
+            if 0 <= (row := self._n_levels - 1 - first) < count:
+                contrasts[row, self._n_levels - 1] = 0.0  # the trend rises from zero
+            own = (contrasts.T * self._solve(contrasts.T)).sum(axis=0)
+            # What is unsure in the terms makes the shifts less sure.
+            leverage = (contrasts @ self._pulls).T
+            own += (leverage * np.linalg.solve(self._schur, leverage)).sum(axis=0)
+            variances[first : first + count] = np.abs(own)
+        return variances[: self._n_levels - 1], variances[self._n_levels - 1 :]

@@ -1,0 +1,183 @@
+"""What the sampler proposes: a local edit, other parameters, or a leap."""
+
+import math
+from typing import NamedTuple, TypeAlias
+
+from sktime_cpt._base.arrays import Floats, Ints
+from sktime_cpt._base.compiling import subkernel
+from sktime_cpt._posterior.prior import log_uniform
+from sktime_cpt._posterior.segments import COMMON_SLOPE, FIRST, LOG_SIZE, START, STOP
+
+# The uniform draws of one edit.
+CHOICE, PLACE, REACH, ACCEPT, PER_EDIT = range(5)
+# Where each kind of edit ends, on the scale of CHOICE. Each is as likely as its reverse.
+# A merge turns two sharp changes into a ramp between them.
+_BIRTH, _DEATH, _TWO_BIRTHS, _TWO_DEATHS, _MERGE = 0.2, 0.4, 0.47, 0.54, 0.57
+KEEPS_COUNT = 0.6  # below it, a split; from here a change moves, or one or both its ends
+_MOVE, _MOVE_FIRST, _MOVE_LAST = 0.82, 0.88, 0.94
+_HINTED, _SHARP = 0.5, 0.85  # below these, a birth's duration is the hint's, or else 1
+
+# A site, how many changes after it go, the first and last rows of two that may come (or
+# -1), and the logarithm of Hastings' ratio.
+Edit: TypeAlias = tuple[int, int, float, float, float, float, float]
+
+
+class Proposals(NamedTuple):
+    """Where births and leaps are aimed, and how far the parameters step."""
+
+    hints: Ints  # half the births begin at one of these rows
+    chances: Floats  # of a birth at each row
+    extras: Ints  # at each row, the likely duration less one
+    steps: Floats
+    # For each explanation, the centre and the Laplace scale of its parameters, followed
+    # by those of each change's middle and duration. A scale of zero holds a value.
+    anchors: Floats  # [anchor, centre or scale, value]
+    counts: Ints
+
+
+@subkernel
+def _laplace(uniform: float) -> float:
+    size = math.log(1.0 - abs(2.0 * uniform - 1.0) + 1e-300)
+    return math.copysign(size, uniform - 0.5)
+
+
+@subkernel
+def _birth_chance(aims: Proposals, first: int, extra: float, longest: float) -> float:
+    own = (1.0 - _SHARP) * log_uniform(extra, longest) if extra else _SHARP - _HINTED
+    return aims.chances[first] * (own + _HINTED * (extra == aims.extras[first]))
+
+
+@subkernel
+def _birth(
+    rows: Floats, count: int, aims: Proposals, longest: float, draws: Floats
+) -> Edit:
+    size, place, reach = len(aims.chances), 2.0 * draws[PLACE], draws[REACH]
+    first = int(place * size)
+    if place >= 1.0:
+        first = aims.hints[int((place - 1.0) * len(aims.hints))]
+    site, high = 0, count
+    while site < high:
+        middle = (site + high + 1) // 2
+        if rows[middle, FIRST] <= first:
+            site = middle
+        else:
+            high = middle - 1
+    at = float(first)
+    if draws[CHOICE] >= _BIRTH:  # two steps
+        gap = float(math.floor(float(size) ** reach))
+        chance = aims.chances[first] * log_uniform(gap, float(size))
+        return site, 0, at, at, at + gap, at + gap, -math.log(chance * (count + 1))
+    extra = float(aims.extras[first]) if reach < _HINTED else 0.0
+    if reach >= _SHARP:
+        extra = float(math.floor(longest ** ((reach - _SHARP) / (1.0 - _SHARP))))
+    chance = _birth_chance(aims, first, extra, longest)
+    return site, 0, at, at + extra, -1.0, -1.0, -math.log(chance * (count + 1))
+
+
+@subkernel
+def choose_edit(
+    rows: Floats, count: int, aims: Proposals, longest: float, draws: Floats
+) -> Edit:
+    """Turn uniform draws into an edit. Its site is -1 if there is none to make."""
+    choice, size = draws[CHOICE], float(len(aims.chances))
+    if choice < _BIRTH or _DEATH <= choice < _TWO_BIRTHS:
+        return _birth(rows, count, aims, longest, draws)
+    is_pair = _TWO_BIRTHS <= choice < _MERGE
+    options, nothing = count - int(is_pair), (-1, 0, 0.0, 0.0, 0.0, 0.0, 0.0)
+    if options < 1:
+        return nothing
+    site = int(draws[PLACE] * options)
+    first, last = rows[site + 1, FIRST], rows[site + 1, START]
+    if choice < _DEATH:
+        chance = _birth_chance(aims, int(first), last - first, longest)
+        return site, 1, -1.0, -1.0, -1.0, -1.0, math.log(chance * options)
+    if is_pair:
+        second = rows[site + 2, START]
+        if first != last or second != rows[site + 2, FIRST]:
+            return nothing
+        if choice >= _TWO_DEATHS:
+            return site, 2, first + 1.0, second, -1.0, -1.0, 0.0
+        chance = aims.chances[int(first)] * log_uniform(second - first, size)
+        return site, 2, -1.0, -1.0, -1.0, -1.0, math.log(chance * options)
+    if choice < KEEPS_COUNT:
+        return site, 1, first - 1.0, first - 1.0, last, last, 0.0
+    reach = 2.0 * draws[REACH] - 1.0
+    farthest = 4.0 + (size / (count + 1.0) if choice < _MOVE else longest)
+    step = math.copysign(math.floor(farthest ** (reach * reach)), reach)
+    if choice < _MOVE_FIRST or choice >= _MOVE_LAST:
+        first += step if choice < _MOVE_FIRST else -step
+    if choice < _MOVE or choice >= _MOVE_FIRST:
+        last += step
+    return site, 1, max(first, 0.0), last, -1.0, -1.0, 0.0
+
+
+@subkernel
+def step_parameters(
+    parameters: Floats,
+    other: Floats,
+    aims: Proposals,
+    count: int,
+    stage: int,
+    draws: Floats,
+) -> None:
+    """Write to `other` the same (stage 0), other noise (1) or another size (2)."""
+    stretch = 8.0 if draws[1] < 0.1 else 1.0  # now and then, a long step
+    for index in range(len(parameters)):
+        step = aims.steps[index] * (count + 1 if index == COMMON_SLOPE else 1)
+        moves = stage == (2 if index == LOG_SIZE else 1)
+        moves &= index < COMMON_SLOPE or parameters[index] != 0.0
+        other[index] = parameters[index]
+        if moves:
+            other[index] += stretch * step * _laplace(draws[2 + index])
+
+
+@subkernel
+def leap_density(aims: Proposals, parameters: Floats, rows: Floats, count: int) -> float:
+    """Return the log chance that a leap proposes this state."""
+    width = len(parameters)
+    for anchor in range(len(aims.counts)):
+        centres, scales = aims.anchors[anchor, 0], aims.anchors[anchor, 1]
+        total = 0.0 if aims.counts[anchor] == count else -math.inf
+        for index in range(width + 2 * count if total == 0.0 else 0):
+            scale = scales[index]
+            if index < width:
+                value = parameters[index]
+            else:
+                row = rows[(index - width) // 2 + 1]
+                value = row[START] - row[FIRST] + 1.0
+                if (index - width) % 2 == 0:
+                    value = row[FIRST] + math.floor(0.5 * (value - 1.0))
+            away = abs(value - centres[index])
+            if scale == 0.0 or value == 0.0:  # what is held has to match
+                total -= math.inf if away else 0.0
+            elif index < width:
+                total -= math.log(2.0 * scale) + away / scale
+            elif away:  # a row is rounded
+                total += math.log(math.sinh(0.5 / scale)) - away / scale
+            else:
+                total += math.log(1.0 - math.exp(-0.5 / scale))
+        if total > -math.inf:
+            return total
+    return -math.inf
+
+
+@subkernel
+def leap(aims: Proposals, parameters: Floats, rows: Floats, draws: Floats) -> int:
+    """Write a state near one of the anchors, and return its number of changes."""
+    anchor, width = int(draws[1] * len(aims.counts)), len(parameters)
+    centres, scales = aims.anchors[anchor, 0], aims.anchors[anchor, 1]
+    count, middle = aims.counts[anchor], 0.0
+    for index in range(width + 2 * count):
+        value = centres[index] + scales[index] * _laplace(draws[2 + index])
+        if index < width:
+            parameters[index] = value
+        elif (index - width) % 2 == 0:
+            middle = float(math.floor(value + 0.5))
+        else:
+            change, extra = (index - width) // 2, math.floor(value + 0.5) - 1.0
+            first = middle - math.floor(0.5 * extra)
+            rows[change, STOP] = rows[change + 1, FIRST] = first
+            rows[change + 1, START] = first + extra
+    rows[0, FIRST] = rows[0, START] = 0.0
+    rows[count, STOP] = len(aims.chances)
+    return count

@@ -1,0 +1,49 @@
+"""Where a series may shift gradually: guesses for the sampler to start from."""
+
+import numpy as np
+
+from sktime_cpt._base.arrays import Floats, Ints
+
+_GROWTH = 1.4  # from one duration that is tried to the next
+_STANDS_OUT = 3.3  # deviations of the rises over the same number of rows
+_TRIED_A_DURATION, _MOST_RAMPS = 12, 24
+_SAMPLE = 2_000  # rises that give their spread
+
+
+def steep_stretches(values: Floats, longest: int) -> tuple[Ints, Ints]:
+    """Return the first and last rows of separate stretches with an unusual rise.
+
+    Of those that overlap, the one that would be least likely in a random walk is kept.
+    """
+    found, duration = [], 1
+    while duration <= longest:
+        stride = duration // 4 + 1
+        rises = values[duration::stride] - values[:-duration:stride]
+        sample = np.sort(rises[:: len(rises) // _SAMPLE + 1])
+        low, middle, high = sample[np.array([1, 2, 3]) * len(sample) // 4]
+        sizes = np.abs(rises - middle)
+        steep = np.flatnonzero(sizes > _STANDS_OUT * (high - low) / 1.35 + 1e-9)
+        steep = steep[np.argsort(-sizes[steep])[: _TRIED_A_DURATION]]
+        scores, firsts = sizes[steep] / duration**0.5, steep * stride + 1
+        found += zip(scores.tolist(), firsts.tolist(), [duration] * len(steep), strict=True)
+        duration = max(round(duration * _GROWTH), duration + 1)
+    kept: list[tuple[int, int]] = []
+    for _, first, duration in sorted(found, reverse=True):
+        last = first + duration - 1
+        if len(kept) < _MOST_RAMPS and all(last < a or first > b for a, b in kept):
+            kept.append((first, last))
+    ramps = np.array([one for one in kept if one[0] < one[1]], dtype=np.int64)
+    return tuple(ramps.reshape(-1, 2).T)  # type: ignore[return-value]
+
+
+def staircases(values: Floats, steps: Ints, longest: int) -> tuple[Ints, Ints]:
+    """Return the ramps that runs of close steps in one direction may be tracing."""
+    lengths = np.diff(steps, prepend=0, append=len(values))
+    signs = np.sign(np.diff(np.add.reduceat(values, np.append(0, steps)) / lengths))
+    goes_on = (signs[1:] == signs[:-1]) & (lengths[1:-1] <= longest / 2)
+    edges = np.diff(np.pad(goes_on.astype(np.int64), 1))
+    begins, ends = np.flatnonzero(edges > 0), np.flatnonzero(edges < 0)
+    half_tread = (steps[ends] - steps[begins]) // (2 * (ends - begins))
+    firsts, lasts = steps[begins] - half_tread, steps[ends] + half_tread
+    excess = np.maximum(lasts - firsts + 2 - longest, 0) // 2
+    return firsts + excess, lasts - excess

@@ -1,0 +1,50 @@
+"""Which of the mean's knots are changes: those that a person could see in a plot.
+
+Lines follow a smooth curve by many slight bends. They stay in the trend, unreported.
+"""
+
+import numpy as np
+
+from sktime_cpt._base.arrays import Flags, Floats
+from sktime_cpt._posterior import segments as at
+from sktime_cpt._posterior.chain import State
+
+# Shares of the series' range. Lower ones report more of a curve's knots.
+VISIBLE = 0.02  # a jump, or a bend's distance from the chord between its neighbours
+_KNEE = 0.035  # its distance from a chord of fixed length, in a curve or not
+_HALF_CHORD = 1 / 8  # of the record
+_CURVE = 4  # bends in a row that turn one way
+
+
+def visible_knots(
+    state: State, shifts: Floats, trend: Floats, times: Floats, extent: float
+) -> Flags:
+    """Mark the changes that show. `extent` is the range of the series.
+
+    `shifts` are those at each change, and `trend` is the mean without them.
+    """
+    if state.shape != at.LINES:
+        return np.ones(len(shifts), dtype=np.bool_)
+    is_visible = np.abs(shifts) >= VISIBLE * extent
+    bends = np.flatnonzero(state.kinds != at.OF_LEVEL)
+    knots = times[state.lasts[bends]]
+
+    def sag(left: Floats, right: Floats) -> Floats:
+        low, middle, high = (np.interp(t, times, trend) for t in (left, knots, right))
+        share = (knots - left) / np.maximum(right - left, 1e-9)
+        return np.asarray(low + share * (high - low) - middle) / extent
+
+    edges = np.concatenate([times[:1], knots, times[-1:]])
+    heights = sag(edges[:-2], edges[2:])
+    runs = np.cumsum(np.diff(np.sign(heights), prepend=0) != 0)
+    is_lone = np.bincount(runs)[runs] < _CURVE
+    # A curve has at most one change in each chord's length: its sharpest knee.
+    reach = _HALF_CHORD * (times[-1] - times[0])
+    sags = sag(np.maximum(knots - reach, times[0]), np.minimum(knots + reach, times[-1]))
+    sags *= np.sign(heights)
+    is_knee = sags >= _KNEE
+    for index in np.flatnonzero(is_knee):
+        rivals = (runs == runs[index]) & (np.abs(knots - knots[index]) <= 2 * reach)
+        is_knee[index] = sags[index] >= sags[rivals].max()
+    is_visible[bends] |= is_knee | (is_lone & (np.abs(heights) >= VISIBLE))
+    return is_visible

@@ -1,0 +1,93 @@
+"""What `AutoDetector` reports, from one fit of its mean."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sktime_cpt._base.arrays import Floats
+from sktime_cpt._noise.treatment import Treatment
+from sktime_cpt._posterior.fitting import MeanFit
+from sktime_cpt._posterior.segments import KINDS, OF_SLOPE
+from sktime_cpt._report.findings import Findings, Parts
+from sktime_cpt._report.tables import for_own_spread, tabulate_changes
+from sktime_cpt._terms.terms import Terms
+
+
+def read_average(
+    treatment: Treatment, terms: Terms, fit: MeanFit, *, is_changing: bool
+) -> Findings:
+    """Return the findings in the series' own units, with the attributes to store."""
+    series, model, units = treatment.series, fit.model, treatment.series.units
+    attributes, *shared = terms.read(model.term_coefficients, fit.term_covariance, units)
+    parts = Parts(units.level(fit.level), units.difference(fit.trend), *shared)
+    is_sloped = model.design.times is not None
+    if is_changing or is_sloped:
+        attributes["slope_"] = float(units.difference(fit.slopes[-1, 0]))
+    if is_sloped and not is_changing:
+        attributes["slope_stderr_"] = float(units.difference(fit.slope_error))
+    variance = model.variance
+    if series.is_log:
+        parts = parts.exponentiated()
+        variance *= _rescale(attributes, parts.level + parts.trend) ** 2
+    by_row = np.zeros(len(series.raw))
+    by_row[series.positions(np.arange(len(series.values)))] = fit.draws.by_position(
+        len(series.values)
+    )
+    by_count = pd.Series(fit.draws.by_count(), name="probability")
+    attributes.update(
+        trend_="changing" if is_changing else is_sloped,
+        log_=series.is_log,
+        probability_=by_row,
+        count_probabilities_=by_count.rename_axis("n_changepoints"),
+        changepoint_probabilities_=fit.draws.describe(model.changepoints, 0.95)[1],
+        _fit=fit,
+    )
+    # The checks see plain steps, with the ramps and any curve taken out.
+    steps = np.repeat(model.means, np.diff(model.bounds))
+    stand_in = model.residuals + steps + (model.terms_mean() if terms.terms else 0.0)
+    return Findings(
+        *treatment._replace(values=stand_in),
+        *(model, model, parts, model.noise, variance, attributes),
+        clock=terms.clock,
+        is_adrift=fit.is_adrift,
+        is_curved=fit.is_curved,
+    )
+
+
+def _rescale(attributes: dict[str, Any], base: Floats) -> float:
+    """Turn attributes of the logarithms into the series' units; return its mean level."""
+    typical = float(base.mean())
+    if "seasonal_means_" in attributes:
+        attributes["seasonal_means_"] = typical * np.expm1(attributes["seasonal_means_"])
+    for name in attributes.keys() & {"coef_", "coef_stderr_"}:
+        attributes[name] *= typical
+    for name in attributes.keys() & {"slope_", "slope_stderr_"}:
+        attributes[name] *= float(base[-1])
+    return typical
+
+
+def tabulate_average(
+    findings: Findings, fit: MeanFit, chances: Floats, confidence: float
+) -> pd.DataFrame:
+    """Return the table of changes, with intervals from the draws."""
+    series, changes = findings.series, fit.changes
+    intervals, _, between = fit.draws.describe(changes.positions, confidence)
+    errors = np.hypot(for_own_spread(findings, fit.shift_errors), np.sqrt(between))
+    trend: Floats | float = 0.0
+    if np.ndim(fit.trend) and (fit.is_curved or series.is_log):
+        trend = np.asarray(fit.trend)[series.positions(changes.firsts - (changes.firsts < changes.lasts))]
+    table = tabulate_changes(
+        findings, intervals, errors * (changes.kinds != OF_SLOPE), confidence, trend
+    )
+    slopes = series.units.difference(fit.slopes[:-1])
+    if series.is_log:
+        slopes = slopes * table[["mean_before", "mean_after"]].to_numpy()
+    spans = series.positions(changes.lasts) - series.positions(changes.firsts - 1)
+    return table.assign(
+        probability=chances,
+        kind=np.array(KINDS)[changes.kinds],
+        slope_before=slopes[:, 0],
+        slope_after=slopes[:, 1],
+        duration=np.where(changes.firsts < changes.lasts, spans, 1),
+    )

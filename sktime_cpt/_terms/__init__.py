@@ -1,0 +1,1 @@
+"""The scale, the seasons and the regressors, chosen once."""

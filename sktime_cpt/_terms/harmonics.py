@@ -1,0 +1,98 @@
+"""How many harmonics a season needs."""
+
+import math
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from sktime_cpt._base.arrays import Floats
+from sktime_cpt._base.params import Order
+from sktime_cpt._likelihood.columns import Columns, differencing
+from sktime_cpt._likelihood.design import Design, Term
+from sktime_cpt._likelihood.shift_proof import sample_rows, shift_proof_mean, with_trend
+from sktime_cpt._likelihood.spikes import clip_tails, despiked
+from sktime_cpt._search.penalties import MBIC
+from sktime_cpt._search.problem import PILOT_LENGTH, Problem
+from sktime_cpt._search.search import terms_pilot
+from sktime_cpt._terms.cycle import Cycle, Season
+
+_LEAST_AT_FIRST = 3  # the differences hardly show slow waves, which pass for shifts
+_TALLEST = 6.0  # upper sizes of the filtered values: steps and spikes are cut to this
+
+
+def coefficient_price(n_samples: int) -> float:
+    """Return a price below BIC's, since what is left of a season upsets the noise."""
+    return max(0.7 * math.log(n_samples), 3.0)
+
+
+def filtered_and_clipped(later: Floats, earlier: Floats, phi: float) -> Floats:
+    """Return the centred innovations of AR(1) noise, without their wild values."""
+    innovations = later - phi * earlier
+    innovations = clip_tails(innovations - np.median(innovations), _TALLEST)
+    return np.asarray(innovations - innovations.mean())
+
+
+def first_shape(values: Floats, times: Floats | None, forms: list[Cycle]) -> Season:
+    """Return a season to start from, judged on the differences."""
+    cycle, count = _best_form(values, times, forms, 1.0)
+    if count is not None:
+        count = min(max(count, _LEAST_AT_FIRST), cycle.most_harmonics)
+    return Season.of(cycle, count)
+
+
+def best_shape(
+    values: Floats, times: Floats | None, forms: list[Cycle], phi: float
+) -> Season:
+    """Return the season that suits a series without shifts, in AR(1) noise."""
+    return Season.of(*_best_form(values, times, forms, phi))
+
+
+def shape_for_search(values: Floats, design: Design, forms: list[Cycle]) -> Season:
+    """Choose around the changes of a strict search, whatever the user's penalty."""
+    if len(forms) == 1 and forms[0].is_short:
+        return Season.of(forms[0], None)
+    first = first_shape(values, design.times, forms)
+    design = design._replace(terms=(*design.terms, first.term))
+    rest = values - shift_proof_mean(values, design)
+    values = values - rest + despiked(rest)
+    model = terms_pilot(Problem(values, design, Order(1), MBIC(), PILOT_LENGTH))
+    own = first.term.mean(design.split(model.term_coefficients)[-1][1])
+    phi = float(model.noise.pacf[0])
+    return best_shape(model.residuals + own, design.times, forms, phi)
+
+
+def _best_form(
+    values: Floats, times: Floats | None, forms: list[Cycle], phi: float
+) -> tuple[Cycle, int | None]:
+    """Return the best of the cycles for one period, and its number of harmonics."""
+    if len(forms) == 1 and forms[0].is_short:
+        return forms[0], None
+    widest = max(cycle.n_phases * cycle.allows_free_means for cycle in forms)
+    rows = sample_rows(len(values), widest)
+    target = filtered_and_clipped(values[rows], values[rows - 1], phi)
+    total, price = float(target @ target), coefficient_price(len(rows))
+    matrix = differencing(rows, len(values), phi)
+
+    def explained(term: Term) -> Floats:
+        """Return the sum of squares that the first 0, 1, 2... columns explain."""
+        columns = Columns(with_trend(Design(times, (term,))), matrix)
+        lower = np.linalg.cholesky(columns.gram())
+        scores = solve_triangular(lower, columns.project(target), lower=True)
+        return np.append(0.0, np.cumsum(scores**2))[int(times is not None) :]
+
+    def cost(fitted: Floats, n_free: np.ndarray | int) -> Floats:
+        squares = np.maximum(total - fitted, 1e-9 * total + 1e-300)
+        return np.asarray(len(rows) * np.log(squares) + price * n_free)
+
+    options: list[tuple[float, Cycle, int | None]] = []
+    for cycle in forms:
+        if not cycle.is_short:
+            waves = cycle.waves(cycle.most_harmonics)
+            sums = explained(Term(cycle.phases, waves, cycle.n_phases))[2::2]
+            costs = cost(sums, np.cumsum(waves.any(axis=0))[1::2])
+            options.append((costs.min(), cycle, int(costs.argmin()) + 1))
+        is_new = all(cycle.phases is not other.phases or n for _, other, n in options)
+        if cycle.allows_free_means and is_new:
+            with_all = cost(explained(cycle.term(None))[-1], cycle.n_phases - 1)
+            options.append((float(with_all), cycle, None))
+    return min(options, key=lambda option: option[0])[1:]

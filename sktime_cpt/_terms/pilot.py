@@ -1,0 +1,117 @@
+"""A quick fit of terms together with the changes that could be mistaken for them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sktime_cpt._base.arrays import Floats, Ints, even_bounds, inner
+from sktime_cpt._base.params import Order
+from sktime_cpt._likelihood.design import Design, Term
+from sktime_cpt._likelihood.likelihood import ARLikelihood
+from sktime_cpt._likelihood.moments import make_moments
+from sktime_cpt._likelihood.order import largest_order
+from sktime_cpt._likelihood.outline import Outline, OutlineFit
+from sktime_cpt._likelihood.spikes import clip_tails, upper_size
+from sktime_cpt._search.partition import partition_at_price
+from sktime_cpt._search.penalties import BIC
+from sktime_cpt._search.problem import PILOT_LENGTH, Problem
+from sktime_cpt._search.search import quick_search
+from sktime_cpt._terms.harmonics import coefficient_price
+
+_CHANGE_PRICE = 2.0  # times ln N, as in BIC
+_BEND_PRICE = 4.0  # times ln N: slighter bends pass for noise, and do no harm
+_SHORTEST_LINE = 10
+_TALLEST_RISE = 2.0  # upper sizes: a step is no change of slope
+_MANY_MEANS = 24  # beyond these, free means may be priced as the levels that they draw
+_RESOLUTION = 1e-12  # of the series' variance: less than this is no noise at all
+
+
+class Pilot(NamedTuple):
+    """A fit of terms and changes to standardised values."""
+
+    terms_mean: Floats | float
+    terms_price: float
+    mean: Floats  # of the levels and the trend
+    n_changes: int
+    phi: float
+
+    def cost(self, values: Floats, times: Floats, order: int) -> float:
+        """Return -2 log L plus the prices, with the changes or else with none."""
+        rest = values - self.terms_mean
+        price = _CHANGE_PRICE * math.log(len(values)) * self.n_changes
+        cost = _noise_cost(rest - self.mean, None, order) + price
+        if self.n_changes:
+            cost = min(cost, _noise_cost(rest, times, order))
+        return cost + self.terms_price
+
+
+def _noise_cost(values: Floats, times: Floats | None, order: int) -> float:
+    size = len(values)
+    order = min(largest_order(None, size), order)
+    moments = make_moments(values - values.mean(), order, times)
+    moments = moments._replace(floor=max(moments.floor, _RESOLUTION * size))
+    return ARLikelihood(moments, order).fit(even_bounds(0, size)).cost
+
+
+def _term_price(term: Term, coefficients: Floats, size: int) -> float:
+    """Price each coefficient, or if that is less, the shifts within one cycle.
+
+    So a shift that comes back in every cycle is cheaper as a season than as changes.
+    """
+    price = coefficient_price(size) * term.n_free
+    if term.table is not None or term.n_free < _MANY_MEANS:
+        return price
+    variance = (upper_size(np.diff(coefficients)) / 2.33) ** 2 + _RESOLUTION
+    change = _CHANGE_PRICE * math.log(size)
+    count = len(partition_at_price(coefficients, 0.0, 1, variance, change)) - 1
+    # Free means gain a chi-squared variable from the noise alone.
+    chance = term.n_free + 2.0 * math.sqrt(2.0 * term.n_free)
+    return min(price, chance + change * count)
+
+
+def fit_pilot(
+    values: Floats, times: Floats, terms: tuple[Term, ...], start: Floats | float
+) -> Pilot:
+    """Find the changes around a guess at the terms' mean, then fit both together.
+
+    A change that the terms can explain as well is dropped.
+    """
+    bends, curve = _plain_bends(values - start, times)
+    rest = values - start - curve
+    problem = Problem(rest, Design(times), Order(1), BIC(), PILOT_LENGTH)
+    steps, pacf = quick_search(problem)
+    while True:
+        fit = OutlineFit(values, times, Outline(steps, steps, bends), terms, pacf)
+        if not (terms and len(steps)):
+            break
+        variance = inner(fit.innovations, fit.innovations) / len(values) + _RESOLUTION
+        gains = np.diff(fit.levels) ** 2 / (variance * fit.rise_variances()[0])
+        is_idle = gains < math.log(len(values))  # half its price
+        if not is_idle.any():
+            break
+        steps = steps[~is_idle]
+    design = Design(None, terms)
+    terms_mean = design.shared(0.0, fit.coefficients) if terms else 0.0
+    prices = (_term_price(*pair, len(values)) for pair in design.split(fit.coefficients))
+    count = len(steps) + len(bends)
+    return Pilot(terms_mean, sum(prices), fit.mean, count, float(pacf[0]))
+
+
+def _plain_bends(values: Floats, times: Floats) -> tuple[Ints, Floats | float]:
+    """Return the bends that show as shifts in the differences, and their line."""
+    gaps = np.diff(times)
+    bounds = even_bounds(0, len(gaps))
+    if len(gaps) >= 2 * _SHORTEST_LINE and gaps.any():
+        gaps = np.maximum(gaps, np.median(gaps[gaps > 0]))
+        slopes = np.diff(values) / gaps
+        usual = np.median(slopes)
+        slopes = clip_tails(slopes - usual, _TALLEST_RISE)
+        variance = float(np.var(np.diff(slopes))) / 2 + _RESOLUTION
+        price = _BEND_PRICE * math.log(len(values))
+        bounds = partition_at_price(slopes, 0.0, _SHORTEST_LINE, variance, price)
+    if len(bounds) == 2:
+        return bounds[:0], 0.0
+    means = usual + np.add.reduceat(slopes, bounds[:-1]) / np.diff(bounds)
+    rises = np.repeat(means, np.diff(bounds)) * np.diff(times)
+    return bounds[1:-1], np.append(0.0, np.cumsum(rises))

@@ -1,0 +1,250 @@
+"""Adds seasons one by one, each weighed against the changes that it could mimic."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from sktime_cpt._base.arrays import Floats, Ints, inner
+from sktime_cpt._input.clock import DAY, WEEK, Clock
+from sktime_cpt._likelihood.design import Design, Term
+from sktime_cpt._likelihood.shift_proof import shift_proof_fit
+from sktime_cpt._likelihood.spikes import despiked
+from sktime_cpt._terms.cycle import Cycle, Season
+from sktime_cpt._terms.harmonics import (
+    best_shape,
+    coefficient_price,
+    filtered_and_clipped,
+    first_shape,
+)
+from sktime_cpt._terms.periods import YEAR, calendar_cycles, forms_of, stated_shape
+from sktime_cpt._terms.pilot import Pilot, fit_pilot
+from sktime_cpt._terms.spectrum import suggested_periods
+
+_FEWEST_VALUES = 8
+_MOST_TRIES = 6
+_SCREEN_HARMONICS = 8  # enough to tell a period; a sharper season shows in free means
+_MANY_CYCLES = 30  # with these, one turn of the pilot settles a season
+# What a period has to gain beyond the price of its coefficients, on the -2 log L scale.
+# Lower prices find fainter seasons, and take more swings of the noise for seasons.
+_CALENDAR_PRICE, _USUAL_PRICE = 3.0, 9.0
+_PICKED_PRICE = 6.0  # on top of 2 ln N, for being picked from a whole spectrum
+_SIDE_BAND_PRICE = 0.15  # a value more, beside another season that may be waxing
+_SWINGING_ORDER = 4  # of the noise that rivals a picked period, as the sunspots' does
+_MODEL_YEARS, _MODEL_YEAR_PRICE = (360, 365), 13.0  # climate models have other years
+_MULTIPLE_PRICE = 6.0  # times ln N, before a period may go ahead of one that divides it
+_SEPARATE = 7  # a season that fits this often into another is one in its own right
+
+
+class _Candidate(NamedTuple):
+    forms: list[Cycle]
+    price: float
+    is_picked: bool  # from the spectrum, rather than expected of such a series
+    gain: float = 0.0  # by the screen, net of the price
+
+
+class SeasonFinder:
+    """Holds the seasons so far, and a pilot fit of them with any regressors."""
+
+    def __init__(
+        self,
+        values: Floats,
+        times: Floats,
+        clock: Clock,
+        rows: Ints | None,
+        regressors: tuple[Term, ...],
+        harmonics: int | str,
+    ) -> None:
+        self._values, self._times, self._clock, self._rows = values, times, clock, rows
+        self._regressors, self._harmonics = regressors, harmonics
+        self.seasons: list[Season] = []
+        self.pilot: Pilot | None = None
+        self.clean = values  # without spikes, once the terms are known
+        if regressors:
+            self.clean, self.pilot = self._start(regressors)
+            if self.pilot.n_changes:
+                self.pilot = self._turn(self.clean, regressors, self.pilot)
+
+    @property
+    def terms_mean(self) -> Floats | float:
+        """The seasons plus the regressors, at each value."""
+        return 0.0 if self.pilot is None else self.pilot.terms_mean
+
+    def add(self, cycle: Cycle) -> None:
+        """Fit a season that is not in question."""
+        forms = forms_of(cycle, self._clock, self._rows, self.seasons)
+        self.seasons, self.clean, self.pilot = self._with(forms, self.seasons)
+
+    def find(self, usual: tuple[float, ...]) -> None:
+        """Add every season that earns its place, the most promising first."""
+        if len(self._values) < _FEWEST_VALUES or not self._values.any():
+            return
+        if self.pilot is None:
+            self.clean = despiked(self._values, self._times)
+        calendar, tried = calendar_cycles(self._clock, self._rows), set[float]()
+        waiting = self._screened(self._candidates(calendar, usual, tried))
+        while waiting and len(tried) < _MOST_TRIES:
+            candidate = _next_of(waiting, math.log(len(self._values)))
+            waiting.remove(candidate)
+            tried.add(candidate.forms[0].length)
+            if self._accepts(candidate):
+                waiting = self._screened(self._candidates(calendar, usual, tried))
+
+    def _candidates(
+        self, calendar: list[Cycle], usual: tuple[float, ...], tried: set[float]
+    ) -> list[_Candidate]:
+        clock, rows, log_size = self._clock, self._rows, math.log(len(self._values))
+        priced = [(cycle, _CALENDAR_PRICE, False) for cycle in calendar]
+        if any(cycle.period == YEAR / DAY for cycle in calendar):
+            years = (Cycle(p, p, clock.steps, rows) for p in _MODEL_YEARS)
+            priced += [(cycle, _MODEL_YEAR_PRICE, False) for cycle in years]
+        if clock.is_regular:
+            steps = clock.steps if rows is None else clock.steps[rows]
+            known = tuple(c.length for c in calendar if c.steps is clock.steps)
+            rest = self.clean - self.terms_mean
+            for period in suggested_periods(rest, steps, usual + known):
+                price = _PICKED_PRICE + log_size * (2 + (period != round(period)))
+                price += _SIDE_BAND_PRICE * len(steps) * bool(self.seasons)
+                if all(period != cycle.length for cycle, *_ in priced):
+                    cycle = Cycle(period, period, clock.steps, rows)
+                    is_picked = period not in usual
+                    priced.append((cycle, price if is_picked else _USUAL_PRICE, is_picked))
+        return [
+            _Candidate(forms_of(cycle, clock, rows, self.seasons), *terms)
+            for cycle, *terms in priced
+            if cycle.length not in tried
+            and not any(_repeats(cycle, one.cycle) for one in self.seasons)
+        ]
+
+    def _screened(self, candidates: list[_Candidate]) -> list[_Candidate]:
+        """Keep those that show in the series, or in what its changes leave."""
+        if not candidates:
+            return []
+        if self.pilot is None:
+            self.pilot = fit_pilot(self.clean, self._times, (), 0.0)
+        rest = self.clean - self.terms_mean
+        left = rest - self.pilot.mean
+        rest = rest - np.polyval(np.polyfit(self._times, rest, 1), self._times)
+        views = [_filtered(rest, (0.0, 0.6, 1.0)), _filtered(left, (self.pilot.phi,))]
+        screened = []
+        for candidate in candidates:
+            forms = candidate.forms
+            gains = np.array([_screen(cycle, views) for cycle in forms]) - candidate.price
+            if (best := gains.max()) > 0.0:
+                kept = [forms[k] for k in np.flatnonzero(gains > best / 2)]
+                screened.append(candidate._replace(forms=kept, gain=float(best)))
+        return screened
+
+    def _accepts(self, candidate: _Candidate) -> bool:
+        """Take the season if it lowers the cost, each account with its own changes."""
+        assert self.pilot is not None
+        cycle = candidate.forms[0]
+        kept = [one for one in self.seasons if not _repeats(one.cycle, cycle)]
+        forms = candidate.forms
+        if len(kept) < len(self.seasons):
+            forms = forms_of(cycle, self._clock, self._rows, kept)
+        seasons, clean, pilot = self._with(forms, kept)
+        order = _SWINGING_ORDER if candidate.is_picked else 1
+        costs = [one.cost(clean, self._times, order) for one in (pilot, self.pilot)]
+        if costs[0] + candidate.price >= costs[1]:
+            return False
+        self.seasons, self.clean, self.pilot = seasons, clean, pilot
+        return True
+
+    def _with(
+        self, forms: list[Cycle], others: list[Season]
+    ) -> tuple[list[Season], Floats, Pilot]:
+        """Fit one more season, and choose its shape around the pilot's changes."""
+        is_chosen = self._harmonics == "auto"
+        held = self.terms_mean if len(others) == len(self.seasons) else 0.0
+        season = first_shape(self._values - held, self._times, forms)
+        season = season if is_chosen else stated_shape(season.cycle, self._harmonics)
+        clean, pilot = self._start(self._terms([*others, season]))
+        first = season
+        if is_chosen and not (len(forms) == 1 and season.cycle.is_short):
+            level = clean - pilot.mean - held
+            season = best_shape(level, None, forms, pilot.phi)
+        has_many = len(clean) >= _MANY_CYCLES * season.cycle.length
+        if season[:2] != first[:2] or (pilot.n_changes and not has_many):
+            pilot = self._turn(clean, self._terms([*others, season]), pilot)
+        seasons = sorted([*others, season], key=lambda one: one.cycle.length)
+        return seasons, clean, pilot
+
+    def _terms(self, seasons: list[Season]) -> tuple[Term, ...]:
+        return (*(one.term for one in needed(seasons)), *self._regressors)
+
+    def _start(self, terms: tuple[Term, ...]) -> tuple[Floats, Pilot]:
+        """Fit the terms from a start that has absorbed no step, and without spikes."""
+        design = Design(self._times, terms)
+        start = design.shared(0.0, shift_proof_fit(self._values, design)[1])
+        clean = start + despiked(self._values - start, self._times)
+        return clean, fit_pilot(clean, self._times, terms, start)
+
+    def _turn(self, clean: Floats, terms: tuple[Term, ...], pilot: Pilot) -> Pilot:
+        return fit_pilot(clean, self._times, terms, pilot.terms_mean)
+
+
+def needed(seasons: list[Season]) -> list[Season]:
+    """Leave out the seasons that the free means of a longer one contain."""
+    free = [one.cycle for one in seasons if one.harmonics is None]
+    return [one for one in seasons if all(c.holds(one.cycle) < 2 for c in free)]
+
+
+def _repeats(short: Cycle, long: Cycle) -> bool:
+    """Tell whether a cycle is only a harmonic of another, or nearly the same one."""
+    ratio = long.length / short.length
+    return 1 <= round(ratio) < _SEPARATE and math.isclose(ratio, round(ratio), rel_tol=0.02)
+
+
+def _next_of(candidates: list[_Candidate], log_size: float) -> _Candidate:
+    """Return the most promising. A week waits for its day, as it cannot stand for it.
+
+    A period with a fraction waits for those that are expected: it may be their harmonic.
+    """
+    has_expected = not all(one.is_picked for one in candidates)
+
+    def waits(long: _Candidate) -> bool:
+        if long.is_picked and has_expected and not long.forms[0].is_whole:
+            return True
+        for short in candidates:
+            ratio = long.forms[0].holds(short.forms[0])
+            is_close = long.gain - short.gain < _MULTIPLE_PRICE * log_size
+            if ratio == WEEK / DAY or (ratio > 1 and is_close):
+                return True
+        return False
+
+    return max(candidates, key=lambda one: (not waits(one), one.gain))
+
+
+def _filtered(values: Floats, phis: tuple[float, ...]) -> list[Floats]:
+    return [filtered_and_clipped(values[1:], values[:-1], phi) for phi in phis]
+
+
+def _screen(cycle: Cycle, views: list[list[Floats]]) -> float:
+    """Return roughly what a season gains in the best view, under its best filter.
+
+    A filtered season is still a season, so only the sums at each phase are needed.
+    """
+    phases, size = cycle.phases[1:], len(cycle.phases) - 1
+    counts = np.bincount(phases, minlength=cycle.n_phases)
+    waves = cycle.waves(min(cycle.most_harmonics, _SCREEN_HARMONICS))
+    n_free = np.cumsum(waves.any(axis=0))[1::2]
+    waves -= counts @ waves / size
+    gram = waves.T @ (counts[:, None] * waves) + 1e-9 * size * np.eye(waves.shape[1])
+    lower, gains = np.linalg.cholesky(gram), []
+    if cycle.allows_free_means:
+        n_free = np.append(n_free, cycle.n_phases - 1)
+    for view in views:
+        without, best = math.inf, math.inf
+        for target in view:
+            total = inner(target, target) + 1e-18 * size
+            sums = np.bincount(phases, target, cycle.n_phases)
+            scores = solve_triangular(lower, sums @ waves, lower=True)
+            free = inner(sums, sums / np.maximum(counts, 1))
+            explained = np.append(np.cumsum(scores**2)[1::2], free)[: len(n_free)]
+            costs = size * np.log(np.maximum(total - explained, 1e-9 * total))
+            best = min(best, float((costs + coefficient_price(size) * n_free).min()))
+            without = min(without, size * math.log(total))
+        gains.append(without - best)
+    return max(gains)

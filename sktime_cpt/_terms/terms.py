@@ -1,0 +1,168 @@
+"""Chooses the scale and the terms of the mean, once, and reads a fit of them back."""
+
+import functools
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sktime_cpt._base.arrays import Floats
+from sktime_cpt._base.warning import warn
+from sktime_cpt._input.clock import Clock
+from sktime_cpt._input.series import Observations, Units
+from sktime_cpt._input.times import are_years
+from sktime_cpt._likelihood.design import Design, Term
+from sktime_cpt._terms.cycle import Period, Season
+from sktime_cpt._terms.harmonics import first_shape, shape_for_search
+from sktime_cpt._terms.periods import (
+    IN_CALENDAR_DAYS,
+    USUAL,
+    forms_of,
+    given_cycles,
+    stated_shape,
+)
+from sktime_cpt._terms.regressors import RegressorTerm, regressor_term
+from sktime_cpt._terms.scale import grows_with_level
+from sktime_cpt._terms.seasons import SeasonFinder, needed
+
+
+class Request(NamedTuple):
+    """What the user asked for."""
+
+    periods: list[Period] | None  # None to look for them
+    harmonics: int | str
+    is_robust: bool  # whether wild values of a regressor may be replaced
+    log: bool | None = False  # None to choose
+
+
+class Terms:
+    """The series on its scale, its time, and the terms of its mean."""
+
+    def __init__(self, series: Observations, clock: Clock, request: Request) -> None:
+        self.series, self.clock = series, clock
+        counts_weekends = any(p in IN_CALENDAR_DAYS for p in request.periods or ())
+        steps = clock.elapsed if clock.skips_weekends and counts_weekends else clock.steps
+        self.steps = steps - steps[-1] / 2  # of every row, from the middle
+        self.span = max(float(self.steps[-1]), 1.0)  # the steps in one unit of `times`
+        self.seasons: list[Season] = []
+        self.regressors: RegressorTerm | None = None
+        if series.regressors is not None:
+            self.regressors = regressor_term(series, mends=request.is_robust)
+        # A first fit of the terms at each value, on the scale of `within_precision`.
+        self.pilot_mean: Floats | float = 0.0
+
+    @functools.cached_property
+    def times(self) -> Floats:
+        """The time of each observed value, from -1 to 1."""
+        return np.asarray(self.series.observed(self.steps) / self.span)
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        """The seasons, shortest first, and then the regressors."""
+        terms = [season.term for season in needed(self.seasons)]
+        terms += [] if self.regressors is None else [self.regressors.term]
+        return tuple(term for term in terms if term.width)
+
+    def design(self, *, trend: bool) -> Design:
+        """Return the design with these terms."""
+        return Design(self.times if trend else None, self.terms)
+
+    def read(
+        self, coefficients: Floats, covariance: Floats | None, units: Units
+    ) -> tuple[dict[str, Any], Floats | float, Floats | float]:
+        """Return a fit's attributes, and its season and regressors at every row."""
+        periods = tuple(season.cycle.period for season in self.seasons)
+        attributes: dict[str, Any] = {"periods_": periods}
+        attributes["period_"] = periods[-1] if periods else None
+        season: Floats | float = 0.0
+        first = 0
+        for cycle, harmonics, term in needed(self.seasons):
+            means = units.difference(term.by_phase(coefficients[first:][: term.width]))
+            first += term.width
+            season = season + cycle.curve(means, harmonics, cycle.steps)
+            one_cycle = np.arange(max(round(cycle.length), 1))
+            attributes["harmonics_"] = harmonics or "all"
+            attributes["seasonal_means_"] = cycle.curve(means, harmonics, one_cycle)
+        if self.regressors is None or covariance is None:
+            return attributes, season, 0.0
+        own = coefficients[first:]
+        tables = self.regressors.report(own, covariance[first:, first:])
+        attributes["coef_"], attributes["coef_stderr_"] = map(units.difference, tables)
+        return attributes, season, units.difference(self.regressors.mean(own))
+
+
+def terms_for_search(series: Observations, request: Request, *, trend: bool) -> Terms:
+    """Return the terms that `PenalizedGA` was given, with their harmonics chosen."""
+    is_timed = trend or bool(request.periods)
+    clock = series.read_clock() if is_timed else Clock.of_rows(len(series.raw))
+    terms = Terms(series, clock, request)
+    for cycle in given_cycles(request.periods or [], clock, series.rows):
+        values, design = series.within_precision()[0], terms.design(trend=trend)
+        forms = forms_of(cycle, clock, series.rows, terms.seasons)
+        if request.harmonics == "auto":
+            terms.seasons.append(shape_for_search(values, design, forms))
+        else:
+            forms = [form for form in forms if type(form) is type(cycle)]
+            cycle = first_shape(values, design.times, forms).cycle if forms[1:] else cycle
+            terms.seasons.append(stated_shape(cycle, request.harmonics))
+    return terms
+
+
+def choose_terms(series: Observations, request: Request) -> Terms:
+    """Return the scale and the terms for `AutoDetector`, with a pilot fit of them."""
+    clock = series.read_clock()
+    terms, finder = _fitted(series.logged() if request.log else series, clock, request)
+    if request.log is None and _needs_logarithms(terms, finder):
+        logged = _fitted(series.logged(), clock, request)[0]
+        return logged if logged.seasons else terms
+    return terms
+
+
+def _fitted(
+    series: Observations, clock: Clock, request: Request
+) -> tuple[Terms, SeasonFinder]:
+    terms, values = Terms(series, clock, request), series.within_precision()[0]
+    terms.steps = _spread_out(terms.steps)
+    finder = SeasonFinder(
+        values, terms.times, clock, series.rows, terms.terms, request.harmonics
+    )
+    if request.periods is None:
+        times = series.axis.times
+        has_unit = clock.seconds or (times is not None and are_years(times))
+        finder.find(() if has_unit else USUAL)
+    for cycle in given_cycles(request.periods or [], clock, series.rows):
+        finder.add(cycle)
+    terms.seasons = finder.seasons
+    terms.pilot_mean = finder.terms_mean
+    return terms, finder
+
+
+def _spread_out(steps: Floats) -> Floats:
+    """Spread rows that share a time over that step, since a walk moves at each row."""
+    is_new = np.diff(steps, prepend=-np.inf) > 0
+    if is_new.all():
+        return steps
+    starts = np.append(np.flatnonzero(is_new), len(steps))
+    counts, room = np.diff(starts), np.diff(steps[is_new], append=np.inf).clip(max=1.0)
+    ranks = np.arange(len(steps)) - np.repeat(starts[:-1], counts)
+    return np.asarray(steps + ranks * np.repeat(room / counts, counts))
+
+
+def _needs_logarithms(terms: Terms, finder: SeasonFinder) -> bool:
+    series = terms.series
+    if not terms.seasons or finder.pilot is None or series.observed(series.raw).min() <= 0:
+        return False
+    zero = float(series.within_precision()[1].standardised(np.zeros(1))[0])
+    season, shortest = np.asarray(finder.terms_mean), terms.seasons[0].cycle.length
+    return grows_with_level(finder.clean, season, zero, shortest, finder.pilot.phi)
+
+
+def warn_unless_timed(series: Observations) -> None:
+    """Speak up about an index that trend and season cannot follow."""
+    if series.axis.doubt:
+        raise ValueError(series.axis.doubt)
+    if series.axis.times is None:
+        warn(
+            f"The labels of X, such as {series.labels[0]!r}, are not read as times, so "
+            "trend and season follow the rows. Convert them with pandas.to_datetime, "
+            "or use X.reset_index(drop=True) if no row is missing."
+        )
