@@ -1,5 +1,8 @@
 """The normal equations of filtered terms, without writing out a long season."""
 
+import functools
+import itertools
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,42 +13,88 @@ from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._likelihood.arma import Noise, Whitener
 from sktime_cpt._likelihood.design import Term
 
-# Up to this many products a season is quicker written out than kept by its phases.
-_DENSE_WORK = 4_000_000
+_DENSE_WORK, _DENSE_CELLS = 3_000_000, 200_000
 
 
-def _band(weights: Floats, rows: Ints, size: int) -> Any:
-    """Return the matrix whose row k is weights[k] times rows[k] and those before it."""
-    count, width = weights.shape
-    indices = np.maximum(rows[:, None] - np.arange(width), 0).ravel()
-    starts = np.arange(0, count * width + 1, width)
-    return sparse.csr_array((weights.ravel(), indices, starts), shape=(count, size))
+def is_small(n_rows: int, n_columns: int) -> bool:
+    """Tell whether sparse columns are quicker to work with if written out."""
+    return n_rows * n_columns <= _DENSE_CELLS and n_rows * n_columns**2 <= _DENSE_WORK
 
 
-def differencing(rows: Ints, size: int, phi: float = 1.0) -> Any:
-    """Return the matrix that takes, at `rows`, each value less phi times the last."""
-    return _band(np.tile([1.0, -phi], (len(rows), 1)), rows, size)
+class Filtering(ABC):
+    """A band matrix that filters each column. It is written out only for sparse ones."""
+
+    def __init__(self, rows: Ints | None, size: int) -> None:
+        self._rows, self.size = rows, size
+
+    @abstractmethod
+    def apply(self, columns: Floats) -> Floats:
+        """Filter a vector, or the columns of a dense matrix."""
+
+    @abstractmethod
+    def _weights(self) -> Floats:
+        """Return each output's weights on its own row and on those before it."""
+
+    @functools.cached_property
+    def matrix(self) -> Any:
+        """The sparse matrix."""
+        weights = self._weights()
+        rows = np.arange(self.size) if self._rows is None else self._rows
+        indices = np.maximum(rows[:, None] - np.arange(weights.shape[1]), 0).ravel()
+        starts = np.arange(0, weights.size + 1, weights.shape[1])
+        return sparse.csr_array((weights.ravel(), indices, starts), (len(rows), self.size))
 
 
-def whitening(pacf: Floats, size: int) -> Any:
-    """Return the matrix that turns AR noise into its innovations, exactly."""
-    noise = Noise.autoregressive(pacf)
-    weights = np.tile(noise.polynomials[0], (size, 1))
-    for row, head in enumerate(Whitener(noise, size).head):
-        weights[row] = np.append(head[row::-1], np.zeros(len(pacf) - row))
-    return _band(weights, np.arange(size), size)
+class Differencing(Filtering):
+    """Takes, at some rows, each value less phi times the one before."""
+
+    def __init__(self, rows: Ints, size: int, phi: float = 1.0) -> None:
+        super().__init__(rows, size)
+        self._later, self._phi = rows, phi
+
+    def apply(self, columns: Floats) -> Floats:
+        """Filter a vector, or the columns of a dense matrix."""
+        return columns[self._later] - self._phi * columns[self._later - 1]
+
+    def _weights(self) -> Floats:
+        return np.tile([1.0, -self._phi], (len(self._later), 1))
+
+
+class Whitening(Filtering):
+    """Turns AR noise into its innovations, exactly."""
+
+    def __init__(self, pacf: Floats, size: int) -> None:
+        super().__init__(None, size)
+        noise = Noise.autoregressive(pacf)
+        self._phi, self._head = noise.polynomials[0], Whitener(noise, size).head
+
+    def apply(self, columns: Floats) -> Floats:
+        """Filter a vector, or the columns of a dense matrix."""
+        order = len(self._head)
+        # One convolution runs through the columns end to end; their heads are mended.
+        flat = np.convolve(columns.ravel("F"), self._phi)[: columns.size]
+        white = flat.reshape(columns.shape, order="F")
+        white[:order] = self._head @ columns[:order]
+        return white
+
+    def _weights(self) -> Floats:
+        weights = np.tile(self._phi, (self.size, 1))
+        for row, head in enumerate(self._head):
+            weights[row] = np.append(head[row::-1], np.zeros(len(self._head) - row))
+        return weights
 
 
 class Columns:
-    """The columns of some terms, each multiplied by one filtering matrix."""
+    """The columns of some terms, each filtered alike."""
 
-    def __init__(self, terms: Sequence[Term], matrix: Any) -> None:
+    def __init__(self, terms: Sequence[Term], filtering: Filtering) -> None:
         # A block is a matrix, times a table if it has one.
         self._blocks: list[tuple[Any, Floats | None]] = []
         for term in terms:
-            if term.phases is None or matrix.shape[1] * term.width**2 <= _DENSE_WORK:
-                self._blocks.append((matrix @ term.columns(), None))
+            if term.phases is None or is_small(filtering.size, term.width):
+                self._blocks.append((filtering.apply(term.columns()), None))
             else:
+                matrix = filtering.matrix
                 parts = (matrix.data, term.phases[matrix.indices], matrix.indptr)
                 shape = (matrix.shape[0], term.n_phases)
                 self._blocks.append((sparse.csr_array(parts, shape=shape), term.table))
@@ -58,7 +107,7 @@ class Columns:
 
     def mean(self, coefficients: Floats) -> Any:
         """Return X times the coefficients."""
-        owns = np.split(coefficients, self._edges[1:-1])
+        owns = (coefficients[a:b] for a, b in itertools.pairwise(self._edges))
         return sum(
             block @ (own if table is None else table @ own)
             for (block, table), own in zip(self._blocks, owns, strict=True)

@@ -73,7 +73,7 @@ def term_covariance(model: Model) -> Floats:
     outline = Outline(steps, steps, None if times is None else steps[:0])
     times = np.zeros(len(model.residuals)) if times is None else times
     fit = OutlineFit(model.residuals, times, outline, terms, model.ar_pacf())
-    return unbiased_variance(model) * fit.term_covariance()
+    return unbiased_variance(model) * fit.term_covariance
 
 
 def shift_errors(model: Model) -> Floats:

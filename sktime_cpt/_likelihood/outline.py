@@ -1,6 +1,7 @@
 """A mean made of levels, ramps and lines, and its fit together with the terms."""
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from sktime_cpt._base.arrays import Floats, Ints
-from sktime_cpt._likelihood.columns import Columns, whitening
+from sktime_cpt._likelihood.columns import Columns, Whitening, is_small
 from sktime_cpt._likelihood.design import Design, Term
 
 _CHUNK = 500  # shifts whose variances are solved for at once
@@ -42,12 +43,31 @@ class Outline(NamedTuple):
         return np.unique(np.concatenate([times[:1], times[self.bends], times[-1:]]))
 
 
-def _interpolation(places: Floats, count: int) -> tuple[Floats, Ints]:
-    """Return the weights and the indices that read a table between its entries."""
+def _interpolation(places: Floats, count: int) -> Any:
+    """Return the matrix that reads a table of `count` entries at places between them."""
+    size = len(places)
     below = np.minimum(places.astype(np.int64), max(count - 2, 0))
-    share = places - below
-    indices = np.column_stack([below, np.minimum(below + 1, count - 1)])
-    return np.column_stack([1.0 - share, share]), indices
+    share, above = places - below, np.minimum(below + 1, count - 1)
+    indices = np.column_stack([below, above]).ravel()
+    weights = np.column_stack([1.0 - share, share]).ravel()
+    matrix = sparse.csr_array((weights, indices, np.arange(0, 2 * size + 1, 2)), (size, count))
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def _dense_interpolation(places: Floats, count: int) -> Floats:
+    return np.maximum(1.0 - np.abs(places - np.arange(count)[:, None]), 0.0).T
+
+
+def _solver(gram: Any) -> Callable[[Floats], Floats]:
+    """Factor a dense or sparse Gram matrix, with a ridge that keeps it regular."""
+    diagonal = gram.diagonal() * (1.0 + 1e-13) + 1e-20
+    if sparse.issparse(gram):
+        gram = gram.tocsc()
+        gram.setdiag(diagonal)
+        return splu(gram).solve  # type: ignore[no-any-return]
+    np.fill_diagonal(gram, diagonal)
+    return functools.partial(np.linalg.solve, gram)
 
 
 class OutlineFit:
@@ -67,21 +87,20 @@ class OutlineFit:
     ) -> None:
         self.outline, self._n_levels = outline, len(outline.firsts) + 1
         self.knots = outline.knots(times)
-        basis, whiten = self._basis(times), whitening(pacf, len(values))
-        white, columns = whiten @ basis, Columns(terms, whiten)
-        gram = (white.T @ white).tocsc()
-        gram.setdiag(gram.diagonal() * (1.0 + 1e-13) + 1e-20)
-        self._solve = splu(gram).solve
+        basis, whiten = self._basis(times), Whitening(pacf, len(values))
+        is_sparse = sparse.issparse(basis)
+        white = whiten.matrix @ basis if is_sparse else whiten.apply(basis)
+        self._solve, columns = _solver(white.T @ white), Columns(terms, whiten)
         cross = columns.project(white)
         self._pulls = self._solve(np.asfortranarray(cross.T)) if terms else cross.T
         self._schur = columns.gram() - cross @ self._pulls
         own, self.coefficients = np.zeros(basis.shape[1]), np.zeros(len(cross))
-        self.innovations = whiten @ values
+        self.innovations = whiten.apply(values)
         for _ in range(2):  # the second time mends the rounding beside a huge shift
             step = self._solve(white.T @ self.innovations)
             if terms:
                 scores = columns.project(self.innovations) - cross @ step
-                moves = np.linalg.solve(self._schur, scores)
+                moves = self.term_covariance @ scores
                 step -= self._pulls @ moves
                 self.coefficients += moves
                 self.innovations -= columns.mean(moves)
@@ -97,20 +116,21 @@ class OutlineFit:
         self.mean = np.asarray(basis @ own)  # without the terms
 
     def _basis(self, times: Floats) -> Any:
-        weights, indices = _interpolation(self.outline.levels_at(times), self._n_levels)
-        if (count := len(self.knots)) > 1:
-            places = np.interp(times, self.knots, np.arange(count))
-            shares, knots = _interpolation(places, count)
-            weights = np.hstack([weights, shares * (knots > 0)])  # the first is zero
-            indices = np.hstack([indices, self._n_levels - 1 + knots])
-        starts = np.arange(0, weights.size + 1, weights.shape[1])
-        shape = (len(times), self._n_levels + count - 1)
-        basis = sparse.csr_array((weights.ravel(), indices.ravel(), starts), shape)
-        basis.eliminate_zeros()
-        return basis
+        """Return a column for each level, and for each knot but the first."""
+        count = len(self.knots)
+        is_dense = is_small(len(times), self._n_levels + count)
+        matrix = _dense_interpolation if is_dense else _interpolation
+        levels = matrix(self.outline.levels_at(times), self._n_levels)
+        if count == 1:
+            return levels
+        hats = matrix(np.interp(times, self.knots, np.arange(count)), count)[:, 1:]
+        if is_dense:
+            return np.vstack([levels.T, hats.T]).T
+        return sparse.hstack([levels, hats], format="csr")
 
+    @functools.cached_property
     def term_covariance(self) -> Floats:
-        """Return that of the terms' coefficients, for innovations of variance 1."""
+        """That of the terms' coefficients, for innovations of variance 1."""
         return np.asarray(np.linalg.inv(self._schur))
 
     def rise_variances(self) -> tuple[Floats, Floats]:
@@ -124,7 +144,7 @@ class OutlineFit:
                 contrasts[row, self._n_levels - 1] = 0.0  # the trend rises from zero
             own = (contrasts.T * self._solve(contrasts.T)).sum(axis=0)
             # What is unsure in the terms makes the shifts less sure.
-            leverage = (contrasts @ self._pulls).T
-            own += (leverage * np.linalg.solve(self._schur, leverage)).sum(axis=0)
+            leverage = contrasts @ self._pulls
+            own += ((leverage @ self.term_covariance) * leverage).sum(axis=1)
             variances[first : first + count] = np.abs(own)
         return variances[: self._n_levels - 1], variances[self._n_levels - 1 :]

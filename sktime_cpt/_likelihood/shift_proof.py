@@ -7,7 +7,7 @@ through both.
 import numpy as np
 
 from sktime_cpt._base.arrays import Floats, Ints
-from sktime_cpt._likelihood.columns import Columns, differencing
+from sktime_cpt._likelihood.columns import Columns, Differencing
 from sktime_cpt._likelihood.design import Design, Term
 from sktime_cpt._likelihood.spikes import clip_tails, upper_size, without_spikes
 
@@ -37,7 +37,7 @@ def shift_proof_fit(values: Floats, design: Design) -> tuple[float, Floats]:
     """Return the slope and the terms' coefficients, by regression on differences."""
     values = _without_codes(values, design)
     rows = sample_rows(len(values), sum(term.width for term in design.terms))
-    columns = Columns(with_trend(design), differencing(rows, len(values)))
+    columns = Columns(with_trend(design), Differencing(rows, len(values)))
     rises = clip_tails(values[rows] - values[rows - 1], _HUGE)
     weights = np.ones(len(rows))
     for _ in range(_TURNS):

@@ -48,6 +48,11 @@ class State(NamedTuple):
         angles = self.parameters[at.ANGLES :]
         return np.sin(angles[angles != 0.0])
 
+    @property
+    def key(self) -> tuple[int, int, int]:
+        """What no two explanations that the chain leaps between may share."""
+        return self.shape, len(self.firsts), len(self.pacf)
+
     def keep(self, chosen: np.ndarray) -> "State":
         """Return the state with only these changes."""
         return State(*(part[chosen] for part in self[:3]), self.parameters)
@@ -123,6 +128,15 @@ class Chain:
         slope_error = deviation * math.sqrt(12.0 / size) / span
         errors[: at.ANGLES] = 0.0, errors[0] / math.sqrt(2.0), 0.3, slope_error
         return errors
+
+    def weigh(self, state: State) -> float:
+        """Return the log posterior of a state, or of slightly better parameters."""
+        return float(self.run(state, 1, 0, greedy=True).totals[0])
+
+    def sizes(self, state: State) -> Floats:
+        """Return how large each change of a state looks."""
+        changes = self.run(state, 1, 0, greedy=True).changes[0, : len(state.firsts)]
+        return np.abs(changes[:, at.HEIGHT if state.shape == at.LINES else at.SHIFT])
 
     def run(
         self,

@@ -25,6 +25,7 @@ from sktime_cpt._posterior.segments import (
     WEIGHT,
     describe,
     fit_line,
+    rows_in_use,
     set_filters,
 )
 
@@ -95,6 +96,7 @@ def weigh_all(
     target: Target, filters: Floats, parameters: Floats, rows: Floats, count: int
 ) -> float:
     """Return the log posterior of `count` changes and the parameters, at O(count)."""
+    filters = filters[: rows_in_use(parameters)]
     set_filters(parameters, filters)
     sigma, order = math.exp(parameters[LOG_SIGMA]), len(filters) - 2
     total = parameters_prior(parameters, target.sums, sigma / filters[0, 0])

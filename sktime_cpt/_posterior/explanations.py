@@ -19,11 +19,12 @@ from sktime_cpt._posterior.sums import make_sums
 from sktime_cpt._search.conditioning import find_jumps
 from sktime_cpt._search.penalties import BIC
 from sktime_cpt._search.problem import Problem
-from sktime_cpt._search.search import noise_order
 
 _SWEEPS = 60
 _REFITS, _CLIMB = 2, 15.0  # a run that climbs this far has left its noise behind
 _HOPELESS = 15.0  # in log posterior: an explanation so far behind is dropped
+_TRAILING = 40.0  # and a start so far behind is not followed
+_ENTROPY = 3.0  # a change: about the most by which its doubt adds to the mass
 _MOST_LEAP_CHANGES = 30  # with more, no leap would be accepted
 _RESOLUTION = 1e-13  # of the variance, for each value: sums cannot show less noise
 
@@ -44,14 +45,10 @@ class Explanation(NamedTuple):
     """A mode of the posterior, as a short run found it."""
 
     mass: float  # roughly its log posterior probability
+    total: float  # the log posterior density of `best`
     best: State
     centres: Floats  # of the parameters, then of each change's middle and duration
     scales: Floats
-
-    @property
-    def key(self) -> tuple[int, int, int]:
-        """What no two that the chain leaps between may share."""
-        return self.best.shape, len(self.best.firsts), len(self.best.pacf)
 
 
 def make_target(values: Floats, times: Floats, order: int, scope: Scope) -> Target:
@@ -84,22 +81,19 @@ def explain(
     jumps = find_jumps(values, None).isolated(scope.min_length, scope.max_changepoints)
     values = jumps.shrunk()
     problem = Problem(values, Design(), scope.order, BIC(), scope.min_length)
-    if scope.order is None:  # a high order can absorb shifts, so AR(1) competes with it
-        orders = sorted({1, noise_order(problem).ar})
-    else:
-        orders = [largest_order(scope.order, len(values))]
-    target = make_target(values, times, orders[-1], scope)
+    target = make_target(values, times, largest_order(scope.order, len(values)), scope)
     problem = problem._replace(max_changepoints=target.counts.shape[1] - 3)
     maker = Starts(problem, times, target)
-    starts = maker.all(scope.shapes, orders)
+    starts = maker.all(scope.shapes)
     chain = Chain(target, rng, max(len(s.firsts) for s in starts) * 5 // 4 + 24)
     chain.aim(starts)
-    modes = [start for start in starts if not len(start.firsts)]
-    modes += filter(None, (_wander(chain, maker, start) for start in starts))
-    found = [_describe(chain, mode) for mode in modes]
-    found.sort(key=lambda one: -one.mass)
+    found = _explore(chain, maker, starts, [])
+    if scope.order is None:  # a higher order may explain the slighter changes
+        best = found[0].best
+        slower = maker.with_longer_memory(best, chain.sizes(best))
+        found = _explore(chain, maker, slower, found)
     chain.aim([*starts, *(one.best for one in found)])
-    distinct = {one.key: one for one in reversed(found)}.values()
+    distinct = {one.best.key: one for one in reversed(found)}.values()
     alive = [one for one in distinct if one.mass >= found[0].mass - _HOPELESS]
     return chain, sorted(alive, key=lambda one: -one.mass)
 
@@ -115,18 +109,39 @@ def anchors_of(explanations: list[Explanation]) -> tuple[Floats, Ints] | None:
     return table, np.array([len(one.best.firsts) for one in few], dtype=np.int64)
 
 
-def _wander(chain: Chain, maker: Starts, state: State) -> State | None:
-    """Return the changes that a start leads to, if there are any."""
+def _explore(
+    chain: Chain, maker: Starts, starts: list[State], found: list[Explanation]
+) -> list[Explanation]:
+    """Add the explanations that the starts lead to, if they are in the running."""
+    modes = [(chain.weigh(start), start) for start in starts]
+    lead = max([total for total, _ in modes] + [one.total for one in found], default=0.0)
+    # Few changes may be a few edits from the best; many that trail are just wrong.
+    hopeful = [s for total, s in modes if total > lead - _TRAILING or len(s.firsts) <= 2]
+    modes = [(total, state) for total, state in modes if not len(state.firsts)]
+    modes += filter(None, (_wander(chain, maker, start) for start in hopeful))
+    modes.sort(key=lambda mode: -mode[0])
+    seen: set[tuple[int, int, int]] = set()
+    for total, state in modes:
+        lead = max((one.mass for one in found), default=-math.inf)
+        hope = _ENTROPY * len(state.firsts) + _HOPELESS
+        if state.key not in seen and total + hope > lead:
+            seen.add(state.key)
+            found = [*found, _describe(chain, state)]
+    return sorted(found, key=lambda one: -one.mass)
+
+
+def _wander(chain: Chain, maker: Starts, state: State) -> tuple[float, State] | None:
+    """Return the changes that a start leads to, if any, and their log posterior."""
     for turn in range(_REFITS + 1):
-        record = chain.run(state, _SWEEPS, 3 * len(state.firsts) + 5)
+        record = chain.run(state, _SWEEPS, 2 * len(state.firsts) + 6)
         late = np.arange(_SWEEPS // 2, _SWEEPS)
         late = late[record.counts[late] == np.bincount(record.counts[late]).argmax()]
         best = late[record.totals[late].argmax()]
-        state = state_at(record, best)
-        if turn == _REFITS or not record.totals[best] > record.totals[0] + _CLIMB:
+        state, total = state_at(record, best), float(record.totals[best])
+        if turn == _REFITS or not total > record.totals[0] + _CLIMB:
             break
         state = maker.refitted(state)
-    return state if len(state.firsts) and np.isfinite(record.totals[best]) else None
+    return (total, state) if len(state.firsts) and np.isfinite(total) else None
 
 
 def _describe(chain: Chain, start: State) -> Explanation:
@@ -149,4 +164,4 @@ def _describe(chain: Chain, start: State) -> Explanation:
     entropy = np.log(2.0 * math.e * scales[scales > 0]).sum() + np.log1p(4.0 * apart).sum()
     mass = float(record.totals.mean() + entropy)
     reach = 0.15 + 1.2 * apart
-    return Explanation(mass, best, np.append(centre, middles), np.append(scales, reach))
+    return Explanation(mass, record.totals.max(), best, np.append(centre, middles), np.append(scales, reach))

@@ -20,6 +20,8 @@ from sktime_cpt._posterior.visibility import VISIBLE, visible_knots
 from sktime_cpt._terms.terms import Terms
 
 _SWINGS = 60  # about this many swings of a walk are followed by the fitted mean
+_SLOW_SHARE = 0.6  # of the residuals' variance: swings that hold more are followed
+_QUICK_GAIN = 0.2  # one less the AR sum: noise with more than this has no slow swings
 
 
 class SmallestShift(NamedTuple):
@@ -45,6 +47,13 @@ class MeanFit(NamedTuple):
     shift_errors: Floats
     term_covariance: Floats
 
+    def raised(self, amount: float) -> "MeanFit":
+        """Return the fit with every level that much higher."""
+        coefficients = self.model.coefficients.copy()
+        coefficients[: len(self.model.means)] += amount
+        model = self.model._replace(coefficients=coefficients)
+        return self._replace(model=model, level=self.level + amount)
+
 
 def fit_mean(
     series: Observations,
@@ -64,7 +73,8 @@ def fit_mean(
     rest = values - design.shared(0.0, fit.coefficients) if design.terms else values
     variance = inner(fit.innovations, fit.innovations) / max(size - fit.n_free - len(pacf), 1)
     shift_variances, rise_variances = fit.rise_variances()
-    wanders = _wanders(fit, rest, answer)
+    swings = _swings(rest - fit.mean, pacf)
+    wanders = swings is not None
     if wanders and not may_curve:  # its levels would float away from the values
         fit = OutlineFit(values, times, outline, terms.terms, pacf[:0])
         rest = values - design.shared(0.0, fit.coefficients) if design.terms else values
@@ -76,8 +86,8 @@ def fit_mean(
     errors[has_shift] = np.sqrt(variance * shift_variances)
     lines = np.interp(terms.steps, fit.knots, fit.heights)
     mean = fit.levels[0] + _shifted(series, terms, answer, shifts) + lines
-    if wanders and may_curve:
-        mean += np.interp(terms.steps, times, _smoothed(rest - fit.mean))
+    if swings is not None and may_curve:
+        mean += np.interp(terms.steps, times, swings)
 
     extent = float(np.ptp(rest))
     shows = visible_knots(answer, shifts, series.observed(lines), times, extent)
@@ -122,28 +132,22 @@ def fit_mean(
         slopes,
         rise_error / max(float(np.ptp(fit.knots[-2:])), 1e-9),
         errors,
-        variance * fit.term_covariance(),
+        variance * fit.term_covariance,
     )
 
 
 _SIDES = ("left", "right")
 
 
-def _wanders(fit: OutlineFit, values: Floats, answer: State) -> bool:
-    """Tell whether the noise is like a random walk, or lets a level leave its values."""
-    noise = Noise.autoregressive(answer.pacf)
-    if noise.wanders(len(values), len(answer.firsts)):
-        return True
-    starts, residuals = np.append(0, answer.positions), values - fit.mean
-    lowest, highest = (ufunc.reduceat(residuals, starts) for ufunc in (np.minimum, np.maximum))
-    return noise.is_persistent and bool((lowest * highest > 0.0).any())
-
-
-def _smoothed(values: Floats) -> Floats:
-    """Smooth exponentially, forwards and backwards."""
-    memory = math.exp(-1.0 / max(len(values) / _SWINGS, 1.5))
-    weights = [1.0 - memory], [1.0, -memory]
-    return np.asarray(filtfilt(*weights, values, padlen=len(values) // 8))
+def _swings(residuals: Floats, pacf: Floats) -> Floats | None:
+    """Return the smoothed residuals, if the mean would stray from the data without."""
+    size = len(residuals)
+    if Noise.autoregressive(pacf).level_gain > _QUICK_GAIN or np.ptp(residuals) < 1e-9:
+        return None
+    memory = math.exp(-1.0 / max(size / _SWINGS, 1.5))  # exponential, in both directions
+    smooth = filtfilt([1.0 - memory], [1.0, -memory], residuals, padlen=size // 8)
+    is_slow = inner(smooth, smooth) > _SLOW_SHARE * inner(residuals, residuals)
+    return np.asarray(smooth) if is_slow else None
 
 
 def _shifted(series: Observations, terms: Terms, state: State, shifts: Floats) -> Floats:

@@ -63,7 +63,7 @@ def link(
     rate = 1.0 / (origin - sums[first - 1, TIME] + 1e-100)
     inside = min(first + order, start)
     ones, cross, times, on_ones, on_times = stretch(
-        sums, filters[order], inside, start, origin
+        sums, filters, inside, start, origin
     )
     cc, cu, uu, cy, uy = cc + ones, cu + cross, uu + times, cy + on_ones, uy + on_times
     cr, ur = cr + ones + rate * cross, ur + cross + rate * times

@@ -54,6 +54,9 @@ RAMPS_A_RECORD = 8  # the longest ramp is the record over this: a longer is two 
 BEND = 3.0  # the likeliest bend, times the harmonic sum of its segments' lengths
 RISE = 3.0  # the scale of a trend's rise over the whole record
 KIND_CHANCES = (0.15, 0.65, 0.2)
+# The odds on a second AR term, and the scale of each later one (Cauchy's, for its
+# angle). Cheap later terms let a long memory be noise, and also absorb more real shifts.
+SECOND_TERM, LATER_TERM = 0.2, 0.2
 
 
 def count_prior(shapes: list[int], n_samples: int, most: int) -> Floats:
@@ -121,11 +124,14 @@ def parameters_prior(parameters: Floats, sums: Floats, unit: float) -> float:
     """Return the log prior of what the segments share. It is flat in ln sigma."""
     excess = parameters[LOG_SIZE] - math.log(LEAST_SIZE)
     density = 1.0 if excess >= 0.0 else 0.0
-    for index in range(ANGLES, len(parameters)):  # uniform partial autocorrelations
-        if not abs(parameters[index]) < 0.5 * math.pi - 1e-4:
+    for index in range(ANGLES, len(parameters)):
+        angle = parameters[index]
+        if not abs(angle) < 0.5 * math.pi - 1e-4:
             return -math.inf
-        if parameters[index] != 0.0:
-            density *= 0.5 * math.cos(parameters[index])
+        if angle != 0.0 and index < ANGLES + 2:  # a uniform partial autocorrelation
+            density *= 0.5 * math.cos(angle) * (SECOND_TERM if index > ANGLES else 1.0)
+        elif angle != 0.0:
+            density *= LATER_TERM / math.pi / (LATER_TERM * LATER_TERM + angle * angle)
     if parameters[SHAPE] == SLOPED:
         density *= slope_density(parameters[COMMON_SLOPE], 0.0, sums, unit)
     return math.log(density) - SIZE_TAIL * excess

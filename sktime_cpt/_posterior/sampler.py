@@ -19,7 +19,7 @@ from sktime_cpt._posterior.proposals import (
     leap_density,
     step_parameters,
 )
-from sktime_cpt._posterior.segments import FIRST, SHAPE, START, STOP, WEIGHT
+from sktime_cpt._posterior.segments import FIRST, SHAPE, START, STOP, WEIGHT, rows_in_use
 
 _LEAP = 3  # the stage of a sweep that follows those of `step_parameters`
 
@@ -73,7 +73,8 @@ def _edit(
     trial[2, STOP], trial[3, FIRST], trial[3, START] = next_first, next_first, next_last
     trial[added + 1, STOP] = rows[end, STOP]
     _copy(rows, end + 1, trial, added + 2, follows)
-    rise = weigh(target, walker.filters[0], parameters, trial, one, added + 2)
+    filters = walker.filters[0][: rows_in_use(parameters)]
+    rise = weigh(target, filters, parameters, trial, one, added + 2)
     rise += prior[grown] - prior[count]
     for index in range(site, end + 1 + follows):
         rise -= rows[index, WEIGHT]

@@ -39,6 +39,15 @@ def empty_filters(order: int) -> Floats:
 
 
 @subkernel
+def rows_in_use(parameters: Floats) -> int:
+    """Return how much of the table of filters the noise's order needs."""
+    width = len(parameters)
+    while width > ANGLES and parameters[width - 1] == 0.0:
+        width -= 1
+    return width - ANGLES + 2
+
+
+@subkernel
 def set_filters(parameters: Floats, filters: Floats) -> None:
     """Put in row k the filter that whitens a value from only k earlier ones."""
     order, scale = len(filters) - 2, 1.0
@@ -85,7 +94,7 @@ def describe(
     start, stop, order = int(row[START]), int(row[STOP]), len(filters) - 2
     origin, body = sums[start, TIME], min(start + order, stop)
     ones, cross, times, on_ones, on_times = stretch(
-        sums, filters[order], body, stop, origin
+        sums, filters, body, stop, origin
     )
     row[BODY], row[BODY + 1], row[BODY + 2] = ones, cross, times
     row[BODY + 3], row[BODY + 4] = on_ones, on_times

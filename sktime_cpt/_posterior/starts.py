@@ -15,13 +15,14 @@ from sktime_cpt._posterior import segments as at
 from sktime_cpt._posterior.chain import State, make_parameters
 from sktime_cpt._posterior.density import Target
 from sktime_cpt._posterior.ramps import staircases, steep_stretches
-from sktime_cpt._posterior.segments import describe, set_filters
+from sktime_cpt._posterior.segments import describe, rows_in_use, set_filters
 from sktime_cpt._search.objective import Objective
 from sktime_cpt._search.problem import Problem
 from sktime_cpt._search.seeding import Seeder
 
 _GENEROUS = 4.0  # a change: by this much a seed may trail BIC's best, and be tried
 _LINE_PRICE = 3.0  # times ln N: lenient, since the sampler deletes more readily
+_TERM_PRICE = 0.5  # times ln N, for an AR term: the posterior has the last word
 _LINE_PHI = 0.4  # of the noise under which lines are first sought
 _GRID = 32  # pieces, between which lines are first sought
 _LOOK_BACK = 40  # candidates that a line may pass over in one pass
@@ -33,39 +34,63 @@ class Starts:
     def __init__(self, problem: Problem, times: Floats, target: Target) -> None:
         self._problem, self._times, self._target = problem, times, target
         self._width = len(target.products) - 1
+        self._least_order = 1 if problem.order is None else self._width
         self._most = int(np.isfinite(target.counts).any(axis=0).nonzero()[0][-1])
         self._floor = target.floor / len(times)
 
-    def all(self, shapes: list[int], orders: list[int]) -> list[State]:
-        """Return starts of these shapes, under noise of each of these AR orders."""
+    def all(self, shapes: list[int]) -> list[State]:
+        """Return starts of these shapes. Unless it is fixed, the order is 1 at first."""
         starts: list[State] = []
+        values, order = self._problem.values, min(self._width, self._least_order)
         longest = int(self._target.longest_ramp)
-        steep = steep_stretches(self._problem.values, longest)
-        for order in orders:
-            for shape in shapes:
-                if shape != at.LINES:
-                    found = self._levels(shape, order)
-                elif self._most:
-                    found = [self._lines(order, starts)]
-                else:
-                    continue
-                best, guesses = found[-1], [steep]
-                if shape != at.LINES:
-                    guesses += [staircases(self._problem.values, best.firsts, longest)]
-                ramped = (self._with_ramps(best, *guess) for guess in guesses)
-                starts += [*found, *filter(None, ramped)]
+        steep = steep_stretches(values, longest)
+        for shape in shapes:
+            if shape != at.LINES:
+                found = self._levels(shape, order)
+            elif self._most:
+                found = [self._lines(order, starts)]
+            else:
+                continue
+            best, guesses = found[-1], [steep]
+            if shape != at.LINES:
+                guesses += [staircases(values, best.firsts, longest)]
+            ramped = (self._with_ramps(best, *guess) for guess in guesses)
+            starts += [*found, *filter(None, ramped)]
         return starts
 
-    def refitted(self, state: State) -> State:
+    def refitted(self, state: State, *, keeps_order: bool = True) -> State:
         """Return the state with the noise and the slope that suit its changes."""
-        values, pacf = self._problem.values, state.pacf
+        values, pacf, size = self._problem.values, state.pacf, len(self._times)
         fit = OutlineFit(values, self._times, state.outline(), (), pacf.clip(-0.99, 0.99))
-        moments = make_moments(values - fit.mean, len(pacf))
-        noise = ARLikelihood(moments, len(pacf)).fit(even_bounds(0, len(values)), pacf)
-        variance = noise.squares / len(values) + self._floor
+        order = len(pacf) if keeps_order else self._width
+        likelihood = ARLikelihood(make_moments(values - fit.mean, order), order)
+        noise = likelihood.fit(even_bounds(0, size), np.pad(pacf, (0, order - len(pacf))))
+        kept = 1.0 - noise.pacf**2  # the share of the variance that each term leaves
+        if order > len(pacf):
+            gains = np.cumsum(-size * np.log(kept[1:]) - _TERM_PRICE * math.log(size))
+            order = 1 + int(np.append(math.log(size), gains).argmax())
+        variance = noise.squares / size / kept[order:].prod() + self._floor
         slope = fit.heights[-1] / (self._times[-1] - self._times[0])
-        parameters = make_parameters(state.shape, variance, noise.pacf, self._width, slope)
+        parameters = make_parameters(
+            state.shape, variance, noise.pacf[:order], self._width, slope
+        )
         return state._replace(parameters=parameters)
+
+    def with_longer_memory(self, state: State, shifts: Floats) -> list[State]:
+        """Return the state with ever fewer of its changes, in noise of a higher order.
+
+        Under AR(1), slow noise is cut into many changes. `shifts` rank them.
+        """
+        count, found = len(shifts), []
+        ranks = np.argsort(np.argsort(-shifts))
+        for kept in sorted({count, count // 2, count // 5, 0}, reverse=True):
+            thinned = state.keep(ranks < kept)
+            if state.shape == at.LINES and not kept:
+                thinned = thinned._replace(parameters=thinned.parameters.copy())
+                thinned.parameters[at.SHAPE] = at.SLOPED
+            if self._width > len(state.pacf):
+                found.append(self.refitted(thinned, keeps_order=False))
+        return [one for one in found if len(one.pacf) > 1]
 
     def _levels(self, shape: int, order: int) -> list[State]:
         """Return no change, the fullest seed not far behind BIC's best, and that."""
@@ -162,6 +187,7 @@ def _partition(
     parents: Ints,
 ) -> None:
     """Find each node's best predecessor: a recent node, or the last node's own."""
+    filters = filters[: rows_in_use(parameters)]
     set_filters(parameters, filters)
     costs[0], parents[0] = 0.0, 0
     for node in range(1, len(nodes)):

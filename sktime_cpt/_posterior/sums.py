@@ -48,14 +48,16 @@ def time_span(sums: Floats) -> float:
 
 
 @subkernel
-def stretch(sums: Floats, weights: Floats, first: int, stop: int, origin: float) -> Normal:
-    """Return the sums over rows [first, stop), whitened by the filter `weights`."""
+def stretch(sums: Floats, filters: Floats, first: int, stop: int, origin: float) -> Normal:
+    """Return the sums over rows [first, stop), whitened by the longest filter."""
     count = float(stop - first)
     if count <= 0.0:
         return 0.0, 0.0, 0.0, 0.0, 0.0
+    width = len(filters) - 1
+    weights = filters[width - 1]
     gain = values = times = squares = products = 0.0
     is_even = sums.shape[1] == _SUM_TIME
-    for i in range(len(weights)):
+    for i in range(width):
         low, high, weight = first - i, stop - i, weights[i]
         total = sums[high, _SUM] - sums[low, _SUM]
         product = sums[high, _SUM_PRODUCT] - sums[low, _SUM_PRODUCT]
@@ -77,9 +79,9 @@ def stretch(sums: Floats, weights: Floats, first: int, stop: int, origin: float)
         products = gain * products + times * values / count
     else:  # 2ab = a^2 + b^2 - (a - b)^2, which keeps the products of times small
         squares, products = gain * squares, products - origin * gain * values
-        for i in range(len(weights)):
+        for i in range(width):
             low, high = first - i, stop - i
-            for j in range(i + 1, len(weights)):
+            for j in range(i + 1, width):
                 at, both = _LAGGED + _PER_LAG * (j - i - 1), weights[i] * weights[j]
                 products += both * (sums[high, at] - sums[low, at])
                 products += both * (sums[high, at + 1] - sums[low, at + 1])

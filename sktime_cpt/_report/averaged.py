@@ -18,8 +18,16 @@ def read_average(
     treatment: Treatment, terms: Terms, fit: MeanFit, *, is_changing: bool
 ) -> Findings:
     """Return the findings in the series' own units, with the attributes to store."""
-    series, model, units = treatment.series, fit.model, treatment.series.units
-    attributes, *shared = terms.read(model.term_coefficients, fit.term_covariance, units)
+    series, units = treatment.series, treatment.series.units
+    attributes, *shared = terms.read(fit.model.term_coefficients, fit.term_covariance, units)
+    if series.is_log:  # the mean of the values lies above that of their logarithms
+        excess = [_log_mean_exp(part) for part in shared]
+        shared = [part - own for part, own in zip(shared, excess, strict=True)]
+        if "seasonal_means_" in attributes:
+            attributes["seasonal_means_"] -= _log_mean_exp(attributes["seasonal_means_"])
+        excess.append(_log_mean_exp(units.difference(fit.model.residuals)))
+        fit = fit.raised(sum(excess) / units.difference(1.0))
+    model = fit.model
     parts = Parts(units.level(fit.level), units.difference(fit.trend), *shared)
     is_sloped = model.design.times is not None
     if is_changing or is_sloped:
@@ -53,6 +61,10 @@ def read_average(
         is_adrift=fit.is_adrift,
         is_curved=fit.is_curved,
     )
+
+
+def _log_mean_exp(logs: Floats | float) -> float:
+    return float(np.log(np.nanmean(np.exp(logs))))
 
 
 def _rescale(attributes: dict[str, Any], base: Floats) -> float:

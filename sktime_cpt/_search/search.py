@@ -42,13 +42,6 @@ def search(problem: Problem, settings: Settings | None = None) -> Result:
     return _finish(problem, order, outcome)
 
 
-def noise_order(problem: Problem) -> Order:
-    """Return the order that a search would use."""
-    values = problem.values
-    moments = make_moments(values, largest_order(problem.order, len(values)))
-    return _settle_order(problem, moments)[0]
-
-
 def quick_search(problem: Problem) -> tuple[Ints, Floats]:
     """Return the changes and the partial autocorrelations of the best seed alone."""
     assert problem.order is not None

@@ -7,7 +7,7 @@ from scipy.linalg import solve_triangular
 
 from sktime_cpt._base.arrays import Floats
 from sktime_cpt._base.params import Order
-from sktime_cpt._likelihood.columns import Columns, differencing
+from sktime_cpt._likelihood.columns import Columns, Differencing
 from sktime_cpt._likelihood.design import Design, Term
 from sktime_cpt._likelihood.shift_proof import sample_rows, shift_proof_mean, with_trend
 from sktime_cpt._likelihood.spikes import clip_tails, despiked
@@ -71,7 +71,7 @@ def _best_form(
     rows = sample_rows(len(values), widest)
     target = filtered_and_clipped(values[rows], values[rows - 1], phi)
     total, price = float(target @ target), coefficient_price(len(rows))
-    matrix = differencing(rows, len(values), phi)
+    matrix = Differencing(rows, len(values), phi)
 
     def explained(term: Term) -> Floats:
         """Return the sum of squares that the first 0, 1, 2... columns explain."""

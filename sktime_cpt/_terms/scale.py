@@ -9,7 +9,7 @@ from sktime_cpt._base.arrays import Floats, inner
 from sktime_cpt._terms.harmonics import filtered_and_clipped
 
 # All four must hold. Lower bars take logarithms of more additive series.
-_LEAST_RANGE = 1.3  # of the level, from its lowest tenth to its highest
+_LEAST_RANGE = 1.3  # of the level, from its lowest fiftieth to its highest
 _LEAST_GROWTH = 0.5  # 0 for an additive season, 1 for one in proportion to the level
 _LEAST_SCORE = 4.0  # standard errors
 _LEAST_SHARE = 0.05  # of the variance that the additive season leaves
@@ -25,7 +25,7 @@ def grows_with_level(
     """
     rest = values - season
     level = uniform_filter1d(rest, max(round(length), 2), mode="nearest") - zero
-    low, high = np.quantile(level, [0.1, 0.9])
+    low, high = np.quantile(level, [0.02, 0.98])
     if high < _LEAST_RANGE * low:
         return False
     growth = season * (level / level.mean() - 1.0)
