@@ -15,7 +15,7 @@ from sktime_cpt._base.arrays import Floats, inner
 from sktime_cpt._base.params import Order
 
 MAX_PACF = 1.0 - 1e-7
-_PERSISTENT = 0.9  # the sum of the AR coefficients
+_SLOW, _PERSISTENT = 0.8, 0.9  # sums of the AR coefficients
 # N times (1 - that sum) is below this for 99 random walks in 100 (Dickey and Fuller's
 # law). Each change takes a little more of the persistence away.
 _WALK, _WALK_PER_CHANGE = 20.0, 3.0
@@ -112,6 +112,11 @@ class Noise(NamedTuple):
     def level_gain(self) -> float:
         """What whitening multiplies a constant by: phi(1) / theta(1)."""
         return float(np.prod(1.0 - self.pacf) / (1.0 + self.ma.sum()))
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether it strays so far that a segment's plain mean says little."""
+        return 1.0 - self.level_gain > _SLOW
 
     @property
     def is_persistent(self) -> bool:

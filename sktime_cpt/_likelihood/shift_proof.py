@@ -43,8 +43,8 @@ def shift_proof_fit(values: Floats, design: Design) -> tuple[float, Floats]:
     for _ in range(_TURNS):
         fitted = np.linalg.solve(columns.gram(weights), columns.project(weights * rises))
         errors = np.abs(rises - columns.mean(fitted))
-        limit = _ODD * upper_size(errors) + 1e-300
-        before, weights = weights, (limit / errors.clip(limit, 1e6 * limit)) ** 2
+        limit = max(_ODD * upper_size(errors), 1e-4 * errors.max(), 1e-300)
+        before, weights = weights, (limit / np.maximum(errors, limit)) ** 2
         if np.abs(weights / before - 1.0).max() < 0.2:
             break
     has_trend = design.times is not None

@@ -8,6 +8,7 @@ from sktime_cpt._base.arrays import Floats
 _WINDOW = 9  # values in the running median, which follows any level of five
 _SPIKE = 3.0  # times the upper size of the noise: five deviations, for a Gaussian
 _STEEP = 1.5  # times the upper size of the rises' noise: such a slope misleads a median
+_MOST_WORSENING = 3.0  # of the typical value's error
 
 
 def upper_size(values: Floats) -> float:
@@ -38,3 +39,25 @@ def despiked(values: Floats, times: Floats | None = None) -> Floats:
     """Cut spikes down to about five deviations."""
     medians = without_spikes(values, times)
     return medians + clip_tails(values - medians, _SPIKE)
+
+
+def bridged(values: Floats, times: Floats) -> Floats:
+    """Replace spikes from their neighbours: in a walk, even a stump looks like a jump."""
+    medians = without_spikes(values, times)
+    apart = np.abs(values - medians)
+    reach = _SPIKE * upper_size(apart) or np.inf
+    is_spike = apart > reach
+    mended = np.where(is_spike, medians, values)
+    is_spike[[0, -1]] = False
+    between = np.interp(times[is_spike], times[~is_spike], mended[~is_spike])
+    # Beside a step, the median keeps to one side of it.
+    is_near = np.abs(between - medians[is_spike]) < reach / 3
+    mended[is_spike] = np.where(is_near, between, medians[is_spike])
+    return mended
+
+
+def fits_only_bursts(values: Floats, mean: Floats) -> bool:
+    """Tell whether a mean fits rare bursts at the cost of the ordinary values."""
+    apart = np.abs(values - np.median(values))
+    usual = np.median(apart[apart > 1e-12]) if (apart > 1e-12).any() else np.inf
+    return bool(np.median(np.abs(values - mean)) > _MOST_WORSENING * usual)

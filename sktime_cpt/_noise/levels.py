@@ -4,6 +4,7 @@ import math
 import zlib
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 from scipy.signal import lfilter
 
 from sktime_cpt._base.arrays import Flags, Floats, Ints, as_bounds, inner
@@ -17,6 +18,8 @@ _TIGHT = (
     2.25  # deviations: this clip costs a Gaussian 1% of its power, and gains in tails
 )
 _THIN = 0.56  # a clipped variance below this leaves the clip over four deviations out
+# Squares capped at 1 average 0.52 for a Gaussian. Over so many rows, less is quiet.
+_QUIET, _QUIET_ROWS = 0.4, 25
 _SIGNIFICANT = 12.0  # a squared t statistic: 1 in 2,000 at a given position
 _REACH = 12  # rows by which a large step may be moved
 _PRIOR_ROWS = 20.0  # a tied segment's spread counts as known from this many more rows
@@ -40,14 +43,14 @@ class Levels:
         self.means = self._sums(self._weights * kept) / self._sums(self._weights)
         self.mean = self._rows(self.means)
         residuals = np.where(outliers, 0.0, values - self.mean)
-        scores = residuals / self.local
+        scores = residuals / (self.local.mean() if spread.wanders else self.local)
         pairs = ~(outliers[1:] | outliers[:-1])
         energy = 0.5 * (inner(scores[1:] ** 2, pairs) + inner(scores[:-1] ** 2, pairs))
         correlation = inner(scores[1:], scores[:-1]) / energy if energy else 0.0
         self.phi = min(max(correlation, -0.99), 0.999)
         self._marginal = math.sqrt(inner(scores, scores) / len(scores))
         self.residuals = fill(residuals, outliers, self.phi)
-        self._is_tied = spread.is_tied
+        self._is_tied, self._wanders = spread.is_tied, spread.wanders
         # Whitening leaves ties in runs, which a permutation would find too rare.
         self._weight = 1.0 / (1.0 + max(self.phi, 0.0) * spread.is_tied)
         self.scale = self._innovation_scale()
@@ -57,9 +60,7 @@ class Levels:
             if spread.floor is None
             else self._weigh_amounts(kept, outliers, *spread.floor)
         )
-        self.scores = (
-            self._whiten(self.residuals / self.local) * self.local / self.scale
-        )
+        self.scores = self._innovations() * self.local / self.scale
 
     def _sums(self, values: np.ndarray) -> Floats:
         return np.add.reduceat(values, self.bounds[:-1], dtype=np.float64)
@@ -106,9 +107,15 @@ class Levels:
         white[0] *= math.sqrt(1.0 - self.phi**2)
         return white
 
+    def _innovations(self) -> Floats:
+        """Return the innovations in units of the local spread."""
+        if self._wanders:  # it strays so far that a break in the spread would be a jump
+            return self._whiten(self.residuals) / self.local
+        return self._whiten(self.residuals / self.local)
+
     def _innovation_scale(self) -> Floats:
         """Rescale the local spread, so that the clipped innovations have variance 1."""
-        squares = self._whiten(self.residuals / self.local) ** 2
+        squares = self._innovations() ** 2
         live = squares[self._live]
         variance: Floats | float = float(live.mean()) if live.any() else 1.0
         if self._is_tied:  # how often such a series moves goes with its level
@@ -202,7 +209,7 @@ class Levels:
         )
 
     def _clipped(self) -> Floats:
-        limit = CLIP if self._is_tied else _TIGHT
+        limit = CLIP if self._is_tied and not self._wanders else _TIGHT
         return np.clip(self.scores, -limit, limit)
 
     def _assemble(self, clipped: Floats, white: Floats, run: int = 0) -> Floats:
@@ -229,12 +236,17 @@ class Levels:
         """Add Gaussian noise where there is too little to judge the rest against.
 
         That is at outliers, at stuck rows, and among events so rare that each would be
-        an outlier again once clipped. The draws depend on the series alone.
+        an outlier again once clipped. In a walk it is wherever the noise falls quiet.
+        The draws depend on the series alone.
         """
         squares = self._sums(white * white) / np.maximum(self._sums(self._live), 1.0)
         lack = np.where(self._is_tied & (squares < _THIN), 1.0 - squares, 0.0)
+        lack = self._rows(lack)
+        if self._wanders:
+            nearby = uniform_filter1d(np.minimum(white * white, 1.0), _QUIET_ROWS)
+            lack = np.maximum(1.0 - nearby / _QUIET, 0.0)
         usual = inner(white, white) / max(int(self._live.sum()), 1)
-        sizes = np.sqrt(np.where(self._live, self._rows(lack), min(usual, 1.0)))
+        sizes = np.sqrt(np.where(self._live, lack, min(usual, 1.0)))
         rows = np.flatnonzero(sizes)
         side = np.sign(white[np.abs(white).argmax()])  # so that -X mirrors X
         seed = zlib.crc32(np.packbits(white * side > 0.01).tobytes())

@@ -23,8 +23,13 @@ class Spread:
     of the moves that they do make.
     """
 
-    def __init__(self, values: Floats, given: Floats) -> None:
-        """`values` are the `given` ones less any trend and season, which hide ties."""
+    def __init__(self, values: Floats, given: Floats, *, wanders: bool = False) -> None:
+        """`values` are the `given` ones less any trend and season, which hide ties.
+
+        If they wander, no stretch counts as quieter than the average: a smooth one,
+        such as an interpolated year, would be magnified into changes.
+        """
+        self.wanders = wanders
         self._size = len(values)
         rises = np.abs(np.diff(values))
         self._rows = np.flatnonzero(rises * (given[1:] != given[:-1])) + 1
@@ -88,6 +93,7 @@ class Spread:
         capped = np.minimum(self._rises, np.repeat(3.0 * typical, counts))
         means = np.add.reduceat(capped, firsts) / np.maximum(counts, 1)
         lengths = np.diff(starts, append=self._size)
+        means = np.maximum(means, capped.mean() * self.wanders)
         return np.repeat(means * math.sqrt(math.pi) / 2.0, lengths)
 
 

@@ -143,7 +143,7 @@ class _Pilot:
         self._run, self._wanders, size = run, known.wanders, len(given)
         self.shared = shift_proof_mean(given, design) if design.n_free else known.mean
         values = given - self.shared
-        self._spread = Spread(values, given)
+        self._spread = Spread(values, given, wanders=known.wanders)
         local = self._spread.scale(self._spread.breaks[:0])
         medians = running_median(values, run)
         scores = (values - medians) / local

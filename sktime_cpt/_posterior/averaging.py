@@ -13,7 +13,7 @@ _BATCH = 400  # sweeps
 _LEAST_BATCHES, _MOST_BATCHES = 2, 5  # more only while the count is in doubt
 _MOST_EDITS = 6_000_000
 _CLEAR_LEAD = 0.65  # the share of a batch that settles the count
-_STRAY = 0.2  # a change less probable than this is not reported
+_STRAY = 0.4  # a change less probable than this is not reported
 _SURELY_GRADUAL = 0.8  # of a change's draws: below this it is reported as a step
 _POLISH_SWEEPS = 40
 

@@ -9,15 +9,18 @@ from sktime_cpt._base.arrays import Floats
 from sktime_cpt._base.params import Order
 from sktime_cpt._likelihood.arma import Noise
 from sktime_cpt._likelihood.outline import OutlineFit
-from sktime_cpt._likelihood.spikes import despiked, without_spikes
+from sktime_cpt._likelihood.spikes import bridged, fits_only_bursts, without_spikes
 from sktime_cpt._noise.spread import thinned
 from sktime_cpt._noise.treatment import Drift
 from sktime_cpt._posterior.explanations import Scope, explain
+from sktime_cpt._posterior.chain import State
+from sktime_cpt._posterior.segments import FLAT
 
 # Times ln N, on each change. The noise is still rough, so only plain ones may count.
 _SURCHARGE = 0.5
-_PRICE = 1.0  # times ln N: what a change costs in Gaussian noise, roughly
-_TAIL, _FEWEST_IN_TAIL = 0.02, 6  # of the differences: jumps as common as this are noise
+_TAIL_SURCHARGE = 1.0  # and if it is more, this times the excess of `_tail_ratio`
+# Jumps as common as this, times the root of N, are the noise's own tail.
+_COMMON, _FEWEST_IN_TAIL = 0.5, 6
 
 
 def plain_drift(values: Floats, times: Floats, scope: Scope) -> Drift:
@@ -25,21 +28,30 @@ def plain_drift(values: Floats, times: Floats, scope: Scope) -> Drift:
 
     The treatment finds steps for itself, but not in a series that wanders.
     """
-    values = despiked(values, times)
+    values = bridged(values, times)
     side = np.sign(values[np.abs(values).argmax()]) or 1.0  # so that -X mirrors X
-    surcharge = (_SURCHARGE + _PRICE * (_tail_ratio(values, times) - 1.0)) * math.log(len(values))
-    strict = scope._replace(order=Order(1), surcharge=surcharge)
-    best = explain(side * values, times, strict, np.random.default_rng(0))[1][0].best
-    outline = best.outline()
-    wanders = Noise.autoregressive(best.pacf).wanders(len(values), len(best.firsts))
-    is_step = outline.firsts == outline.lasts
-    if outline.bends is None and is_step.all() and not wanders:
+    best = _likeliest(side * values, times, scope, _SURCHARGE)
+    wanders = Noise.autoregressive(best.pacf).is_slow
+    is_flat = best.shape == FLAT and np.array_equal(best.firsts, best.lasts)
+    if is_flat and not wanders:
         return Drift(0.0, False)
+    surcharge = _TAIL_SURCHARGE * (_tail_ratio(values, times) - 1.0)
+    if len(best.firsts) and surcharge > _SURCHARGE:
+        best = _likeliest(side * values, times, scope, surcharge)
+    outline = best.outline()
+    is_step = outline.firsts == outline.lasts
     fit = OutlineFit(values, times, outline, (), best.pacf)
+    if fits_only_bursts(values, fit.mean):
+        return Drift(0.0, False)
     steps = np.zeros(len(values))
     steps[outline.lasts] = np.diff(fit.levels) * (is_step & (not wanders))
     mean = fit.mean - np.cumsum(steps)
     return Drift(mean - mean.mean(), wanders)
+
+
+def _likeliest(values: Floats, times: Floats, scope: Scope, surcharge: float) -> State:
+    scope = scope._replace(order=Order(1), surcharge=surcharge * math.log(len(values)))
+    return explain(values, times, scope, np.random.default_rng(0))[1][0].best
 
 
 def _tail_ratio(values: Floats, times: Floats) -> float:
@@ -50,8 +62,7 @@ def _tail_ratio(values: Floats, times: Floats) -> float:
     slopes = np.diff(values) / np.maximum(np.diff(times), 1.0)
     sizes = np.abs(slopes - without_spikes(slopes))
     sizes = np.sort(thinned(sizes[sizes > 0.0]))
-    if (count := max(_TAIL * len(sizes), _FEWEST_IN_TAIL)) > len(sizes) / 5:
+    if (count := max(_COMMON * len(sizes) ** 0.5, _FEWEST_IN_TAIL)) > len(sizes) / 5:
         return 1.0
     tail = sizes[-int(count)] / ndtri(1.0 - count / len(sizes) / 2)
-    bulk = sizes[3 * len(sizes) // 4] / ndtri(7 / 8)
-    return max(float(tail / bulk) ** 2, 1.0)
+    return max(float(tail**2 / np.mean(sizes.clip(max=sizes[-int(count)]) ** 2)), 1.0)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import filtfilt
 
-from sktime_cpt._base.arrays import Flags, Floats, as_bounds, even_bounds, inner
+from sktime_cpt._base.arrays import Flags, Floats, Ints, as_bounds, even_bounds, inner
 from sktime_cpt._base.params import Order
 from sktime_cpt._input.series import Observations
 from sktime_cpt._likelihood.arma import Noise
@@ -21,7 +21,6 @@ from sktime_cpt._terms.terms import Terms
 
 _SWINGS = 60  # about this many swings of a walk are followed by the fitted mean
 _SLOW_SHARE = 0.6  # of the residuals' variance: swings that hold more are followed
-_QUICK_GAIN = 0.2  # one less the AR sum: noise with more than this has no slow swings
 
 
 class SmallestShift(NamedTuple):
@@ -46,6 +45,25 @@ class MeanFit(NamedTuple):
     slope_error: float
     shift_errors: Floats
     term_covariance: Floats
+
+    def matching_totals(self, series: Observations) -> "MeanFit":
+        """Adjust a fit of logarithms, so that it adds up to the values themselves.
+
+        Their mean lies above that of their logarithms. Free means match at each phase.
+        """
+        model, unit = self.model, series.units.difference(1.0)
+        logs = unit * (series.values - series.values.max())
+        coefficients, residuals = model.coefficients.copy(), model.residuals.copy()
+        for term, own in model.design.split(coefficients[len(model.bounds) :]):
+            if term.table is None and term.phases is not None:
+                totals = np.bincount(term.phases, np.exp(logs))
+                fitted = np.bincount(term.phases, np.exp(logs - unit * residuals))
+                moves = np.log(totals / fitted) / unit
+                own += moves - moves.mean()
+                residuals -= term.mean(moves)
+        excess = math.log(np.exp(logs).sum() / np.exp(logs - unit * residuals).sum()) / unit
+        model = model._replace(coefficients=coefficients, residuals=residuals)
+        return self._replace(model=model).raised(excess)
 
     def raised(self, amount: float) -> "MeanFit":
         """Return the fit with every level that much higher."""
@@ -73,7 +91,7 @@ def fit_mean(
     rest = values - design.shared(0.0, fit.coefficients) if design.terms else values
     variance = inner(fit.innovations, fit.innovations) / max(size - fit.n_free - len(pacf), 1)
     shift_variances, rise_variances = fit.rise_variances()
-    swings = _swings(rest - fit.mean, pacf)
+    swings = _swings(rest - fit.mean, pacf, answer.positions[answer.kinds != at.OF_SLOPE])
     wanders = swings is not None
     if wanders and not may_curve:  # its levels would float away from the values
         fit = OutlineFit(values, times, outline, terms.terms, pacf[:0])
@@ -87,7 +105,7 @@ def fit_mean(
     lines = np.interp(terms.steps, fit.knots, fit.heights)
     mean = fit.levels[0] + _shifted(series, terms, answer, shifts) + lines
     if swings is not None and may_curve:
-        mean += np.interp(terms.steps, times, swings)
+        mean = (mean + np.interp(terms.steps, times, swings)).clip(rest.min(), rest.max())
 
     extent = float(np.ptp(rest))
     shows = visible_knots(answer, shifts, series.observed(lines), times, extent)
@@ -139,13 +157,18 @@ def fit_mean(
 _SIDES = ("left", "right")
 
 
-def _swings(residuals: Floats, pacf: Floats) -> Floats | None:
+def _swings(residuals: Floats, pacf: Floats, shifts: Ints) -> Floats | None:
     """Return the smoothed residuals, if the mean would stray from the data without."""
     size = len(residuals)
-    if Noise.autoregressive(pacf).level_gain > _QUICK_GAIN or np.ptp(residuals) < 1e-9:
+    is_quick = not any(Noise.autoregressive(own).is_slow for own in (pacf, pacf[:1]))
+    if is_quick or np.ptp(residuals) < 1e-9:
         return None
-    memory = math.exp(-1.0 / max(size / _SWINGS, 1.5))  # exponential, in both directions
-    smooth = filtfilt([1.0 - memory], [1.0, -memory], residuals, padlen=size // 8)
+    # Exponentially, in both directions, and never across a shift.
+    memory = math.exp(-1.0 / max(size / _SWINGS, 1.5))
+    weights, parts = ([1.0 - memory], [1.0, -memory]), np.split(residuals, shifts)
+    smooth = np.concatenate(
+        [filtfilt(*weights, part, padlen=min(size // 8, len(part) - 1)) for part in parts]
+    )
     is_slow = inner(smooth, smooth) > _SLOW_SHARE * inner(residuals, residuals)
     return np.asarray(smooth) if is_slow else None
 

@@ -35,13 +35,13 @@ from sktime_cpt._posterior.sums import time_span
 # For each shape, the weights of no change, of one, and of more. A slight shift and a
 # slight trend look alike, and these prefer the shift: missing it is the worse error.
 SHAPE_WEIGHTS = {
-    FLAT: (0.4, 0.175, 0.2),
+    FLAT: (0.4, 0.12, 0.2),
     SLOPED: (0.1, 0.04, 0.04),
     LINES: (0, 0.04, 0.02),
 }
 # A factor for each further change: lower finds fewer dense, weak shifts. It falls in a
 # long record, whose slow drifts would otherwise be cut into hundreds of slight steps.
-THINNING, LONG_RECORD = 0.95, 500
+THINNING, LONG_RECORD, LONG_THINNING = 0.95, 500, 3.0
 # Steps tend to share a size, which is learnt. Believing that more finds weak repeated
 # shifts, and misses a lone weak one among large ones.
 SHARED, SIZE_SPREAD, LEAST_SIZE, SIZE_TAIL = 0.9, 0.2, 0.7, 1.1
@@ -49,7 +49,7 @@ ODD_SIZE = 1.5  # the likeliest size of the other steps
 ONWARD = 0.28  # the chance that a shift goes the last one's way; random levels give 1/3
 # The share of shifts that are gradual, and their likeliest size. More finds more ramps,
 # and takes more swings of slow noise for them.
-GRADUAL, RAMP_SIZE = 0.2, 2.0
+GRADUAL, RAMP_SIZE = 0.1, 2.0
 RAMPS_A_RECORD = 8  # the longest ramp is the record over this: a longer is two bends
 BEND = 3.0  # the likeliest bend, times the harmonic sum of its segments' lengths
 RISE = 3.0  # the scale of a trend's rise over the whole record
@@ -68,7 +68,7 @@ def count_prior(shapes: list[int], n_samples: int, most: int) -> Floats:
     m = np.arange(most + 1)
     ways = gammaln(n_samples + m + 1) - gammaln(2 * m + 2) - gammaln(n_samples - m)
     table = np.full((len(SHAPE_WEIGHTS), most + 3), -np.inf)
-    thinning = math.log(THINNING) - 2.0 * max(math.log(n_samples / LONG_RECORD), 0.0)
+    thinning = math.log(THINNING) - LONG_THINNING * max(math.log(n_samples / LONG_RECORD), 0.0)
     for shape in shapes:
         none, one, more = SHAPE_WEIGHTS[shape]
         weights = np.append([none, one], 2.0 * more / (m[2:] * (m[2:] + 1.0)))

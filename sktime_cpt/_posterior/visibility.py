@@ -25,7 +25,9 @@ def visible_knots(
     """
     if state.shape != at.LINES:
         return np.ones(len(shifts), dtype=np.bool_)
-    is_visible = np.abs(shifts) >= VISIBLE * extent
+    # A jump hides only in a climb: where the lines are level, any may be seen.
+    climb = np.median(np.abs(np.diff(trend))) * len(trend)
+    is_visible = np.abs(shifts) > VISIBLE * min(climb, extent)
     bends = np.flatnonzero(state.kinds != at.OF_LEVEL)
     knots = times[state.lasts[bends]]
 

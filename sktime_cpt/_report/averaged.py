@@ -19,14 +19,14 @@ def read_average(
 ) -> Findings:
     """Return the findings in the series' own units, with the attributes to store."""
     series, units = treatment.series, treatment.series.units
+    fit = fit.matching_totals(series) if series.is_log else fit
     attributes, *shared = terms.read(fit.model.term_coefficients, fit.term_covariance, units)
-    if series.is_log:  # the mean of the values lies above that of their logarithms
+    if series.is_log:  # the factors of a season are to average 1
         excess = [_log_mean_exp(part) for part in shared]
         shared = [part - own for part, own in zip(shared, excess, strict=True)]
+        fit = fit.raised(sum(excess) / units.difference(1.0))
         if "seasonal_means_" in attributes:
             attributes["seasonal_means_"] -= _log_mean_exp(attributes["seasonal_means_"])
-        excess.append(_log_mean_exp(units.difference(fit.model.residuals)))
-        fit = fit.raised(sum(excess) / units.difference(1.0))
     model = fit.model
     parts = Parts(units.level(fit.level), units.difference(fit.trend), *shared)
     is_sloped = model.design.times is not None

@@ -19,11 +19,13 @@ from sktime_cpt._search.problem import PILOT_LENGTH, Problem
 from sktime_cpt._search.search import quick_search
 from sktime_cpt._terms.harmonics import coefficient_price
 
-_CHANGE_PRICE = 2.0  # times ln N, as in BIC
+# Times ln N. It is less than in BIC, since steps of one size are cheap to the sampler.
+_CHANGE_PRICE = 1.25
 _BEND_PRICE = 4.0  # times ln N: slighter bends pass for noise, and do no harm
 _SHORTEST_LINE = 10
 _TALLEST_RISE = 2.0  # upper sizes: a step is no change of slope
 _MANY_MEANS = 24  # beyond these, free means may be priced as the levels that they draw
+_INSEPARABLE = 1e6  # a shift's variance, in the noise's: the terms can stand in for it
 _RESOLUTION = 1e-12  # of the series' variance: less than this is no noise at all
 
 
@@ -64,7 +66,7 @@ def _term_price(term: Term, coefficients: Floats, size: int) -> float:
         return price
     variance = (upper_size(np.diff(coefficients)) / 2.33) ** 2 + _RESOLUTION
     change = _CHANGE_PRICE * math.log(size)
-    count = len(partition_at_price(coefficients, 0.0, 1, variance, change)) - 1
+    count = len(partition_at_price(coefficients, 0.0, 1, variance, 2 * change)) - 1
     # Free means gain a chi-squared variable from the noise alone.
     chance = term.n_free + 2.0 * math.sqrt(2.0 * term.n_free)
     return min(price, chance + change * count)
@@ -86,11 +88,14 @@ def fit_pilot(
         if not (terms and len(steps)):
             break
         variance = inner(fit.innovations, fit.innovations) / len(values) + _RESOLUTION
-        gains = np.diff(fit.levels) ** 2 / (variance * fit.rise_variances()[0])
-        is_idle = gains < math.log(len(values))  # half its price
-        if not is_idle.any():
+        squares = np.diff(fit.levels) ** 2
+        doubts = fit.rise_variances()[0]
+        is_slight = squares < math.log(len(values)) * variance * doubts
+        idle = np.flatnonzero(is_slight | (doubts > _INSEPARABLE))
+        if not len(idle):
             break
-        steps = steps[~is_idle]
+        # Some may be idle only together, so the smaller half goes first.
+        steps = np.delete(steps, idle[np.argsort(squares[idle])[: (len(idle) + 1) // 2]])
     design = Design(None, terms)
     terms_mean = design.shared(0.0, fit.coefficients) if terms else 0.0
     prices = (_term_price(*pair, len(values)) for pair in design.split(fit.coefficients))

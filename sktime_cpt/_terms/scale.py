@@ -8,6 +8,7 @@ from scipy.ndimage import uniform_filter1d
 from sktime_cpt._base.arrays import Floats, inner
 from sktime_cpt._terms.harmonics import filtered_and_clipped
 
+_NEAR_ZERO = 0.01  # of the level: the logarithm of such a value would swamp the rest
 # All four must hold. Lower bars take logarithms of more additive series.
 _LEAST_RANGE = 1.3  # of the level, from its lowest fiftieth to its highest
 _LEAST_GROWTH = 0.5  # 0 for an additive season, 1 for one in proportion to the level
@@ -26,7 +27,7 @@ def grows_with_level(
     rest = values - season
     level = uniform_filter1d(rest, max(round(length), 2), mode="nearest") - zero
     low, high = np.quantile(level, [0.02, 0.98])
-    if high < _LEAST_RANGE * low:
+    if high < _LEAST_RANGE * low or (values - zero < _NEAR_ZERO * level).any():
         return False
     growth = season * (level / level.mean() - 1.0)
     phi = max(phi, 0.0)

@@ -9,8 +9,9 @@ from scipy.linalg import solve_triangular
 from sktime_cpt._base.arrays import Floats, Ints, inner
 from sktime_cpt._input.clock import DAY, WEEK, Clock
 from sktime_cpt._likelihood.design import Design, Term
+from sktime_cpt._likelihood.outline import Outline, OutlineFit
 from sktime_cpt._likelihood.shift_proof import shift_proof_fit
-from sktime_cpt._likelihood.spikes import despiked
+from sktime_cpt._likelihood.spikes import despiked, fits_only_bursts
 from sktime_cpt._terms.cycle import Cycle, Season
 from sktime_cpt._terms.harmonics import (
     best_shape,
@@ -147,7 +148,8 @@ class SeasonFinder:
         seasons, clean, pilot = self._with(forms, kept)
         order = _SWINGING_ORDER if candidate.is_picked else 1
         costs = [one.cost(clean, self._times, order) for one in (pilot, self.pilot)]
-        if costs[0] + candidate.price >= costs[1]:
+        is_false = fits_only_bursts(clean, pilot.terms_mean + pilot.mean)
+        if is_false or costs[0] + candidate.price >= costs[1]:
             return False
         self.seasons, self.clean, self.pilot = seasons, clean, pilot
         return True
@@ -156,20 +158,38 @@ class SeasonFinder:
         self, forms: list[Cycle], others: list[Season]
     ) -> tuple[list[Season], Floats, Pilot]:
         """Fit one more season, and choose its shape around the pilot's changes."""
-        is_chosen = self._harmonics == "auto"
         held = self.terms_mean if len(others) == len(self.seasons) else 0.0
-        season = first_shape(self._values - held, self._times, forms)
-        season = season if is_chosen else stated_shape(season.cycle, self._harmonics)
-        clean, pilot = self._start(self._terms([*others, season]))
-        first = season
-        if is_chosen and not (len(forms) == 1 and season.cycle.is_short):
-            level = clean - pilot.mean - held
-            season = best_shape(level, None, forms, pilot.phi)
-        has_many = len(clean) >= _MANY_CYCLES * season.cycle.length
-        if season[:2] != first[:2] or (pilot.n_changes and not has_many):
+        first = self._stated(first_shape(self._values - held, self._times, forms))
+        clean, pilot = self._start(self._terms([*others, first]))
+
+        def reshaped(level: Floats, forms: list[Cycle], phi: float) -> Season:
+            if self._harmonics != "auto" or (len(forms) == 1 and first.cycle.is_short):
+                return first
+            return best_shape(level - held, self._times, forms, phi)
+
+        season = reshaped(clean - pilot.mean, forms, pilot.phi)
+        n_cycles = len(clean) / season.cycle.length
+        if season[:2] != first[:2] or (pilot.n_changes and n_cycles < _MANY_CYCLES):
             pilot = self._turn(clean, self._terms([*others, season]), pilot)
-        seasons = sorted([*others, season], key=lambda one: one.cycle.length)
-        return seasons, clean, pilot
+        for form in forms[::-1]:
+            if pilot.n_changes < n_cycles:  # more may be a season that the start missed
+                break
+            other = reshaped(clean, [form], pilot.phi)
+            rival = self._from_no_change(clean, self._terms([*others, other]), pilot.phi)
+            if rival.cost(clean, self._times, 1) < pilot.cost(clean, self._times, 1):
+                season, pilot = other, rival
+        return sorted([*others, season], key=lambda one: one.cycle.length), clean, pilot
+
+    def _stated(self, season: Season) -> Season:
+        is_chosen = self._harmonics == "auto"
+        return season if is_chosen else stated_shape(season.cycle, self._harmonics)
+
+    def _from_no_change(self, clean: Floats, terms: tuple[Term, ...], phi: float) -> Pilot:
+        none = np.empty(0, dtype=np.int64)
+        fit = OutlineFit(clean, self._times, Outline(none, none, none), terms, np.array([phi]))
+        start = Design(None, terms).shared(0.0, fit.coefficients)
+        pilot = fit_pilot(clean, self._times, terms, start)
+        return self._turn(clean, terms, pilot) if pilot.n_changes else pilot
 
     def _terms(self, seasons: list[Season]) -> tuple[Term, ...]:
         return (*(one.term for one in needed(seasons)), *self._regressors)

@@ -24,6 +24,8 @@ from sktime_cpt._terms.regressors import RegressorTerm, regressor_term
 from sktime_cpt._terms.scale import grows_with_level
 from sktime_cpt._terms.seasons import SeasonFinder, needed
 
+_LOG_GAIN = 0.1  # in -2 log L for each value: logarithms have to fit plainly better
+
 
 class Request(NamedTuple):
     """What the user asked for."""
@@ -112,8 +114,9 @@ def choose_terms(series: Observations, request: Request) -> Terms:
     clock = series.read_clock()
     terms, finder = _fitted(series.logged() if request.log else series, clock, request)
     if request.log is None and _needs_logarithms(terms, finder):
-        logged = _fitted(series.logged(), clock, request)[0]
-        return logged if logged.seasons else terms
+        logged, other = _fitted(series.logged(), clock, request)
+        if logged.seasons and _cost(logged, other) < _cost(terms, finder) - _LOG_GAIN:
+            return logged
     return terms
 
 
@@ -145,6 +148,15 @@ def _spread_out(steps: Floats) -> Floats:
     counts, room = np.diff(starts), np.diff(steps[is_new], append=np.inf).clip(max=1.0)
     ranks = np.arange(len(steps)) - np.repeat(starts[:-1], counts)
     return np.asarray(steps + ranks * np.repeat(room / counts, counts))
+
+
+def _cost(terms: Terms, finder: SeasonFinder) -> float:
+    """Return the pilot's cost for each value, in the units of X on either scale."""
+    assert finder.pilot is not None
+    series = terms.series
+    cost = finder.pilot.cost(finder.clean, terms.times, 2) / len(series.values)
+    jacobian = float(series.observed(series.raw).mean()) if series.is_log else 0.0
+    return cost + 2.0 * (series.within_precision()[1].log_scale + jacobian)
 
 
 def _needs_logarithms(terms: Terms, finder: SeasonFinder) -> bool:
