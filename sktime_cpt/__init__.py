@@ -16,12 +16,13 @@ from sktime_cpt._detectors.prewhitener import ARPrewhitener
 from sktime_cpt._detectors.raw_tests import CUSUMTest, SCUSUMTest
 from sktime_cpt._detectors.single_change import SingleChangeTest
 from sktime_cpt._detectors.wild_binary_segmentation import WildBinarySegmentation
+from sktime_cpt._network.homogenizer import Homogenizer
 from sktime_cpt._search.penalties import AIC, BIC, MBIC, MDL, FixedCount, Penalty
 from sktime_cpt._workflows.many import detect_many
 from sktime_cpt._workflows.model_selection import ChangepointDistance, WholeSeries
 from sktime_cpt._workflows.path import penalty_path, plot_penalty_path
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AIC",
@@ -35,6 +36,7 @@ __all__ = [
     "CUSUMzTest",
     "ChangepointDistance",
     "FixedCount",
+    "Homogenizer",
     "LikelihoodRatioTest",
     "ModelWarning",
     "PenalizedGA",

@@ -35,21 +35,21 @@ from sktime_cpt._posterior.sums import time_span
 # For each shape, the weights of no change, of one, and of more. A slight shift and a
 # slight trend look alike, and these prefer the shift: missing it is the worse error.
 SHAPE_WEIGHTS = {
-    FLAT: (0.4, 0.12, 0.2),
-    SLOPED: (0.1, 0.04, 0.04),
-    LINES: (0, 0.04, 0.02),
+    FLAT: (0.4, 0.085, 0.2),
+    SLOPED: (0.1, 0.015, 0.025),
+    LINES: (0, 0.045, 0.015),
 }
 # A factor for each further change: lower finds fewer dense, weak shifts. It falls in a
 # long record, whose slow drifts would otherwise be cut into hundreds of slight steps.
 THINNING, LONG_RECORD, LONG_THINNING = 0.95, 500, 3.0
 # Steps tend to share a size, which is learnt. Believing that more finds weak repeated
 # shifts, and misses a lone weak one among large ones.
-SHARED, SIZE_SPREAD, LEAST_SIZE, SIZE_TAIL = 0.9, 0.2, 0.7, 1.1
+SHARED, SIZE_SPREAD, LEAST_SIZE, SIZE_TAIL = 0.94, 0.18, 0.7, 1.1
 ODD_SIZE = 1.5  # the likeliest size of the other steps
-ONWARD = 0.28  # the chance that a shift goes the last one's way; random levels give 1/3
+ONWARD = 0.27  # the chance that a shift goes the last one's way; random levels give 1/3
 # The share of shifts that are gradual, and their likeliest size. More finds more ramps,
 # and takes more swings of slow noise for them.
-GRADUAL, RAMP_SIZE = 0.1, 2.0
+GRADUAL, RAMP_SIZE = 0.08, 2.0
 RAMPS_A_RECORD = 8  # the longest ramp is the record over this: a longer is two bends
 BEND = 3.0  # the likeliest bend, times the harmonic sum of its segments' lengths
 RISE = 3.0  # the scale of a trend's rise over the whole record

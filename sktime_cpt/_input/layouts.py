@@ -1,12 +1,14 @@
-"""Splits tables, arrays and datasets into named series."""
+"""Splits tables, arrays and datasets into named series, and puts them together again."""
 
 import itertools
+import sys
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from sktime_cpt._base.arrays import Floats
 from sktime_cpt._base.params import refuse
 from sktime_cpt._input.containers import (
     as_table,
@@ -39,7 +41,7 @@ def named_series(data: Any, columns: tuple[Any, Any, Any]) -> Named:
         if not data.columns.is_unique:
             repeated = data.columns[data.columns.duplicated()][0]
             raise ValueError(f"data has more than one column named {repeated!r}.")
-        if unnamed and set(data.columns) == {"id", "time", "value"}:
+        if unnamed and is_long_table(data):
             return _split_long_table(data, ("id", "time", "value"))
         if unnamed:
             return list(with_times_in_index(data).items())
@@ -58,6 +60,74 @@ def named_series(data: Any, columns: tuple[Any, Any, Any]) -> Named:
     raise refuse("data", allowed, type(data))
 
 
+def column_names(data: Any) -> list[Any]:
+    """Return those of a pandas, polars or Arrow table; for anything else, none."""
+    if library_of(data) == "polars" and hasattr(data, "collect_schema"):
+        return list(data.collect_schema())
+    if library_of(data) == "pyarrow":
+        return list(getattr(data, "column_names", []))
+    return list(data.columns) if isinstance(data, pd.DataFrame) else []
+
+
+def is_long_table(data: Any) -> bool:
+    """Tell whether a table's columns are those of a long one."""
+    return set(column_names(data)) == {"id", "time", "value"}
+
+
+def with_values(data: Any, names: list[Any], columns: list[Floats]) -> Any:
+    """Return a copy of wide `data`, with new values for the series that it splits into."""
+    library = library_of(data)
+    if library == "xarray":
+        return _xarray_with(data, columns)
+    if isinstance(data, Mapping):
+        pairs = zip(data.items(), columns, strict=True)
+        return {name: _series_with(old, new) for (name, old), new in pairs}
+    if not column_names(data):
+        return np.column_stack(columns)
+    table = as_table(data)
+    if len(columns[0]) < len(table):  # its blank rows had been left out
+        is_kept = table.notna().any(axis=1).to_numpy()
+        is_kept = is_kept | table.index.notna() if table.index.hasnans else is_kept
+        filled = np.full((len(columns), len(table)), np.nan)
+        filled[:, is_kept] = columns
+        columns = list(filled)
+    new = dict(zip(names, columns, strict=True))
+    if library == "pandas":
+        old = (new.get(name, column.array) for name, column in data.items())
+        joined = pd.DataFrame(dict(enumerate(old)), data.index, copy=True)
+        return joined.set_axis(data.columns, axis=1)
+    module = sys.modules[library]
+    if library == "polars":
+        return data.with_columns(
+            module.Series(name, values, nan_to_null=bool(table[name].hasnans))
+            for name, values in new.items()
+        )
+    for name, values in new.items():
+        index = data.column_names.index(name)
+        data = data.set_column(index, name, module.array(values, from_pandas=True))
+    return data
+
+
+def _series_with(old: Any, values: Floats) -> Any:
+    if isinstance(old, pd.Series):
+        return pd.Series(values, old.index, name=old.name)
+    if isinstance(old, pd.DataFrame):
+        return pd.DataFrame(values, old.index, old.columns)
+    return values
+
+
+def _xarray_with(data: Any, columns: list[Floats]) -> Any:
+    time, waiting, changed = time_dimension(data), iter(columns), {}
+    for prefix, array in _variables(data, time):
+        turned = array.transpose(..., time)
+        rows = list(itertools.islice(waiting, array.size // array.sizes[time]))
+        new = turned.copy(data=np.reshape(rows, turned.shape)).transpose(*array.dims)
+        if not prefix:
+            return new
+        changed[prefix[0]] = new
+    return data.assign(changed)
+
+
 def _without_blanks(table: pd.DataFrame) -> pd.DataFrame:
     """Drop what trailing separators leave. An empty column with a name is a series."""
     nameless = [name for name in table if str(name).startswith("Unnamed: ")]
@@ -65,22 +135,24 @@ def _without_blanks(table: pd.DataFrame) -> pd.DataFrame:
     return without_blank_rows(table.drop(columns=empty)) if table.size else table
 
 
+def _variables(data: Any, time: Any) -> list[tuple[tuple[Any, ...], Any]]:
+    """Return the arrays that hold series, each with the start of its series' names."""
+    if not hasattr(data, "data_vars"):
+        return [((), data)]
+    bounds = {one.attrs.get("bounds") for one in data.coords.values()}
+    return [
+        ((name,), array)
+        for name, array in data.data_vars.items()
+        if time in array.dims and name not in bounds and array.dtype.kind not in "mM"
+    ]
+
+
 def _split_xarray(data: Any, time_name: Any) -> Named:
     """Name each series by its variable, if there are variables, and its labels."""
     time = time_dimension(data, time_name)
     times = coordinate(data, time) if time_name is None else data[time_name].to_index()
-    arrays = [((), data)]
-    if hasattr(data, "data_vars"):
-        bounds = {one.attrs.get("bounds") for one in data.coords.values()}
-        arrays = [
-            ((name,), array)
-            for name, array in data.data_vars.items()
-            if time in array.dims
-            and name not in bounds
-            and array.dtype.kind not in "mM"
-        ]
     named = []
-    for prefix, array in arrays:
+    for prefix, array in _variables(data, time):
         others = [dimension for dimension in array.dims if dimension != time]
         cells = itertools.product(*(coordinate(array, d).tolist() for d in others))
         rows = array.transpose(*others, time).to_numpy().reshape(-1, len(times))

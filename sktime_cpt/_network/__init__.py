@@ -1,0 +1,1 @@
+"""A network of stations, each judged against its neighbours."""

@@ -1,0 +1,317 @@
+"""The transformer that removes each station's own breaks from a network."""
+
+import warnings
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from sklearn import get_config
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+from tqdm.auto import tqdm
+
+from sktime_cpt._base.arrays import Floats, Ints
+from sktime_cpt._base.params import check_flag, check_integer, check_number, refuse
+from sktime_cpt._base.warning import ModelWarning
+from sktime_cpt._detectors.penalized_ga import PenalizedGA
+from sktime_cpt._input.layouts import column_names, with_values
+from sktime_cpt._network.reporting import (
+    station_table,
+    warn_of_what_is_left,
+)
+from sktime_cpt._network.stations import Timeline, read_stations, split_stations
+from sktime_cpt._network.turns import PRICES, find_breaks
+from sktime_cpt._report.drawing import draw_series
+from sktime_cpt._report.tables import COLUMNS
+from sktime_cpt._workflows.many import detect_many
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_FEWEST_VALUES = 10  # that a station shares with its reference, to be judged at all
+
+
+def _default_detector() -> PenalizedGA:
+    # It runs on every station several times, and the joint fit mends a near miss.
+    return PenalizedGA("bic", order=1, max_generations=1)
+
+
+class Homogenizer(TransformerMixin, BaseEstimator):
+    """Remove each station's own breaks, and keep what the stations share.
+
+    A break, such as a move of the station, shows against a weighted mean of its
+    neighbours, who share its weather. The neighbours are found from the data, so no
+    coordinates are needed. A change that most stations make at once cannot be seen.
+
+    Parameters
+    ----------
+    detector : estimator, optional
+        Finds the breaks in a station less its reference. By default,
+        ``PenalizedGA("bic", order=1, max_generations=1)``.
+    n_neighbors : int, default=10
+        The most stations in a reference.
+    n_jobs : int, optional
+        The number of workers, as in `detect_many`. The result does not depend on it.
+    progress : bool, default=False
+        Whether to show a progress bar.
+
+    Attributes
+    ----------
+    changepoints_ : dict
+        For each station, the first row of each new level.
+    weights_ : pandas.DataFrame
+        A row for each station: the weights of the others in its reference.
+    adjustments_ : pandas.DataFrame
+        What `transform` adds to each row of each station.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> from sktime_cpt import Homogenizer
+    >>> rng = np.random.default_rng(0)
+    >>> weather = 2 * rng.normal(size=(100, 1)) + 0.2 * rng.normal(size=(100, 5))
+    >>> stations = pd.DataFrame(weather, range(1921, 2021), list("abcde"))
+    >>> stations.loc[1980:, "c"] += 1
+    >>> Homogenizer().fit(stations).summary()[["series", "time", "shift"]].round(1)
+      series  time  shift
+    0      c  1980    1.0
+    """
+
+    def __init__(
+        self,
+        detector: Any = None,
+        *,
+        n_neighbors: int = 10,
+        n_jobs: int | None = None,
+        progress: bool = False,
+    ) -> None:
+        self.detector = detector
+        self.n_neighbors = n_neighbors
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. The default detector's, such as ``detector__penalty``, work too.
+
+        Parameters
+        ----------
+        **params
+            Names and values.
+
+        Returns
+        -------
+        self
+            The transformer.
+        """
+        nested = any(name.startswith("detector__") for name in params)
+        if nested and params.get("detector", self.detector) is None:
+            params["detector"] = _default_detector()
+        super().set_params(**params)
+        return self
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Find every station's breaks.
+
+        Parameters
+        ----------
+        X : table, mapping, xarray object or 2-D array
+            Three or more stations, with time down the rows. Values may be missing.
+        y : optional
+            Ignored.
+
+        Returns
+        -------
+        self
+            The fitted transformer.
+        """
+        n_neighbors = check_integer("n_neighbors", self.n_neighbors, 1)
+        is_shown, stations = check_flag("progress", self.progress), read_stations(X)
+        clock, names = stations.read_clock(), stations.names
+        with tqdm(total=len(PRICES), unit="turn", disable=not is_shown) as bar:
+
+            def detect(differences: Floats) -> list[Ints]:
+                found = self._detect(names, differences)
+                bar.update()
+                return found
+
+            references, fit = find_breaks(stations.values, clock, n_neighbors, detect)
+        warn_of_what_is_left(stations, references)
+        index = pd.Index(names, tupleize_cols=False)
+        self.changepoints_ = dict(zip(names, fit.breaks, strict=True))
+        self.weights_ = pd.DataFrame(references.weights.toarray(), index, index)
+        adjustments = fit.levels[:, -1:] - fit.levels
+        self.adjustments_ = pd.DataFrame(adjustments.T, stations.labels, index)
+        self._differences = pd.DataFrame(fit.differences.T, stations.labels, index)
+        owns = np.cumsum([len(rows) for rows in fit.breaks])[:-1]
+        errors = np.split(np.sqrt(fit.variances()), owns)
+        self._errors = dict(zip(names, errors, strict=True))
+        self._timeline = Timeline.of(stations, clock)
+        self._columns = column_names(X) or names
+        self.n_features_in_ = len(self._columns)
+        vars(self).pop("feature_names_in_", None)
+        if all(isinstance(name, str) for name in self._columns):
+            self.feature_names_in_ = np.array(self._columns, dtype=object)
+        return self
+
+    def _detect(self, names: list[Any], differences: Floats) -> list[Ints]:
+        """Run the detector on each station's differences, without their gaps."""
+        detector = _default_detector() if self.detector is None else self.detector
+        columns = (pd.Series(row).dropna() for row in differences)
+        named = zip(names, columns, strict=True)
+        series = {name: one for name, one in named if len(one) >= _FEWEST_VALUES}
+        with warnings.catch_warnings():  # they would speak of series that nobody gave
+            warnings.simplefilter("ignore", ModelWarning)
+            table = detect_many(detector, series, n_jobs=self.n_jobs)
+        found: dict[Any, list[int]] = {name: [] for name in names}
+        for name, row in zip(table["series"], table["time"], strict=True):
+            found[name].append(row)
+        return [np.array(rows, dtype=np.int64) for rows in found.values()]
+
+    def transform(self, X: Any) -> Any:
+        """Bring each station to its latest level.
+
+        Parameters
+        ----------
+        X : table, mapping, xarray object or 2-D array
+            Any of the fitted stations, at any times: shifts that were found in monthly
+            means also adjust daily values.
+
+        Returns
+        -------
+        table
+            Of the kind that was given. Missing values stay missing, and outliers stay.
+        """
+        check_is_fitted(self)
+        named = self._known_stations(X)
+        adjusted, labels, rows = [], None, np.empty(0, dtype=np.int64)
+        for name, column in named:
+            if labels is None or not column.index.equals(labels):
+                labels, rows = column.index, self._timeline.rows_of(column.index)
+            adjusted.append(column.to_numpy() + self.adjustments_[name].to_numpy()[rows])
+        return with_values(X, [name for name, _ in named], adjusted)
+
+    def _known_stations(self, X: Any) -> list[tuple[Any, pd.Series]]:
+        """Return the stations of `X`, which must be ones that were fitted."""
+        named, fitted = split_stations(X), list(self.changepoints_)
+        if not (hasattr(X, "keys") or hasattr(X, "dims") or column_names(X)):
+            if len(named) != len(fitted):  # an array's stations go by their order
+                raise ValueError(
+                    f"X has {len(named)} features, but Homogenizer is expecting "
+                    f"{len(fitted)} features as input."
+                )
+            return [(name, one) for name, (_, one) in zip(fitted, named, strict=True)]
+        for name, _ in named:
+            if name not in self.changepoints_:
+                raise ValueError(f"X has the station {name!r}, which was not seen in fit.")
+        output = getattr(self, "_sklearn_output_config", {})
+        is_renamed = output.get("transform", get_config()["transform_output"]) != "default"
+        if is_renamed and column_names(X) not in ([], self._columns):
+            raise ValueError(
+                "After set_output, X must have the columns seen in fit, in that order."
+            )
+        return named
+
+    def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
+        """Name the output's columns, which are those of the input.
+
+        Parameters
+        ----------
+        input_features : array-like of str, optional
+            The input's names, if they are not the ones seen in `fit`.
+
+        Returns
+        -------
+        ndarray of str
+            The names; "x0", "x1" and so on if the input had none.
+        """
+        check_is_fitted(self)
+        own = getattr(self, "feature_names_in_", None)
+        if input_features is None:
+            plain = [f"x{k}" for k in range(self.n_features_in_)]
+            return np.array(plain if own is None else own, dtype=object)
+        if own is not None and list(input_features) != list(own):
+            raise ValueError("input_features is not equal to feature_names_in_.")
+        if len(input_features) != self.n_features_in_:
+            raise ValueError(f"input_features should have length equal to {self.n_features_in_}.")
+        return np.array(input_features, dtype=object)
+
+    def summary(self, confidence: float = 0.95) -> pd.DataFrame:
+        """Tabulate the breaks, with intervals for their positions and sizes.
+
+        Parameters
+        ----------
+        confidence : float, default=0.95
+            The level of both intervals.
+
+        Returns
+        -------
+        DataFrame
+            A row per break, with ``series`` and then the columns of
+            `PenalizedGA.summary`. The means are of the station less its reference.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from sktime_cpt import Homogenizer
+        >>> rng = np.random.default_rng(0)
+        >>> stations = 2 * rng.normal(size=(100, 1)) + 0.2 * rng.normal(size=(100, 5))
+        >>> stations[60:, 2] += 1
+        >>> Homogenizer().fit(stations).summary()[["series", "position"]]
+           series  position
+        0       2        60
+        """
+        check_is_fitted(self)
+        confidence = check_number("confidence", confidence, 0, 1)
+        tables = [
+            self._station(name, confidence)[1].assign(series=[name] * len(rows))
+            for name, rows in self.changepoints_.items()
+            if len(rows)
+        ]
+        columns = ["series", *COLUMNS]
+        if not tables:
+            return pd.DataFrame(columns=columns)
+        return pd.concat(tables, ignore_index=True)[columns]
+
+    def plot(self, station: Hashable, ax: "Axes | None" = None) -> "Axes":
+        """Draw a station less its reference, with its levels and its breaks.
+
+        Parameters
+        ----------
+        station : label
+            The station's name.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from sktime_cpt import Homogenizer
+        >>> rng = np.random.default_rng(0)
+        >>> stations = 2 * rng.normal(size=(100, 1)) + 0.2 * rng.normal(size=(100, 5))
+        >>> Homogenizer().fit(stations).plot(2).get_ylabel()
+        '2 less its reference'
+        """
+        check_is_fitted(self)
+        if station not in self.changepoints_:
+            raise refuse("station", "one that was seen in fit", station)
+        if self._differences[station].count() < _FEWEST_VALUES:
+            raise ValueError(f"Station {station!r} has no reference to be drawn against.")
+        return draw_series(ax, *self._station(station, 0.95), 0.95)[0]
+
+    def _station(self, name: Any, confidence: float) -> Any:
+        differences = self._differences[name].rename(f"{name} less its reference")
+        rows, errors = self.changepoints_[name], self._errors[name]
+        return station_table(differences, rows, errors, confidence)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags

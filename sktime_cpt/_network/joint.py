@@ -1,0 +1,103 @@
+"""The levels of all stations at once, given their breaks.
+
+In each of a station's segments, the station less its reference has to average its level
+less that of the reference. With least-variance weights these are the equations of
+generalised least squares, and they are sparse.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from sktime_cpt._base.arrays import Floats, Ints, inner
+
+# In values: how firmly a shift, and a level, is held at zero where the data are silent.
+_SHIFT_RIDGE, _LEVEL_RIDGE = 1e-3, 1e-8
+_CHUNK = 500  # shifts whose variances are solved for at once
+
+
+class References:
+    """The stations' anomalies, and the weighted means of their neighbours."""
+
+    def __init__(self, anomalies: Floats, weights: sparse.csr_array) -> None:
+        """`anomalies` are [station, row], with NaN in the gaps."""
+        self.anomalies, self.weights = anomalies, weights
+        self.present = ~np.isnan(anomalies)
+        totals = weights @ self.present.astype(np.float64)
+        self.covered = self.present & (totals > 0.0)
+        # The neighbours that are present share the whole weight.
+        self.shares = np.divide(1.0, totals, out=np.zeros_like(totals), where=self.covered)
+
+    def differences(self, levels: Floats | float = 0.0) -> Floats:
+        """Return each station less its reference, whose stations are less `levels`."""
+        others = self.weights @ np.where(self.present, self.anomalies - levels, 0.0)
+        return np.where(self.covered, self.anomalies - others * self.shares, np.nan)
+
+
+class JointFit:
+    """Every segment's level."""
+
+    def __init__(self, references: References, breaks: list[Ints]) -> None:
+        self.breaks, n_rows = breaks, references.anomalies.shape[1]
+        self._starts = [np.append(0, rows) for rows in breaks]
+        self._first = np.cumsum([0, *map(len, self._starts)])  # of each station's segments
+        self._counts = self._by_segment(references.covered)
+        # Each break's segment before it; the one after is the next.
+        self._before = np.delete(np.arange(self._first[-1]), self._first[1:] - 1)
+        size = self._first[-1]
+        identity = sparse.eye_array(size, format="csr")
+        self._contrasts = identity[self._before + 1] - identity[self._before]
+        system = sparse.diags_array(self._counts + _LEVEL_RIDGE) - self._overlaps(references)
+        system += _SHIFT_RIDGE * self._contrasts.T @ self._contrasts
+        self._solve = splu(system.tocsc()).solve
+        means = self._solve(self._by_segment(np.nan_to_num(references.differences())))
+        lengths = np.concatenate([np.diff(s, append=n_rows) for s in self._starts])
+        self.levels = np.repeat(means, lengths).reshape(-1, n_rows)
+        self.shifts = self._contrasts @ means  # station by station
+        self.differences = references.differences(self.levels)
+        self.residuals = self.differences - self.levels
+        self._noise = np.array([_long_run_variance(row) for row in self.residuals])
+
+    def _by_segment(self, values: np.ndarray) -> Floats:
+        parts = zip(values, self._starts, strict=True)
+        return np.concatenate([np.add.reduceat(*part, dtype=np.float64) for part in parts])
+
+    def _overlaps(self, references: References) -> sparse.coo_array:
+        """Return the weight that each segment's reference puts on each other segment."""
+        weights, size = references.weights.tocoo(), self._first[-1]
+        rows, columns, totals = ([np.empty(0, dtype=np.int64)] for _ in range(3))
+        for own, other, weight in zip(*weights.coords, weights.data, strict=True):
+            starts = np.sort(np.concatenate([self._starts[own], self.breaks[other]]))
+            shares = references.shares[own] * references.present[other]
+            is_piece = np.append(starts[1:] > starts[:-1], True)
+            totals.append(weight * np.add.reduceat(shares, starts) * is_piece)
+            for station, segments in ((own, rows), (other, columns)):
+                passed = self.breaks[station].searchsorted(starts, "right")
+                segments.append(self._first[station] + passed)
+        cells = np.concatenate(rows), np.concatenate(columns)
+        return sparse.coo_array((np.concatenate(totals), cells), (size, size))
+
+    def _segment_variances(self) -> Floats:
+        return np.repeat(self._noise, np.diff(self._first))
+
+    def own_variances(self) -> Floats:
+        """Return each shift's variance, if the neighbours' levels were known."""
+        variances = self._segment_variances() / np.maximum(self._counts, 1e-9)
+        return np.asarray(variances[self._before] + variances[self._before + 1])
+
+    def variances(self) -> Floats:
+        """Return each shift's variance, with the doubt about all other levels."""
+        found, noise = np.empty(len(self.shifts)), self._segment_variances()[:, None]
+        for first in range(0, len(found), _CHUNK):
+            contrasts = self._contrasts[first : first + _CHUNK].toarray().T
+            found[first : first + _CHUNK] = (contrasts * self._solve(noise * contrasts)).sum(0)
+        return np.maximum(found, self.own_variances())
+
+
+def _long_run_variance(residuals: Floats) -> float:
+    """Return N times the variance of a mean, for AR(1) noise that is not negative."""
+    values = residuals[~np.isnan(residuals)]
+    if not (squares := inner(values, values)):
+        return 0.0
+    phi = min(max(inner(values[1:], values[:-1]) / squares, 0.0), 0.99)
+    return squares / len(values) * (1.0 + phi) / (1.0 - phi)

@@ -1,0 +1,92 @@
+"""Each station's reference: its neighbours, and the weights that cancel its weather.
+
+All is judged on the differences from row to row, which a break touches only once.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import nnls
+
+from sktime_cpt._base.arrays import Flags, Floats, Ints
+
+_LEAST_OVERLAP = 10  # differences that two stations share
+_LEAST_CORRELATION = 0.3
+_LEAST_SCORE = 3.0  # standard errors of that correlation
+_TALLEST = 4.0  # deviations: breaks and outliers are cut to this
+_DUPLICATE = 0.02  # of the variance against the station's usual neighbour
+_SHORTLIST = 3  # times n_neighbors: the stations that are looked at closely
+_EVEN_SHARE = 0.1  # of the weight is spread evenly, to serve when the best are missing
+_WORTH_COVERING = 5  # rows that a farther station must add, to displace a nearer one
+
+
+class _Pairs(NamedTuple):
+    """What each pair of stations shares."""
+
+    rises: Floats  # [station, row], with NaN in the gaps
+    variances: Floats  # of the difference of the pair's rises; infinite if unrelated
+
+
+def reference_weights(anomalies: Floats, n_neighbors: int) -> sparse.csr_array:
+    """Return a row of weights for each station: they sum to one, or else are all zero."""
+    pairs, present = _pairs(anomalies), ~np.isnan(anomalies)
+    weights = sparse.lil_array((len(anomalies), len(anomalies)))
+    for station, variances in enumerate(pairs.variances):
+        ranked = np.argsort(variances)[: np.isfinite(variances).sum()]
+        if len(ranked):
+            usual = np.median(variances[ranked[: _SHORTLIST * n_neighbors]])
+            ranked = ranked[variances[ranked] >= _DUPLICATE * usual]
+            chosen = _covering(present, station, ranked, n_neighbors)
+            apart = pairs.rises[station] - pairs.rises[chosen]
+            weights[station, chosen] = _least_variance(apart)
+    return weights.tocsr()
+
+
+def clipped(rows: Floats) -> Floats:
+    """Cut each row's tails. Its gaps become zeros."""
+    sizes = np.sort(np.abs(rows), axis=1)  # gaps come last
+    counts = np.count_nonzero(~np.isnan(rows), axis=1)
+    upper = sizes[np.arange(len(rows)), 9 * np.maximum(counts - 1, 0) // 10]
+    reach = np.where(upper > 0.0, _TALLEST * upper / 1.64, np.inf)[:, None]
+    return np.nan_to_num(np.clip(rows, -reach, reach))
+
+
+def _pairs(anomalies: Floats) -> _Pairs:
+    rises = np.diff(anomalies, axis=1)
+    present, known = (~np.isnan(rises)).astype(np.float64), clipped(rises)
+    overlaps, products = present @ present.T, known @ known.T
+    squares = (known * known) @ present.T  # of one station, where the other is present
+    with np.errstate(divide="ignore", invalid="ignore"):
+        correlations = products / np.sqrt(squares * squares.T)
+        variances = np.maximum(squares + squares.T - 2.0 * products, 0.0) / overlaps
+        least = np.maximum(_LEAST_CORRELATION, _LEAST_SCORE / np.sqrt(overlaps))
+    is_related = (overlaps >= _LEAST_OVERLAP) & (correlations >= least)
+    np.fill_diagonal(is_related, False)
+    return _Pairs(rises, np.where(is_related, variances, np.inf))
+
+
+def _covering(present: Flags, station: int, ranked: Ints, count: int) -> Ints:
+    """Return the nearest, but for farther ones that alone cover some of the record."""
+    needed, bare = [], present[station].copy()
+    for rank, other in enumerate(ranked):
+        if len(needed) == count or np.count_nonzero(bare) < _WORTH_COVERING:
+            break
+        if np.count_nonzero(bare & present[other]) >= _WORTH_COVERING:
+            needed.append(rank)
+            bare &= ~present[other]
+    return ranked[list(dict.fromkeys([*needed, *range(len(ranked))]))[:count]]
+
+
+def _least_variance(apart: Floats) -> Floats:
+    """Return the positive weights, summing to one, that make these rows vary least."""
+    known = clipped(apart)
+    known /= np.sqrt(np.count_nonzero(~np.isnan(apart), axis=1))[:, None]
+    covariance = known @ known.T
+    variances = np.diag(covariance) + 1e-12 * covariance.max() + 1e-300
+    covariance = (covariance + np.diag(0.02 * variances)) / variances.min()
+    # With C = LL', the least of v'Cv - 2 sum(v) is a least-squares problem.
+    lower = np.linalg.cholesky(covariance)
+    best = nnls(lower.T, np.linalg.solve(lower, np.ones(len(lower))))[0]
+    even = variances.min() / variances
+    return np.asarray((1 - _EVEN_SHARE) * best / best.sum() + _EVEN_SHARE * even / even.sum())

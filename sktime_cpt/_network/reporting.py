@@ -1,0 +1,64 @@
+"""What a user reads of a network: a station's table of breaks, and what was left alone."""
+
+import numpy as np
+import pandas as pd
+
+from sktime_cpt._base.arrays import Floats, Ints, as_bounds
+from sktime_cpt._base.params import Order
+from sktime_cpt._base.warning import ModelWarning, warn
+from sktime_cpt._input.series import read_series
+from sktime_cpt._likelihood.design import Design
+from sktime_cpt._likelihood.intervals import position_intervals
+from sktime_cpt._likelihood.model import fit_model
+from sktime_cpt._network.joint import References
+from sktime_cpt._network.stations import Stations
+from sktime_cpt._noise.treatment import Treatment
+from sktime_cpt._report.findings import Findings, fit_levels
+from sktime_cpt._report.tables import tabulate_changes
+
+_SHORTEST_STRETCH = 5  # values in a row with no neighbour: fewer could hide no break
+
+
+def station_table(
+    differences: pd.Series, breaks: Ints, errors: Floats, confidence: float
+) -> tuple[Findings, pd.DataFrame]:
+    """Return the fit of a station less its reference, and the table of its breaks."""
+    series = read_series(differences, "omit")
+    observed = breaks if series.rows is None else np.searchsorted(series.rows, breaks)
+    bounds = as_bounds(observed, len(series.values))
+    # Plain means are the joint fit's levels; the positions allow for correlation.
+    white, red = (fit_model(series.values, Design(), bounds, Order(p)) for p in (0, 1))
+    findings = fit_levels(Treatment.none(series), white, None, is_gaussian=True)
+    intervals = position_intervals(red, confidence)
+    errors = errors / series.units.difference(1.0)
+    return findings, tabulate_changes(findings, intervals, errors, confidence)
+
+
+def warn_of_what_is_left(stations: Stations, references: References) -> None:
+    """Name the stations, and the stretches, that had no reference."""
+    alone, stretches = [], []
+    for name, present, covered in zip(
+        stations.names, references.present, references.covered, strict=True
+    ):
+        if not covered.any():
+            alone.append(repr(name))
+            continue
+        rows = np.flatnonzero(present)
+        edges = np.flatnonzero(np.diff(~covered[rows], prepend=False, append=False))
+        firsts, stops = edges[::2], edges[1::2]
+        if len(edges) and (stops - firsts).max() >= _SHORTEST_STRETCH:
+            longest = (stops - firsts).argmax()
+            first, last = stations.labels[rows[[firsts[longest], stops[longest] - 1]]]
+            stretches.append(f"{name!r} from {first} to {last}")
+    if alone:
+        warn(
+            "These stations have too little overlap or correlation with any other, and "
+            f"are left as they are: {', '.join(alone)}.",
+            ModelWarning,
+        )
+    if stretches:
+        warn(
+            "No neighbour covers these stretches, so any breaks in them are left as "
+            f"they are: {', '.join(stretches)}.",
+            ModelWarning,
+        )
