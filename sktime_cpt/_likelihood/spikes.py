@@ -49,10 +49,15 @@ def bridged(values: Floats, times: Floats) -> Floats:
     is_spike = apart > reach
     mended = np.where(is_spike, medians, values)
     is_spike[[0, -1]] = False
-    between = np.interp(times[is_spike], times[~is_spike], mended[~is_spike])
-    # Beside a step, the median keeps to one side of it.
-    is_near = np.abs(between - medians[is_spike]) < reach / 3
-    mended[is_spike] = np.where(is_near, between, medians[is_spike])
+    rows, kept = np.flatnonzero(is_spike), np.flatnonzero(~is_spike)
+    after = np.searchsorted(kept, rows)
+    sides = mended[[kept[after - 1], kept[after]]]
+    between = np.interp(times[rows], times[kept], mended[kept])
+    # Beside a step, the median keeps to one side. A mere overshoot is part of the step.
+    step = np.abs(sides[1] - sides[0])
+    mended[rows] = np.where(np.abs(between - medians[rows]) < reach / 3, between, medians[rows])
+    is_overshoot = np.abs(values[rows] - sides).min(axis=0) < step
+    mended[rows[is_overshoot]] = values[rows[is_overshoot]]
     return mended
 
 

@@ -1,5 +1,7 @@
 """The main run of the sampler, and the one segmentation that sums it up."""
 
+import math
+
 import numpy as np
 
 from sktime_cpt._base.arrays import Floats
@@ -14,6 +16,7 @@ _LEAST_BATCHES, _MOST_BATCHES = 2, 5  # more only while the count is in doubt
 _MOST_EDITS = 6_000_000
 _CLEAR_LEAD = 0.65  # the share of a batch that settles the count
 _STRAY = 0.4  # a change less probable than this is not reported
+_DWARFED = 0.1  # of the largest change
 _SURELY_GRADUAL = 0.8  # of a change's draws: below this it is reported as a step
 _POLISH_SWEEPS = 40
 
@@ -25,8 +28,10 @@ def average(
     side = np.sign(values[np.abs(values).argmax()]) or 1.0  # so that -X mirrors X
     chain, explanations = explain(side * values, times, scope, rng)
     record = _sample(chain, explanations)
-    draws = Draws.of(record)
     answer = _polish(chain, _likeliest(record))
+    draws = Draws.of(record)
+    least = _least_shift(answer, chain.sizes(answer))
+    draws = draws.keep((draws.kinds != at.OF_LEVEL) | (np.abs(draws.shifts) >= least))
     is_sure = np.array([len(rows) for rows in draws.matches(answer.positions)])
     is_sure = is_sure >= _STRAY * draws.n_draws
     if is_sure.any() and not is_sure.all():
@@ -69,6 +74,12 @@ def _likeliest(record: Record) -> State:
     for values in (shapes, record.counts):
         chosen &= values == np.bincount(values[chosen]).argmax()
     return state_at(record, int(np.where(chosen, record.totals, -np.inf).argmax()))
+
+
+def _least_shift(state: State, sizes: Floats) -> float:
+    """Return the size below which a shift is lost both in the noise and in the plot."""
+    sigma = math.exp(state.parameters[at.LOG_SIGMA])
+    return float(min(sigma, _DWARFED * sizes.max(initial=0.0)))
 
 
 def _polish(chain: Chain, state: State) -> State:

@@ -69,7 +69,8 @@ def make_parameters(
 ) -> Floats:
     """Return parameters with a middling shared size, and room for `order` AR terms."""
     parameters = np.zeros(at.ANGLES + order)
-    parameters[: at.COMMON_SLOPE] = shape, math.log(variance) / 2, math.log(2 * LEAST_SIZE)
+    parameters[: at.LOG_SIZE] = shape, math.log(variance) / 2
+    parameters[[at.LOG_SIZE, at.LIKENESS]] = math.log(2 * LEAST_SIZE), math.pi / 4
     # An exact zero would leave the slope or an AR term out of the model.
     parameters[at.COMMON_SLOPE] = (slope + 1e-300) * (shape == at.SLOPED)
     angles = np.arcsin(np.clip(pacf, -_MOST_PACF, _MOST_PACF))
@@ -126,7 +127,7 @@ class Chain:
         deviation = math.exp(parameters[at.LOG_SIGMA]) / gain
         span = sums[-2, TIME] - sums[0, TIME]
         slope_error = deviation * math.sqrt(12.0 / size) / span
-        errors[: at.ANGLES] = 0.0, errors[0] / math.sqrt(2.0), 0.3, slope_error
+        errors[: at.ANGLES] = 0.0, errors[0] / math.sqrt(2.0), 0.3, 0.3, slope_error
         return errors
 
     def weigh(self, state: State) -> float:
@@ -155,8 +156,9 @@ class Chain:
         """
         width, records = len(start.parameters), []
         anchors = anchors or (np.empty((0, 2, width)), np.empty(0, dtype=np.int64))
-        steps = 1.2 * self.errors((scale or start).parameters) / math.sqrt(width - 2)
-        steps[at.LOG_SIZE] = 0.2
+        n_moving = 2 + len((scale or start).pacf)
+        steps = 1.2 * self.errors((scale or start).parameters) / math.sqrt(n_moving)
+        steps[[at.LOG_SIZE, at.LIKENESS]] = 0.2, 0.3
         aims = Proposals(*self._aims, steps, *anchors)
         batch = max(_EDITS_PER_CALL // max(n_edits, 1), 1)
         for done in range(0, n_sweeps, batch):

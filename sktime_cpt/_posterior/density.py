@@ -8,7 +8,8 @@ from sktime_cpt._base.compiling import subkernel
 from sktime_cpt._posterior.links import link
 from sktime_cpt._posterior.prior import (
     change_density,
-    direction_factor,
+    context_factor,
+    sizes_of,
     parameters_prior,
     slope_density,
 )
@@ -17,7 +18,6 @@ from sktime_cpt._posterior.segments import (
     LINES,
     LINK,
     LOG_SIGMA,
-    LOG_SIZE,
     OWN,
     SHAPE,
     START,
@@ -60,7 +60,7 @@ def weigh(
             return -math.inf
     sigma = math.exp(parameters[LOG_SIGMA])
     variance, unit = sigma * sigma, sigma / filters[0, 0]
-    sizes, total = (unit, unit * math.exp(parameters[LOG_SIZE])), 0.0
+    sizes, total = sizes_of(parameters, filters), 0.0
     for index in range(first, last + 2):
         row, squares, factor = rows[index], 0.0, 1.0
         if index < last:
@@ -84,7 +84,8 @@ def weigh(
                     sums, estimate, sizes, target.longest_ramp, old, row
                 )
                 row[LINK] = exponent + math.log(factor * (row[STOP] - row[START]))
-            row[WEIGHT] = row[LINK] + math.log(direction_factor(parameters[SHAPE], old, row))
+            context = context_factor(parameters[SHAPE], sizes, sigma, old, row)
+            row[WEIGHT] = row[LINK] + math.log(context)
         total += row[WEIGHT]
         if row[STOP] == size:
             break

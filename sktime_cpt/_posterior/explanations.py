@@ -155,6 +155,7 @@ def _describe(chain: Chain, start: State) -> Explanation:
     scales[at.COMMON_SLOPE :] *= best.parameters[at.COMMON_SLOPE :] != 0.0
     if not count:  # nothing speaks of the size of shifts
         centre[at.LOG_SIZE], scales[at.LOG_SIZE] = 0.4, 1.0
+        centre[at.LIKENESS], scales[at.LIKENESS] = math.pi / 4, 0.3
     firsts, lasts = record.changes[:, :count, at.FIRST], record.changes[:, :count, at.START]
     places = np.stack([(firsts + lasts) // 2, lasts - firsts + 1], axis=2)
     places = places.reshape(len(firsts), 2 * count)

@@ -5,6 +5,7 @@ in standard deviations of the noise.
 """
 
 import math
+from typing import TypeAlias
 
 import numpy as np
 from scipy.special import gammaln
@@ -19,7 +20,9 @@ from sktime_cpt._posterior.segments import (
     FLAT,
     HEIGHT,
     KIND,
+    LIKENESS,
     LINES,
+    LOG_SIGMA,
     LOG_SIZE,
     OF_BOTH,
     OF_LEVEL,
@@ -35,21 +38,29 @@ from sktime_cpt._posterior.sums import time_span
 # For each shape, the weights of no change, of one, and of more. A slight shift and a
 # slight trend look alike, and these prefer the shift: missing it is the worse error.
 SHAPE_WEIGHTS = {
-    FLAT: (0.4, 0.085, 0.2),
-    SLOPED: (0.1, 0.015, 0.025),
-    LINES: (0, 0.045, 0.015),
+    FLAT: (0.4, 0.3, 0.36),
+    SLOPED: (0.05, 0.009, 0.01),
+    LINES: (0, 0.04, 0.006),
 }
-# A factor for each further change: lower finds fewer dense, weak shifts. It falls in a
-# long record, whose slow drifts would otherwise be cut into hundreds of slight steps.
-THINNING, LONG_RECORD, LONG_THINNING = 0.95, 500, 3.0
-# Steps tend to share a size, which is learnt. Believing that more finds weak repeated
-# shifts, and misses a lone weak one among large ones.
-SHARED, SIZE_SPREAD, LEAST_SIZE, SIZE_TAIL = 0.94, 0.18, 0.7, 1.1
-ODD_SIZE = 1.5  # the likeliest size of the other steps
-ONWARD = 0.27  # the chance that a shift goes the last one's way; random levels give 1/3
-# The share of shifts that are gradual, and their likeliest size. More finds more ramps,
+# Each further change costs this much log prior for each e-fold of a record beyond the
+# long one, up to a limit. Slow drifts would otherwise be cut into many slight steps.
+LONG_RECORD, THINNING, MOST_THINNING = 800, 4.0, 16.0
+# Beyond so many changes each costs this much more: dense, faint ones are mostly noise.
+MANY, CROWDING = 10, 0.8
+# Steps have a typical size, which is learnt: Pareto's law from the least size up.
+LEAST_SIZE, SIZE_TAIL = 0.7, 1.1
+# How alike they are is learnt too. At one extreme they are of any size and direction.
+# At the other they are within this spread of the typical size, and turn back.
+MOST_ALIKE, SIZE_SPREAD, LEAST_ONWARD = 0.98, 0.13, 0.08
+ODD_SIZE = 1.2  # times the typical size: the likeliest size of unalike steps
+# Slow noise swings like a lone shift of up to this many innovations. The odds on such a
+# first change fall with the innovations' share of the noise's variance.
+SWING = 4.0
+# A walk has no deviation to measure sizes in, so the unit is at most this many innovations.
+LARGEST_UNIT = 4.0
+# The share of unalike shifts that are gradual, and their likeliest size. More finds more ramps,
 # and takes more swings of slow noise for them.
-GRADUAL, RAMP_SIZE = 0.08, 2.0
+GRADUAL, RAMP_SIZE = 0.4, 2.0
 RAMPS_A_RECORD = 8  # the longest ramp is the record over this: a longer is two bends
 BEND = 3.0  # the likeliest bend, times the harmonic sum of its segments' lengths
 RISE = 3.0  # the scale of a trend's rise over the whole record
@@ -57,6 +68,9 @@ KIND_CHANCES = (0.15, 0.65, 0.2)
 # The odds on a second AR term, and the scale of each later one (Cauchy's, for its
 # angle). Cheap later terms let a long memory be noise, and also absorb more real shifts.
 SECOND_TERM, LATER_TERM = 0.2, 0.2
+
+# The noise's deviation, the steps' typical size, and how alike they are.
+Sizes: TypeAlias = tuple[float, float, float]
 
 
 def count_prior(shapes: list[int], n_samples: int, most: int) -> Floats:
@@ -68,13 +82,13 @@ def count_prior(shapes: list[int], n_samples: int, most: int) -> Floats:
     m = np.arange(most + 1)
     ways = gammaln(n_samples + m + 1) - gammaln(2 * m + 2) - gammaln(n_samples - m)
     table = np.full((len(SHAPE_WEIGHTS), most + 3), -np.inf)
-    thinning = math.log(THINNING) - LONG_THINNING * max(math.log(n_samples / LONG_RECORD), 0.0)
+    thinning = min(THINNING * max(math.log(n_samples / LONG_RECORD), 0.0), MOST_THINNING)
     for shape in shapes:
         none, one, more = SHAPE_WEIGHTS[shape]
         weights = np.append([none, one], 2.0 * more / (m[2:] * (m[2:] + 1.0)))
         with np.errstate(divide="ignore"):
-            chances = np.log(weights[: most + 1]) + np.maximum(m - 1, 0) * thinning
-        table[shape, : most + 1] = chances - ways
+            chances = np.log(weights[: most + 1]) - np.maximum(m - 1, 0) * thinning
+        table[shape, : most + 1] = chances - CROWDING * np.maximum(m - MANY, 0) - ways
     return table
 
 
@@ -99,16 +113,17 @@ def _unlike_zero(value: float, variance: float, scale: float) -> float:
 
 @subkernel
 def _shift_density(
-    shift: float, variance: float, sizes: tuple[float, float], ramp_chance: float
+    shift: float, variance: float, sizes: Sizes, ramp_chance: float
 ) -> float:
-    unit, size = sizes
+    unit, size, alike = sizes
+    gradual = GRADUAL * (1.0 - alike)
     if ramp_chance:
-        return GRADUAL * ramp_chance * _unlike_zero(shift, variance, RAMP_SIZE * unit)
+        return gradual * ramp_chance * _unlike_zero(shift, variance, RAMP_SIZE * unit)
     spread = variance + SIZE_SPREAD * SIZE_SPREAD * size * size
     near = _normal(abs(shift) - size, spread)
     near *= 0.5 + 0.5 * math.exp(-2.0 * abs(shift) * size / spread)
-    odd = _unlike_zero(shift, variance, ODD_SIZE * unit)
-    return (1.0 - GRADUAL) * (SHARED * near + (1.0 - SHARED) * odd)
+    odd = _unlike_zero(shift, variance, ODD_SIZE * size)
+    return (1.0 - gradual) * (alike * near + (1.0 - alike) * odd)
 
 
 @subkernel
@@ -123,7 +138,7 @@ def slope_density(slope: float, variance: float, sums: Floats, unit: float) -> f
 def parameters_prior(parameters: Floats, sums: Floats, unit: float) -> float:
     """Return the log prior of what the segments share. It is flat in ln sigma."""
     excess = parameters[LOG_SIZE] - math.log(LEAST_SIZE)
-    density = 1.0 if excess >= 0.0 else 0.0
+    density = 1.0 if excess >= 0.0 and 0.0 < parameters[LIKENESS] < 0.5 * math.pi else 0.0
     for index in range(ANGLES, len(parameters)):
         angle = parameters[index]
         if not abs(angle) < 0.5 * math.pi - 1e-4:
@@ -138,27 +153,40 @@ def parameters_prior(parameters: Floats, sums: Floats, unit: float) -> float:
 
 
 @subkernel
-def direction_factor(shape: float, old: Floats, new: Floats) -> float:
-    """Return how much likelier than even a shift's direction is, after the last."""
-    if shape == LINES or old[START] == 0:
+def sizes_of(parameters: Floats, filters: Floats) -> Sizes:
+    """Read them from the parameters. The likeness is an angle, with a uniform prior."""
+    unit = math.exp(parameters[LOG_SIGMA]) * min(1.0 / filters[0, 0], LARGEST_UNIT)
+    root = math.sin(parameters[LIKENESS])
+    return unit, unit * math.exp(parameters[LOG_SIZE]), MOST_ALIKE * root * root
+
+
+@subkernel
+def context_factor(
+    shape: float, sizes: Sizes, sigma: float, old: Floats, new: Floats
+) -> float:
+    """Return the first change's odds in this noise, or a later one's for its direction."""
+    if old[START] == 0:
+        is_swing = new[KIND] == OF_LEVEL and abs(new[SHIFT]) < SWING * sigma
+        return sigma * sigma / (sizes[0] * sizes[0]) if is_swing else 1.0
+    if shape == LINES:
         return 1.0
-    return 2.0 * (ONWARD if new[SHIFT] * old[SHIFT] > 0.0 else 1.0 - ONWARD)
+    lean = sizes[2] * (1.0 - 2.0 * LEAST_ONWARD)
+    return 1.0 - lean if new[SHIFT] * old[SHIFT] > 0.0 else 1.0 + lean
 
 
 @subkernel
 def change_density(
     sums: Floats,
     estimate: Estimate,
-    sizes: tuple[float, float],
+    sizes: Sizes,
     longest: float,
     old: Floats,
     new: Floats,
 ) -> float:
     """Return the prior of the change between two segments, and note it in `new`.
 
-    `sizes` are the noise's deviation and the steps' shared size. Between lines it sums
-    over the kinds: a kind that holds the jump or the bend at zero has the density of its
-    estimate there.
+    Between lines it sums over the kinds: a kind that holds the jump or the bend at zero
+    has the density of its estimate there.
     """
     jump, bend, var_jump, cross, var_bend = estimate
     extra = new[START] - new[FIRST]

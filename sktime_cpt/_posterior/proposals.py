@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._base.compiling import subkernel
 from sktime_cpt._posterior.prior import log_uniform
-from sktime_cpt._posterior.segments import COMMON_SLOPE, FIRST, LOG_SIZE, START, STOP
+from sktime_cpt._posterior.segments import COMMON_SLOPE, FIRST, LIKENESS, LOG_SIZE, START, STOP
 
 # The uniform draws of one edit.
 CHOICE, PLACE, REACH, ACCEPT, PER_EDIT = range(5)
@@ -120,11 +120,11 @@ def step_parameters(
     stage: int,
     draws: Floats,
 ) -> None:
-    """Write to `other` the same (stage 0), other noise (1) or another size (2)."""
+    """Write to `other` the same (stage 0), other noise (1) or other sizes (2)."""
     stretch = 8.0 if draws[1] < 0.1 else 1.0  # now and then, a long step
     for index in range(len(parameters)):
         step = aims.steps[index] * (count + 1 if index == COMMON_SLOPE else 1)
-        moves = stage == (2 if index == LOG_SIZE else 1)
+        moves = stage == (2 if index in (LOG_SIZE, LIKENESS) else 1)
         moves &= index < COMMON_SLOPE or parameters[index] != 0.0
         other[index] = parameters[index]
         if moves:

@@ -17,7 +17,7 @@ OF_LEVEL, OF_SLOPE, OF_BOTH = range(3)
 # What all segments share is one vector of parameters. Its angles are the arcsines of
 # the partial autocorrelations. A slope or an angle of exactly zero is left out of the
 # model, and stays zero.
-SHAPE, LOG_SIGMA, LOG_SIZE, COMMON_SLOPE, ANGLES = range(5)
+SHAPE, LOG_SIGMA, LOG_SIZE, LIKENESS, COMMON_SLOPE, ANGLES = range(6)
 
 # A segment is one row. It is on its own line from START to STOP. The change before it
 # leaves the old line at FIRST, which for a step is START too.

@@ -13,6 +13,7 @@ from sktime_cpt._posterior.chain import State
 VISIBLE = 0.02  # a jump, or a bend's distance from the chord between its neighbours
 _KNEE = 0.035  # its distance from a chord of fixed length, in a curve or not
 _HALF_CHORD = 1 / 8  # of the record
+_SHOULDER = 1 / 20  # of the record: a bend this near a larger shift may be part of it
 _CURVE = 4  # bends in a row that turn one way
 
 
@@ -23,11 +24,12 @@ def visible_knots(
 
     `shifts` are those at each change, and `trend` is the mean without them.
     """
-    if state.shape != at.LINES:
+    if state.shape != at.LINES or not len(shifts):
         return np.ones(len(shifts), dtype=np.bool_)
     # A jump hides only in a climb: where the lines are level, any may be seen.
-    climb = np.median(np.abs(np.diff(trend))) * len(trend)
-    is_visible = np.abs(shifts) > VISIBLE * min(climb, extent)
+    rises = np.abs(np.diff(trend, append=trend[-1]))
+    climbs = np.maximum(rises[state.firsts - 1], rises[state.lasts]) * len(trend)
+    is_visible = np.abs(shifts) > VISIBLE * np.minimum(climbs, extent)
     bends = np.flatnonzero(state.kinds != at.OF_LEVEL)
     knots = times[state.lasts[bends]]
 
@@ -48,5 +50,18 @@ def visible_knots(
     for index in np.flatnonzero(is_knee):
         rivals = (runs == runs[index]) & (np.abs(knots - knots[index]) <= 2 * reach)
         is_knee[index] = sags[index] >= sags[rivals].max()
-    is_visible[bends] |= is_knee | (is_lone & (np.abs(heights) >= VISIBLE))
+    shows = is_knee | (is_lone & (np.abs(heights) >= VISIBLE))
+    is_shoulder = _shoulders(state, shifts * is_visible, trend)
+    is_visible[bends] |= shows & ~is_shoulder[bends]
     return is_visible
+
+
+def _shoulders(state: State, shifts: Floats, trend: Floats) -> Flags:
+    """Mark the bends at which a shift beside them only gathers speed, or dies away."""
+    climbs = trend[state.firsts[1:]] - trend[state.lasts[:-1]]
+    is_near = state.firsts[1:] - state.lasts[:-1] <= _SHOULDER * len(trend)
+    before, after = (
+        is_near & (climbs * own > 0.0) & (np.abs(climbs) < np.abs(own))
+        for own in (shifts[1:], shifts[:-1])
+    )
+    return np.append(before, False) | np.append(False, after)
