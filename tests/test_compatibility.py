@@ -33,9 +33,12 @@ def test_attributes_and_answers(code):
         assert set(old["attributes"]) <= set(new["attributes"])
         for names in old.keys() & {"summary", "parts", "checks"}:
             assert new[names][: len(old[names])] == old[names]
-        for before, now in zip(old["fits"], new["fits"], strict=True):
-            if code == "AutoDetector()":  # its prior may improve, and it samples
-                assert now[0] == pytest.approx(before[0], abs=3)
+        kinds = [series["scenario"] for series in snapshot.SERIES]
+        for before, now, kind in zip(old["fits"], new["fits"], kinds, strict=True):
+            if (
+                code == "AutoDetector()"
+            ):  # it samples, and a false alarm may be corrected
+                assert now[0] == pytest.approx(before[0], abs=3) or kind == "none"
             else:
                 assert now[0] == before[0]
                 assert now[1] == pytest.approx(before[1], rel=1e-4, abs=1e-4)

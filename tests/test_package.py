@@ -11,9 +11,12 @@ FLOORS = [
     ["_base"],
     ["_input", "_likelihood"],
     ["_scans", "_search", "datasets"],
-    ["_noise", "_posterior", "_report"],
+    ["_noise", "_terms"],
+    ["_posterior"],
+    ["_report"],
     ["_detectors"],
     ["_workflows", "sktime_adapter.py"],
+    ["_network"],
     ["__init__.py"],
 ]
 FLOOR = {name: floor for floor, names in enumerate(FLOORS) for name in names}

@@ -125,7 +125,9 @@ class AutoDetector(Detector):
         *("duration", "relative_shift"),
     )
     _is_automatic = True
-    _end_advice = "Two values at a new level make a change, whatever min_segment_length."
+    _end_advice = (
+        "Two values at a new level make a change, whatever min_segment_length."
+    )
     _walk_advice = "trend='auto'"
     _fit: MeanFit
     probability_: Floats
@@ -165,18 +167,22 @@ class AutoDetector(Detector):
         shapes, rng = self._checked_shapes(), check_seed(self.random_state)
         smallest, size = _check_min_shift(self.min_shift), len(series.values)
         limits = check_limits(
-            self.order, self.min_segment_length, self.max_changepoints, size, _EDGE_LENGTH
+            self.order,
+            self.min_segment_length,
+            self.max_changepoints,
+            size,
+            _EDGE_LENGTH,
         )
         terms = choose_terms(series, self._request())
         series, times = terms.series, series.observed(terms.steps)
         scope = _scope(shapes, limits, terms)
         treatment = self._treat_around(terms, times, scope)
-        answer, draws = average(treatment.values, times, scope, rng)
+        found = average(treatment.values, times, scope, rng)
         may_curve = LINES in shapes
         fit = fit_mean(
-            treatment.series, terms, answer, draws, limits.order, smallest, may_curve=may_curve
+            treatment.series, terms, found, limits.order, smallest, may_curve=may_curve
         )
-        if answer.shape != FLAT or terms.seasons:
+        if found.answer.shape != FLAT or terms.seasons:
             warn_unless_timed(series)
         is_changing = self.trend == "changing" or fit.is_changing
         return read_average(treatment, terms, fit, is_changing=is_changing)

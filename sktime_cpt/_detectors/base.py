@@ -173,8 +173,8 @@ class Detector(SeriesEstimator, ABC):
         DataFrame
             A row per change, with ``position``, ``time``, ``position_lower`` and
             ``position_upper`` (both included), ``mean_before``, ``mean_after``,
-            ``shift``, ``shift_lower``, ``shift_upper``, and ``relative_shift``: the shift
-            over the size of ``mean_before``, or NaN where that is zero.
+            ``shift``, ``shift_lower``, ``shift_upper``, and ``relative_shift``: the
+            shift over the size of ``mean_before``, or NaN where that is zero.
 
         Examples
         --------

@@ -56,7 +56,7 @@ class SeriesEstimator(BaseEstimator):
         self.ma_coef_ = noise.ma.copy()
         self.noise_variance_ = float(series.units.difference(variance, power=2))
         has_target = series.regressors is not None
-        shape = getattr(X, "shape", None) or np.shape(X) if has_target else ()
+        shape: Any = getattr(X, "shape", None) or np.shape(X) if has_target else ()
         self.n_features_in_ = shape[1] if len(shape) == 2 else 1
         names = list(X) if isinstance(X, pd.DataFrame) else []
         if len(names) == self.n_features_in_ and all(isinstance(n, str) for n in names):

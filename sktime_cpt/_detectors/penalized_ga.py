@@ -17,14 +17,14 @@ from sktime_cpt._base.params import (
 from sktime_cpt._detectors.base import Detector
 from sktime_cpt._detectors.limits import Limits, check_limits
 from sktime_cpt._input.series import Observations
-from sktime_cpt._report.findings import Findings, fit_levels
 from sktime_cpt._likelihood.design import Design
-from sktime_cpt._terms.periods import PeriodLike, check_harmonics, check_periods
-from sktime_cpt._terms.terms import Request, Terms, terms_for_search, warn_unless_timed
+from sktime_cpt._report.findings import Findings, fit_levels
 from sktime_cpt._search.genetic import Settings
 from sktime_cpt._search.penalties import PenaltyFunction, check_penalty
 from sktime_cpt._search.problem import Problem
 from sktime_cpt._search.search import search
+from sktime_cpt._terms.periods import PeriodLike, check_harmonics, check_periods
+from sktime_cpt._terms.terms import Request, Terms, terms_for_search, warn_unless_timed
 
 
 class PenalizedGA(Detector):
@@ -188,7 +188,12 @@ class PenalizedGA(Detector):
         history += size * (1.0 + math.log(2.0 * math.pi) + 2.0 * log_scale)
         history += findings.model.cost - model.cost
         own = {"history_": history, "objective_": float(history[-1])}
-        findings.attributes = {"periods_": (), "period_": None, **findings.attributes, **own}
+        findings.attributes = {
+            "periods_": (),
+            "period_": None,
+            **findings.attributes,
+            **own,
+        }
         return findings
 
     def _settings(self) -> Settings:
@@ -211,12 +216,14 @@ class PenalizedGA(Detector):
             return None
         request = Request(periods, harmonics, not self._is_gaussian())
         terms = terms_for_search(series, request, trend=trend)
-        needed = (limits.order or Order(1)).min_samples + terms.design(trend=trend).n_free
+        needed = (limits.order or Order(1)).min_samples + terms.design(
+            trend=trend
+        ).n_free
         if len(series.values) < needed:
             raise ValueError(
                 f"X is too short for trend={trend}, period={self.period} and any "
-                f"regressors: it has {len(series.values)} samples and at least {needed} "
-                "are needed."
+                f"regressors: it has {len(series.values)} samples and at least "
+                f"{needed} are needed."
             )
         return terms
 

@@ -6,12 +6,12 @@ from sktime_cpt._base.arrays import Floats, as_bounds, even_bounds
 from sktime_cpt._base.params import Order
 from sktime_cpt._likelihood.arma import Noise
 from sktime_cpt._likelihood.arma_likelihood import arma_cost
+from sktime_cpt._likelihood.design import Design
 from sktime_cpt._likelihood.gains import move_gains
 from sktime_cpt._likelihood.likelihood import FINAL_TOLERANCE, ARFit, ARLikelihood
 from sktime_cpt._likelihood.model import fit_model
 from sktime_cpt._likelihood.moments import make_moments
 from sktime_cpt._likelihood.order import largest_order
-from sktime_cpt._likelihood.design import Design
 from sktime_cpt._likelihood.regression import Regression
 from sktime_cpt._noise.obvious import single_shift_rows
 from sktime_cpt._scans.cusum import cropped

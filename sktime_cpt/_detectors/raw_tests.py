@@ -8,8 +8,8 @@ from sktime_cpt._detectors.cusum_tests import SummedSquares
 from sktime_cpt._detectors.single_change import Scanned, SingleChangeTest
 from sktime_cpt._input.series import Observations
 from sktime_cpt._likelihood.arma import Noise
-from sktime_cpt._likelihood.model import LEAST_VARIANCE, fit_model
 from sktime_cpt._likelihood.design import Design
+from sktime_cpt._likelihood.model import LEAST_VARIANCE, fit_model
 from sktime_cpt._noise.long_run import choose_bandwidth, long_run_variance
 from sktime_cpt._noise.noise import Whitened
 from sktime_cpt._noise.obvious import Shifts, find_obvious_shift

@@ -12,15 +12,15 @@ from sktime_cpt._base.params import OrderLike
 from sktime_cpt._detectors.base import Detector
 from sktime_cpt._detectors.limits import Limits, check_limits
 from sktime_cpt._input.series import Observations
-from sktime_cpt._report.findings import Findings, fit_levels
-from sktime_cpt._likelihood.model import fit_model
 from sktime_cpt._likelihood.design import Design
+from sktime_cpt._likelihood.model import fit_model
 from sktime_cpt._noise.noise import (
     Whitened,
     check_estimator_name,
     whiten_for_segmenter,
 )
 from sktime_cpt._noise.transients import restore_transients
+from sktime_cpt._report.findings import Findings, fit_levels
 
 
 class Split(NamedTuple):

@@ -11,12 +11,12 @@ from sktime_cpt._base.arrays import Floats, as_bounds
 from sktime_cpt._base.params import Order, OrderLike, check_number, check_order
 from sktime_cpt._detectors.base import Detector
 from sktime_cpt._input.series import Observations
-from sktime_cpt._report.findings import Findings, fit_levels
-from sktime_cpt._likelihood.model import fit_model
 from sktime_cpt._likelihood.design import Design
+from sktime_cpt._likelihood.model import fit_model
 from sktime_cpt._noise.noise import Whitened, check_estimator_name, whiten_for_test
 from sktime_cpt._noise.obvious import Shifts, gain_pvalue
 from sktime_cpt._report.drawing import draw_statistic
+from sktime_cpt._report.findings import Findings, fit_levels
 from sktime_cpt._scans.laws import Law
 
 if TYPE_CHECKING:

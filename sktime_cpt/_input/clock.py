@@ -59,12 +59,13 @@ def make_clock(times: pd.Index, wall: pd.DatetimeIndex | None = None) -> Clock:
     clock = regular_clock(times) or _irregular_clock(times)
     if not isinstance(times, pd.DatetimeIndex) or clock.seconds is None:
         return clock
+    step = clock.seconds
     wall = times.tz_localize(None) if wall is None else wall
     first = wall[:1].to_numpy().astype("datetime64[s]")[0]
     since_monday = (first - _A_MONDAY) / np.timedelta64(1, "s") % WEEK
     clock = clock._replace(since_monday=float(since_monday))
-    if clock.seconds < DAY / 2 and times.tz is not None:
-        ahead = (_elapsed(wall)[0] - _elapsed(times)[0]) / clock.seconds
+    if step < DAY / 2 and times.tz is not None:
+        ahead = (_elapsed(wall)[0] - _elapsed(times)[0]) / step
         ahead = np.rint(ahead).astype(np.int64) if clock.is_regular else ahead
         if ahead.any():
             return clock._replace(wall=clock.elapsed + ahead)
@@ -120,7 +121,9 @@ def _count_steps(ticks: np.ndarray) -> tuple[Ints, float] | None:
         is_off = np.abs(gaps / step - whole) > _SLACK
         if allowed:  # a gap far below the step is no repeat of a time
             is_off |= (whole == 0) & (gaps > 0)
-        if is_off.sum() <= allowed * len(positive) and whole.sum() <= _SPARSEST * len(ticks):
+        if is_off.sum() <= allowed * len(positive) and whole.sum() <= _SPARSEST * len(
+            ticks
+        ):
             return _rounded(gaps / step, is_off), float(step)
     return None
 
@@ -174,7 +177,9 @@ def _scales(times: pd.Index) -> Iterator[tuple[np.ndarray, float | None, Ints | 
     months = days.astype("datetime64[M]")
     if np.count_nonzero(np.diff(months.astype(np.int64))) + 1 >= enough > 1:
         dates = (days - months).astype(np.int64)
-        drift = np.ptp(np.quantile(dates, [_STRAYS / 2, 1 - _STRAYS / 2], method="nearest"))
+        drift = np.ptp(
+            np.quantile(dates, [_STRAYS / 2, 1 - _STRAYS / 2], method="nearest")
+        )
         in_days = np.gcd.reduce(gaps) >= 28 and n_distinct > 2 and np.ptp(dates) > 0
         if not in_days and (drift <= 6 or 28 <= np.median(gaps) <= 31):
             yield months.astype(np.int64), MONTH, None

@@ -1,4 +1,4 @@
-"""Splits tables, arrays and datasets into named series, and puts them together again."""
+"""Splits tables, arrays and datasets into named series, and joins them again."""
 
 import itertools
 import sys
@@ -75,7 +75,7 @@ def is_long_table(data: Any) -> bool:
 
 
 def with_values(data: Any, names: list[Any], columns: list[Floats]) -> Any:
-    """Return a copy of wide `data`, with new values for the series that it splits into."""
+    """Return a copy of wide `data`, with new values for each of its series."""
     library = library_of(data)
     if library == "xarray":
         return _xarray_with(data, columns)

@@ -74,7 +74,9 @@ def read_regressors(table: pd.DataFrame) -> Regressors:
         block = np.ascontiguousarray(table.to_numpy(np.float64).T)
         if not np.isnan(block[:, :1]).any():
             return Regressors(block, list(table), list(table))
-    columns, names, sources = [], [], []
+    columns: list[Floats] = []
+    names: list[Any] = []
+    sources = []
     for source, column in table.items():
         if not column.isna().all():
             found = _as_numbers(source, column)

@@ -77,11 +77,17 @@ class Observations(NamedTuple):
 
     def in_own_units(self, levels: Floats) -> Floats:
         """Convert standardised levels to the units of X."""
-        return np.exp(self.units.level(levels)) if self.is_log else self.units.level(levels)
+        return (
+            np.exp(self.units.level(levels))
+            if self.is_log
+            else self.units.level(levels)
+        )
 
     def has_values_of(self, other: "Observations") -> bool:
         """Tell whether two series have the same values and the same regressors."""
-        tables = [() if s.regressors is None else s.regressors.columns for s in (self, other)]
+        tables = [
+            () if s.regressors is None else s.regressors.columns for s in (self, other)
+        ]
         is_same = np.array_equal(self.given, other.given, equal_nan=True)
         return is_same and np.array_equal(tables[0], tables[1], equal_nan=True)
 

@@ -19,7 +19,9 @@ def without_blanks(X: Any) -> Any:
     if isinstance(X, pd.DataFrame) and X.shape[1] > 1:
         suspects = X.iloc[0].isna().to_numpy()
         empty = [k for k in suspects.nonzero()[0] if X.iloc[:, k].isna().all()]
-        kept = X.iloc[:, [k for k in range(X.shape[1]) if k not in empty]] if empty else X
+        kept = (
+            X.iloc[:, [k for k in range(X.shape[1]) if k not in empty]] if empty else X
+        )
         # If only the times are left, the values' own error says more.
         X = kept if len(_time_columns(kept) if empty else ()) < kept.shape[1] else X
     return without_blank_rows(X)
@@ -64,7 +66,9 @@ def _time_columns(table: pd.DataFrame, target: Any = None) -> list[Any]:
     spelt = {str(name).strip().lower(): name for name in kinds}
     for word, name in spelt.items():
         if _TIME_NAME.fullmatch(word):
-            parts = [spelt[part] for part in (*PARTS_OF_A_YEAR, "hour") if part in spelt]
+            parts = [
+                spelt[part] for part in (*PARTS_OF_A_YEAR, "hour") if part in spelt
+            ]
             for names in ([name, *parts], [name]) if word[0] == "y" else ([name],):
                 if _are_sorted_times(table[names]):
                     return names

@@ -172,7 +172,9 @@ def _from_text(text: list[str]) -> TimeAxis:
         most = max(dates.nunique() for dates in whole)
         whole = [dates for dates in whole if dates.nunique() == most]
     axis = _likeliest(whole, text[0])
-    walls = (wall for (wall, _), d in zip(parsed, readings, strict=True) if d is axis.times)
+    walls = (
+        wall for (wall, _), d in zip(parsed, readings, strict=True) if d is axis.times
+    )
     return axis._replace(wall=next(walls, None))
 
 

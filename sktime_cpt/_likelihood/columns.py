@@ -22,7 +22,7 @@ def is_small(n_rows: int, n_columns: int) -> bool:
 
 
 class Filtering(ABC):
-    """A band matrix that filters each column. It is written out only for sparse ones."""
+    """A band matrix that filters columns. It is written out only for sparse ones."""
 
     def __init__(self, rows: Ints | None, size: int) -> None:
         self._rows, self.size = rows, size
@@ -42,7 +42,9 @@ class Filtering(ABC):
         rows = np.arange(self.size) if self._rows is None else self._rows
         indices = np.maximum(rows[:, None] - np.arange(weights.shape[1]), 0).ravel()
         starts = np.arange(0, weights.size + 1, weights.shape[1])
-        return sparse.csr_array((weights.ravel(), indices, starts), (len(rows), self.size))
+        return sparse.csr_array(
+            (weights.ravel(), indices, starts), (len(rows), self.size)
+        )
 
 
 class Differencing(Filtering):
@@ -120,7 +122,9 @@ class Columns:
         for j, (block, table) in enumerate(self._blocks):
             if weights is not None and sparse.issparse(block):
                 data = block.data * np.repeat(weights, np.diff(block.indptr))
-                block = sparse.csr_array((data, block.indices, block.indptr), block.shape)
+                block = sparse.csr_array(
+                    (data, block.indices, block.indptr), block.shape
+                )
             elif weights is not None:
                 block = block * weights[:, None]
             for i in range(j + 1):

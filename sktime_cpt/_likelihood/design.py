@@ -49,7 +49,9 @@ class Term(NamedTuple):
         sums: np.ndarray = values
         if self.phases is not None:
             sums = np.bincount(self.phases, values, self.n_phases)
-        return sums - sums.sum() / len(sums) if self.table is None else sums @ self.table
+        return (
+            sums - sums.sum() / len(sums) if self.table is None else sums @ self.table
+        )
 
     def columns(self) -> Floats:
         """Return the columns in full, which for a long season takes much memory."""

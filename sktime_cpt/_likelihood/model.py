@@ -9,9 +9,9 @@ from sktime_cpt._base.arrays import Floats, Ints, inner
 from sktime_cpt._base.params import Order
 from sktime_cpt._likelihood.arma import Noise, Whitener
 from sktime_cpt._likelihood.arma_likelihood import arma_cost, arma_starts, improve_arma
+from sktime_cpt._likelihood.design import Design
 from sktime_cpt._likelihood.likelihood import FINAL_TOLERANCE, ARFit, ARLikelihood
 from sktime_cpt._likelihood.moments import make_moments
-from sktime_cpt._likelihood.design import Design
 from sktime_cpt._likelihood.regression import Regression
 
 # The variance, in standardised units, below which residuals are rounding error.

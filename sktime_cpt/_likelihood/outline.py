@@ -44,13 +44,15 @@ class Outline(NamedTuple):
 
 
 def _interpolation(places: Floats, count: int) -> Any:
-    """Return the matrix that reads a table of `count` entries at places between them."""
+    """Return the matrix that reads a table of `count` entries between them."""
     size = len(places)
     below = np.minimum(places.astype(np.int64), max(count - 2, 0))
     share, above = places - below, np.minimum(below + 1, count - 1)
     indices = np.column_stack([below, above]).ravel()
     weights = np.column_stack([1.0 - share, share]).ravel()
-    matrix = sparse.csr_array((weights, indices, np.arange(0, 2 * size + 1, 2)), (size, count))
+    matrix = sparse.csr_array(
+        (weights, indices, np.arange(0, 2 * size + 1, 2)), (size, count)
+    )
     matrix.eliminate_zeros()
     return matrix
 
@@ -106,11 +108,13 @@ class OutlineFit:
                 self.innovations -= columns.mean(moves)
             own += step
             self.innovations -= white @ step
-        for term, means in Design(None, tuple(terms)).split(self.coefficients):
+        design = Design(None, tuple(terms))
+        for term, means in design.split(self.coefficients):
             if term.table is None:  # free means sum to zero
                 own[: self._n_levels] += means.mean()
                 means -= means.mean()
-        self.n_free = len(own) + sum(term.n_free for term in terms)
+        self.terms_mean = design.shared(0.0, self.coefficients) if terms else 0.0
+        self.n_free = len(own) + design.n_free
         self.levels = own[: self._n_levels]
         self.heights = np.append(0.0, own[self._n_levels :])  # of the trend at `knots`
         self.mean = np.asarray(basis @ own)  # without the terms

@@ -40,8 +40,11 @@ def shift_proof_fit(values: Floats, design: Design) -> tuple[float, Floats]:
     columns = Columns(with_trend(design), Differencing(rows, len(values)))
     rises = clip_tails(values[rows] - values[rows - 1], _HUGE)
     weights = np.ones(len(rows))
+    fitted: np.ndarray
     for _ in range(_TURNS):
-        fitted = np.linalg.solve(columns.gram(weights), columns.project(weights * rises))
+        fitted = np.linalg.solve(
+            columns.gram(weights), columns.project(weights * rises)
+        )
         errors = np.abs(rises - columns.mean(fitted))
         limit = max(_ODD * upper_size(errors), 1e-4 * errors.max(), 1e-300)
         before, weights = weights, (limit / np.maximum(errors, limit)) ** 2

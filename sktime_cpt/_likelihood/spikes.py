@@ -42,7 +42,7 @@ def despiked(values: Floats, times: Floats | None = None) -> Floats:
 
 
 def bridged(values: Floats, times: Floats) -> Floats:
-    """Replace spikes from their neighbours: in a walk, even a stump looks like a jump."""
+    """Replace spikes from their neighbours: in a walk, a stump looks like a jump."""
     medians = without_spikes(values, times)
     apart = np.abs(values - medians)
     reach = _SPIKE * upper_size(apart) or np.inf
@@ -55,7 +55,9 @@ def bridged(values: Floats, times: Floats) -> Floats:
     between = np.interp(times[rows], times[kept], mended[kept])
     # Beside a step, the median keeps to one side. A mere overshoot is part of the step.
     step = np.abs(sides[1] - sides[0])
-    mended[rows] = np.where(np.abs(between - medians[rows]) < reach / 3, between, medians[rows])
+    mended[rows] = np.where(
+        np.abs(between - medians[rows]) < reach / 3, between, medians[rows]
+    )
     is_overshoot = np.abs(values[rows] - sides).min(axis=0) < step
     mended[rows[is_overshoot]] = values[rows[is_overshoot]]
     return mended

@@ -22,7 +22,7 @@ _FEWEST_VALUES = 10
 
 
 def seasonal_columns(values: Floats, clock: Clock) -> Floats:
-    """Return a constant and the seasons' columns: the calendar's, or else the data's."""
+    """Return a constant and the columns of the calendar's seasons, or the data's."""
     if clock.seconds:
         week = clock.in_steps(WEEK)  # weather keeps no week
         cycles = [one for one in calendar_cycles(clock, None) if one.length != week]
@@ -60,21 +60,27 @@ def seasons_of(values: Floats, columns: Floats) -> Floats:
     return fitted
 
 
-def without_outliers(references: References, levels: Floats | float = 0.0) -> References:
+def without_outliers(
+    references: References, levels: Floats | float = 0.0
+) -> References:
     """Leave out the values that stand apart from their reference.
 
-    An outlier shows in its neighbours' differences too, so only the worst goes at first.
+    An outlier shows in its neighbours' differences too, so the worst goes first.
     """
     weights = references.weights
     for _ in range(_PASSES):
         scores = np.array([_scores(row) for row in references.differences(levels)])
         is_outlier = scores > _OUTLIER
         for station in np.flatnonzero(is_outlier.any(axis=1)):
-            others = weights.indices[weights.indptr[station] : weights.indptr[station + 1]]
+            others = weights.indices[
+                weights.indptr[station] : weights.indptr[station + 1]
+            ]
             is_outlier[station] &= scores[station] >= scores[others].max(axis=0)
         if not is_outlier.any():
             break
-        references = References(np.where(is_outlier, np.nan, references.anomalies), weights)
+        references = References(
+            np.where(is_outlier, np.nan, references.anomalies), weights
+        )
     return references
 
 

@@ -25,6 +25,7 @@ from sktime_cpt._network.reporting import (
 from sktime_cpt._network.stations import Timeline, read_stations, split_stations
 from sktime_cpt._network.turns import PRICES, find_breaks
 from sktime_cpt._report.drawing import draw_series
+from sktime_cpt._report.findings import Findings
 from sktime_cpt._report.tables import COLUMNS
 from sktime_cpt._workflows.many import detect_many
 
@@ -94,12 +95,12 @@ class Homogenizer(TransformerMixin, BaseEstimator):
         self.progress = progress
 
     def set_params(self, **params: Any) -> Self:
-        """Set parameters. The default detector's, such as ``detector__penalty``, work too.
+        """Set parameters. Those of the default detector work too.
 
         Parameters
         ----------
         **params
-            Names and values.
+            Names, such as ``detector__penalty``, and values.
 
         Returns
         -------
@@ -151,7 +152,7 @@ class Homogenizer(TransformerMixin, BaseEstimator):
         self._timeline = Timeline.of(stations, clock)
         self._columns = column_names(X) or names
         self.n_features_in_ = len(self._columns)
-        vars(self).pop("feature_names_in_", None)
+        self.__dict__.pop("feature_names_in_", None)
         if all(isinstance(name, str) for name in self._columns):
             self.feature_names_in_ = np.array(self._columns, dtype=object)
         return self
@@ -190,7 +191,9 @@ class Homogenizer(TransformerMixin, BaseEstimator):
         for name, column in named:
             if labels is None or not column.index.equals(labels):
                 labels, rows = column.index, self._timeline.rows_of(column.index)
-            adjusted.append(column.to_numpy() + self.adjustments_[name].to_numpy()[rows])
+            adjusted.append(
+                column.to_numpy() + self.adjustments_[name].to_numpy()[rows]
+            )
         return with_values(X, [name for name, _ in named], adjusted)
 
     def _known_stations(self, X: Any) -> list[tuple[Any, pd.Series]]:
@@ -205,9 +208,13 @@ class Homogenizer(TransformerMixin, BaseEstimator):
             return [(name, one) for name, (_, one) in zip(fitted, named, strict=True)]
         for name, _ in named:
             if name not in self.changepoints_:
-                raise ValueError(f"X has the station {name!r}, which was not seen in fit.")
+                raise ValueError(
+                    f"X has the station {name!r}, which was not seen in fit."
+                )
         output = getattr(self, "_sklearn_output_config", {})
-        is_renamed = output.get("transform", get_config()["transform_output"]) != "default"
+        is_renamed = (
+            output.get("transform", get_config()["transform_output"]) != "default"
+        )
         if is_renamed and column_names(X) not in ([], self._columns):
             raise ValueError(
                 "After set_output, X must have the columns seen in fit, in that order."
@@ -235,7 +242,9 @@ class Homogenizer(TransformerMixin, BaseEstimator):
         if own is not None and list(input_features) != list(own):
             raise ValueError("input_features is not equal to feature_names_in_.")
         if len(input_features) != self.n_features_in_:
-            raise ValueError(f"input_features should have length equal to {self.n_features_in_}.")
+            raise ValueError(
+                f"input_features should have length equal to {self.n_features_in_}."
+            )
         return np.array(input_features, dtype=object)
 
     def summary(self, confidence: float = 0.95) -> pd.DataFrame:
@@ -303,10 +312,13 @@ class Homogenizer(TransformerMixin, BaseEstimator):
         if station not in self.changepoints_:
             raise refuse("station", "one that was seen in fit", station)
         if self._differences[station].count() < _FEWEST_VALUES:
-            raise ValueError(f"Station {station!r} has no reference to be drawn against.")
-        return draw_series(ax, *self._station(station, 0.95), 0.95)[0]
+            raise ValueError(
+                f"Station {station!r} has no reference to be drawn against."
+            )
+        findings, table = self._station(station, 0.95)
+        return draw_series(ax, findings, table, 0.95)[0]
 
-    def _station(self, name: Any, confidence: float) -> Any:
+    def _station(self, name: Any, confidence: float) -> tuple[Findings, pd.DataFrame]:
         differences = self._differences[name].rename(f"{name} less its reference")
         rows, errors = self.changepoints_[name], self._errors[name]
         return station_table(differences, rows, errors, confidence)

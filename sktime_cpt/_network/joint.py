@@ -26,7 +26,9 @@ class References:
         totals = weights @ self.present.astype(np.float64)
         self.covered = self.present & (totals > 0.0)
         # The neighbours that are present share the whole weight.
-        self.shares = np.divide(1.0, totals, out=np.zeros_like(totals), where=self.covered)
+        self.shares = np.divide(
+            1.0, totals, out=np.zeros_like(totals), where=self.covered
+        )
 
     def differences(self, levels: Floats | float = 0.0) -> Floats:
         """Return each station less its reference, whose stations are less `levels`."""
@@ -40,14 +42,18 @@ class JointFit:
     def __init__(self, references: References, breaks: list[Ints]) -> None:
         self.breaks, n_rows = breaks, references.anomalies.shape[1]
         self._starts = [np.append(0, rows) for rows in breaks]
-        self._first = np.cumsum([0, *map(len, self._starts)])  # of each station's segments
+        self._first = np.cumsum(
+            [0, *map(len, self._starts)]
+        )  # of each station's segments
         self._counts = self._by_segment(references.covered)
         # Each break's segment before it; the one after is the next.
         self._before = np.delete(np.arange(self._first[-1]), self._first[1:] - 1)
         size = self._first[-1]
         identity = sparse.eye_array(size, format="csr")
         self._contrasts = identity[self._before + 1] - identity[self._before]
-        system = sparse.diags_array(self._counts + _LEVEL_RIDGE) - self._overlaps(references)
+        system = sparse.diags_array(self._counts + _LEVEL_RIDGE) - self._overlaps(
+            references
+        )
         system += _SHIFT_RIDGE * self._contrasts.T @ self._contrasts
         self._solve = splu(system.tocsc()).solve
         means = self._solve(self._by_segment(np.nan_to_num(references.differences())))
@@ -60,10 +66,12 @@ class JointFit:
 
     def _by_segment(self, values: np.ndarray) -> Floats:
         parts = zip(values, self._starts, strict=True)
-        return np.concatenate([np.add.reduceat(*part, dtype=np.float64) for part in parts])
+        return np.concatenate(
+            [np.add.reduceat(*part, dtype=np.float64) for part in parts]
+        )
 
     def _overlaps(self, references: References) -> sparse.coo_array:
-        """Return the weight that each segment's reference puts on each other segment."""
+        """Return the weight of each segment in the reference of each other one."""
         weights, size = references.weights.tocoo(), self._first[-1]
         rows, columns, totals = ([np.empty(0, dtype=np.int64)] for _ in range(3))
         for own, other, weight in zip(*weights.coords, weights.data, strict=True):
@@ -90,7 +98,9 @@ class JointFit:
         found, noise = np.empty(len(self.shifts)), self._segment_variances()[:, None]
         for first in range(0, len(found), _CHUNK):
             contrasts = self._contrasts[first : first + _CHUNK].toarray().T
-            found[first : first + _CHUNK] = (contrasts * self._solve(noise * contrasts)).sum(0)
+            found[first : first + _CHUNK] = (
+                contrasts * self._solve(noise * contrasts)
+            ).sum(0)
         return np.maximum(found, self.own_variances())
 
 

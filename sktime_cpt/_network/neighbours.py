@@ -29,7 +29,7 @@ class _Pairs(NamedTuple):
 
 
 def reference_weights(anomalies: Floats, n_neighbors: int) -> sparse.csr_array:
-    """Return a row of weights for each station: they sum to one, or else are all zero."""
+    """Return a row of weights for each station, which sum to one or are all zero."""
     pairs, present = _pairs(anomalies), ~np.isnan(anomalies)
     weights = sparse.lil_array((len(anomalies), len(anomalies)))
     for station, variances in enumerate(pairs.variances):
@@ -68,7 +68,8 @@ def _pairs(anomalies: Floats) -> _Pairs:
 
 def _covering(present: Flags, station: int, ranked: Ints, count: int) -> Ints:
     """Return the nearest, but for farther ones that alone cover some of the record."""
-    needed, bare = [], present[station].copy()
+    needed: list[int] = []
+    bare = present[station].copy()
     for rank, other in enumerate(ranked):
         if len(needed) == count or np.count_nonzero(bare) < _WORTH_COVERING:
             break
@@ -89,4 +90,6 @@ def _least_variance(apart: Floats) -> Floats:
     lower = np.linalg.cholesky(covariance)
     best = nnls(lower.T, np.linalg.solve(lower, np.ones(len(lower))))[0]
     even = variances.min() / variances
-    return np.asarray((1 - _EVEN_SHARE) * best / best.sum() + _EVEN_SHARE * even / even.sum())
+    return np.asarray(
+        (1 - _EVEN_SHARE) * best / best.sum() + _EVEN_SHARE * even / even.sum()
+    )

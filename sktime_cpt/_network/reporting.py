@@ -1,4 +1,4 @@
-"""What a user reads of a network: a station's table of breaks, and what was left alone."""
+"""What a user reads of a network: a station's breaks, and what was left alone."""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,4 @@
-"""A table of stations as an array on one axis of time, and breaks as times on another."""
+"""Reads a table of stations, and places other times among its rows."""
 
 from typing import Any, NamedTuple
 
@@ -37,7 +37,9 @@ def split_stations(X: Any) -> list[tuple[Any, pd.Series]]:
         )
     if hasattr(X, "toarray"):
         raise ValueError("X is sparse, which is not supported: pass X.toarray().")
-    if isinstance(X, list | tuple) or not (hasattr(X, "shape") or hasattr(X, "keys") or column_names(X)):
+    if isinstance(X, list | tuple) or not (
+        hasattr(X, "shape") or hasattr(X, "keys") or column_names(X)
+    ):
         X = np.asarray(X)
     if getattr(X, "ndim", 2) < 2:
         raise ValueError(
@@ -62,8 +64,8 @@ def read_stations(X: Any) -> Stations:
     named = split_stations(X)
     if len(named) < 3:
         raise ValueError(
-            f"X has {len(named)} feature(s) (shape=({len(X)}, {len(named)})) while a "
-            "minimum of 3 is required: with fewer stations, no break can be laid to one."
+            f"X has {len(named)} feature(s), but at least three stations are needed: "
+            "between two, nothing tells whose a break is."
         )
     columns = [column for _, column in named]
     labels = columns[0].index
@@ -96,7 +98,7 @@ class Timeline(NamedTuple):
         return cls(stations.labels, times)
 
     def rows_of(self, labels: pd.Index) -> Ints:
-        """Return the fitted row in which each label falls; before them all, the first."""
+        """Return the fitted row in which each label falls, or else the nearest."""
         if labels.equals(self.labels):
             return np.arange(len(labels))
         axis = read_axis(labels)
@@ -104,17 +106,29 @@ class Timeline(NamedTuple):
         is_count = labels.equals(pd.RangeIndex(len(labels)))
         if (own is None or is_count) and len(labels) == len(self.labels):
             return np.arange(len(labels))  # one of the two has only its rows to go by
-        if isinstance(labels, pd.RangeIndex) and self.labels.equals(pd.RangeIndex(len(self.labels))):
+        if isinstance(labels, pd.RangeIndex) and self.labels.equals(
+            pd.RangeIndex(len(self.labels))
+        ):
             return np.asarray(labels).clip(0, len(self.labels) - 1)
-        if times is not None and own is not None and "M" in (times.dtype.kind, own.dtype.kind):
+        if (
+            times is not None
+            and own is not None
+            and "M" in (times.dtype.kind, own.dtype.kind)
+        ):
             times, own = _as_dates(times), _as_dates(own)
-        if times is None or own is None or (times.dtype.kind == "m") != (own.dtype.kind == "m"):
+        if (
+            times is None
+            or own is None
+            or (times.dtype.kind == "m") != (own.dtype.kind == "m")
+        ):
             raise ValueError(
                 axis.doubt
                 or f"The times of X, such as {labels[0]!r}, cannot be compared with "
                 f"those seen in fit, such as {self.labels[0]!r}."
             )
-        return np.maximum(np.searchsorted(own.to_numpy(), times.to_numpy(), "right") - 1, 0)
+        return np.maximum(
+            np.searchsorted(own.to_numpy(), times.to_numpy(), "right") - 1, 0
+        )
 
 
 def _plain_times(labels: pd.Index, axis: TimeAxis) -> pd.Index | None:

@@ -19,7 +19,10 @@ _AT_ONCE = 50  # breaks closer than the record over this may be one event
 
 
 def find_breaks(
-    values: Floats, clock: Clock, n_neighbors: int, detect: Callable[[Floats], list[Ints]]
+    values: Floats,
+    clock: Clock,
+    n_neighbors: int,
+    detect: Callable[[Floats], list[Ints]],
 ) -> tuple[References, JointFit]:
     """Return the references and the fit of a table of [station, row].
 
@@ -44,8 +47,12 @@ def _repaying(references: References, breaks: list[Ints], price: float) -> Joint
     bars = price * np.log(np.maximum(references.covered.sum(axis=1), 1))
     for _ in range(_MOST_ROUNDS):
         fit = JointFit(references, breaks)
-        shifts = np.minimum(np.abs(fit.shifts), np.abs(fit.shifts - _shared(references, fit)))
-        gains = shifts**2 / (fit.own_variances() + 1e-18 * np.max(shifts**2, initial=1e-200))
+        shifts = np.minimum(
+            np.abs(fit.shifts), np.abs(fit.shifts - _shared(references, fit))
+        )
+        gains = shifts**2 / (
+            fit.own_variances() + 1e-18 * np.max(shifts**2, initial=1e-200)
+        )
         owns = np.split(gains, np.cumsum([len(rows) for rows in breaks])[:-1])
         weak = [_weakest(own, bar) for own, bar in zip(owns, bars, strict=True)]
         if not any(map(len, weak)):

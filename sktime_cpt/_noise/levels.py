@@ -83,7 +83,9 @@ class Levels:
         is_spell = (ratios > LEAP) & (gains > _SIGNIFICANT)
         return np.where(is_spell, gains * np.minimum(ratios, 2.0 * LEAP), 0.0)
 
-    def _weigh_amounts(self, values: Floats, outliers: Flags, floor: float, side: float) -> Floats:
+    def _weigh_amounts(
+        self, values: Floats, outliers: Flags, floor: float, side: float
+    ) -> Floats:
         """Return what each change gains from the amounts above a floor alone.
 
         The dry days of rain hide most of this from a test of the mean. The amounts are

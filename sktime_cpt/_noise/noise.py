@@ -17,9 +17,9 @@ from sktime_cpt._likelihood.arma import (
     yule_walker,
 )
 from sktime_cpt._likelihood.arma_likelihood import shrink_roots
+from sktime_cpt._likelihood.design import Design
 from sktime_cpt._likelihood.intervals import unbiased_variance
 from sktime_cpt._likelihood.model import LEAST_VARIANCE, Model, fit_model
-from sktime_cpt._likelihood.design import Design
 from sktime_cpt._noise.obvious import (
     Shifts,
     find_obvious_shift,

@@ -12,8 +12,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from sktime_cpt._base.arrays import Floats, Ints, as_bounds
 from sktime_cpt._base.params import Order
-from sktime_cpt._likelihood.model import Model, fit_model
 from sktime_cpt._likelihood.design import Design
+from sktime_cpt._likelihood.model import Model, fit_model
 from sktime_cpt._noise.obvious import Shifts, rate_changes
 from sktime_cpt._noise.treatment import Treatment
 from sktime_cpt._scans.cusum import weighted_cusum

@@ -79,10 +79,16 @@ def treat_around(
     values = values - held
     if _is_rough(values, run):
         drift = find_drift(values)
-        if drift.wanders or not np.ndim(drift.mean) or _is_rough(values - drift.mean, run):
+        if (
+            drift.wanders
+            or not np.ndim(drift.mean)
+            or _is_rough(values - drift.mean, run)
+        ):
             known = Drift(units.difference(held + drift.mean), drift.wanders)
             if treated := _treated(series, Design(), run, edge, known):
-                mean = units.difference(drift.mean) / treated.series.units.difference(1.0)
+                mean = units.difference(drift.mean) / treated.series.units.difference(
+                    1.0
+                )
                 return treated._replace(values=treated.values + mean)
     return Treatment.none(series)._replace(values=values)
 
@@ -172,7 +178,7 @@ class _Pilot:
         self._values = values
         spikes = np.flatnonzero(self._suspects)
         self._spread.leave_out(np.concatenate([model.changepoints, spikes, spikes + 1]))
-        leaps = [] if known.wanders else self._spread.leaps()
+        leaps = spikes[:0] if known.wanders else self._spread.leaps()
         self._start = _with(model.bounds, leaps, run)
 
     def settle(self) -> tuple[Levels, Flags, bool]:

@@ -1,6 +1,7 @@
 """The main run of the sampler, and the one segmentation that sums it up."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,15 +17,22 @@ _LEAST_BATCHES, _MOST_BATCHES = 2, 5  # more only while the count is in doubt
 _MOST_EDITS = 6_000_000
 _CLEAR_LEAD = 0.65  # the share of a batch that settles the count
 _STRAY = 0.4  # a change less probable than this is not reported
-_DWARFED = 0.1  # of the largest change
+_FAINT, _DWARFED = 0.75, 0.1  # of the innovations' deviation, and of the largest change
 _SURELY_GRADUAL = 0.8  # of a change's draws: below this it is reported as a step
 _POLISH_SWEEPS = 40
 
 
+class Average(NamedTuple):
+    """The draws, and the one segmentation that sums them up."""
+
+    answer: State
+    draws: Draws
+
+
 def average(
     values: Floats, times: Floats, scope: Scope, rng: np.random.Generator
-) -> tuple[State, Draws]:
-    """Average over the segmentations of a series. Return the answer and the draws."""
+) -> Average:
+    """Average over the segmentations of a series."""
     side = np.sign(values[np.abs(values).argmax()]) or 1.0  # so that -X mirrors X
     chain, explanations = explain(side * values, times, scope, rng)
     record = _sample(chain, explanations)
@@ -37,7 +45,7 @@ def average(
     if is_sure.any() and not is_sure.all():
         answer = _polish(chain, answer.keep(is_sure))
     answer = _in_usual_forms(answer, draws, chain)
-    return answer, draws._replace(shifts=side * draws.shifts)
+    return Average(answer, draws._replace(shifts=side * draws.shifts))
 
 
 def _sample(chain: Chain, explanations: list[Explanation]) -> Record:
@@ -79,7 +87,7 @@ def _likeliest(record: Record) -> State:
 def _least_shift(state: State, sizes: Floats) -> float:
     """Return the size below which a shift is lost both in the noise and in the plot."""
     sigma = math.exp(state.parameters[at.LOG_SIGMA])
-    return float(min(sigma, _DWARFED * sizes.max(initial=0.0)))
+    return float(min(_FAINT * sigma, _DWARFED * sizes.max(initial=0.0)))
 
 
 def _polish(chain: Chain, state: State) -> State:
@@ -97,7 +105,7 @@ def _in_usual_forms(state: State, draws: Draws, chain: Chain) -> State:
     while a bend or a ramp spreads it over many.
     """
     firsts, lasts, kinds = (part.copy() for part in state[:3])
-    size, (gap, edge) = chain.n_samples, chain.target[5:7]
+    size, gap, edge = chain.n_samples, chain.target.min_length, chain.target.edge_length
     for index, rows in enumerate(draws.matches(state.positions)):
         if state.shape == at.LINES and len(rows):
             kinds[index] = np.bincount(draws.kinds[rows]).argmax()
@@ -106,7 +114,10 @@ def _in_usual_forms(state: State, draws: Draws, chain: Chain) -> State:
             continue
         is_gradual = (draws.durations[rows] > 1).mean() > _SURELY_GRADUAL
         rows = rows[(draws.durations[rows] > 1) == is_gradual]
-        if (kinds[index], is_gradual) != (state.kinds[index], firsts[index] < lasts[index]):
+        if (kinds[index], is_gradual) != (
+            state.kinds[index],
+            firsts[index] < lasts[index],
+        ):
             places = draws.positions[rows]
             is_step = not is_gradual and kinds[index] != at.OF_SLOPE
             middle = np.bincount(places).argmax() if is_step else int(np.median(places))

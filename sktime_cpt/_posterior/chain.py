@@ -55,7 +55,9 @@ class State(NamedTuple):
 
     def keep(self, chosen: np.ndarray) -> "State":
         """Return the state with only these changes."""
-        return State(*(part[chosen] for part in self[:3]), self.parameters)
+        return State(
+            self.firsts[chosen], self.lasts[chosen], self.kinds[chosen], self.parameters
+        )
 
     def outline(self) -> Outline:
         """Return the mean's shifts and bends."""
@@ -154,7 +156,8 @@ class Chain:
 
         The parameters' steps suit `scale`, by default the start.
         """
-        width, records = len(start.parameters), []
+        width = len(start.parameters)
+        records: list[Record] = []
         anchors = anchors or (np.empty((0, 2, width)), np.empty(0, dtype=np.int64))
         n_moving = 2 + len((scale or start).pacf)
         steps = 1.2 * self.errors((scale or start).parameters) / math.sqrt(n_moving)
@@ -172,7 +175,9 @@ class Chain:
             edits = self._rng.random((size, n_edits, PER_EDIT))
             updates = self._rng.random((size, 3, 2 + anchors[0].shape[2]))
             if keeps_count:
-                edits[..., CHOICE] = KEEPS_COUNT + (1 - KEEPS_COUNT) * edits[..., CHOICE]
+                edits[..., CHOICE] = (
+                    KEEPS_COUNT + (1 - KEEPS_COUNT) * edits[..., CHOICE]
+                )
             if greedy:
                 edits[..., ACCEPT] = updates[..., 0] = 1.0
             record = Record(

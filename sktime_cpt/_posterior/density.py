@@ -9,8 +9,8 @@ from sktime_cpt._posterior.links import link
 from sktime_cpt._posterior.prior import (
     change_density,
     context_factor,
-    sizes_of,
     parameters_prior,
+    sizes_of,
     slope_density,
 )
 from sktime_cpt._posterior.segments import (
@@ -41,11 +41,17 @@ class Target(NamedTuple):
     min_length: int
     edge_length: int  # of the first and the last segment
     longest_ramp: float
+    most_changes: int
 
 
 @subkernel
 def weigh(
-    target: Target, filters: Floats, parameters: Floats, rows: Floats, first: int, last: int
+    target: Target,
+    filters: Floats,
+    parameters: Floats,
+    rows: Floats,
+    first: int,
+    last: int,
 ) -> float:
     """Fit rows[first:last], and return their log weight and that of the next two.
 
@@ -54,7 +60,9 @@ def weigh(
     sums, size = target.sums, len(target.sums) - 1
     for index in range(first, last):
         start, stop = rows[index, START], rows[index, STOP]
-        shortest = target.min_length if start > 0 and stop < size else target.edge_length
+        shortest = (
+            target.min_length if start > 0 and stop < size else target.edge_length
+        )
         duration = start - rows[index, FIRST] + 1.0
         if stop - start < shortest or not 1.0 <= duration <= target.longest_ramp:
             return -math.inf
@@ -73,7 +81,9 @@ def weigh(
                 factor *= sigma * math.sqrt(2.0 * math.pi)
                 factor *= slope_density(slope, variance * row[OWN] / volume, sums, unit)
             factor *= row[STOP]
-            row[LINK] = row[WEIGHT] = math.log(factor) - 0.5 * (squares + residual) / variance
+            row[LINK] = row[WEIGHT] = (
+                math.log(factor) - 0.5 * (squares + residual) / variance
+            )
         else:
             old = rows[index - 1]
             if index <= last:

@@ -12,8 +12,8 @@ from sktime_cpt._likelihood.outline import OutlineFit
 from sktime_cpt._likelihood.spikes import bridged, fits_only_bursts, without_spikes
 from sktime_cpt._noise.spread import thinned
 from sktime_cpt._noise.treatment import Drift
-from sktime_cpt._posterior.explanations import Scope, explain
 from sktime_cpt._posterior.chain import State
+from sktime_cpt._posterior.explanations import Scope, explain
 from sktime_cpt._posterior.segments import FLAT
 
 # Times ln N, on each change. The noise is still rough, so only plain ones may count.

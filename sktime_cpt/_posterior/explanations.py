@@ -55,7 +55,9 @@ def make_target(values: Floats, times: Floats, order: int, scope: Scope) -> Targ
     """Return the posterior of a centred series. All limits on changes are set here."""
     size, edge = len(values), scope.edge_length
     moments = make_moments(values, order)
-    most = min((size - 2 * edge) // scope.min_length + 1, size - 2 - order, size // 2 - 1)
+    most = min(
+        (size - 2 * edge) // scope.min_length + 1, size - 2 - order, size // 2 - 1
+    )
     if scope.max_changepoints is not None:
         most = min(most, scope.max_changepoints)
     counts = count_prior(scope.shapes, size, max(most, 0))
@@ -68,6 +70,7 @@ def make_target(values: Floats, times: Floats, order: int, scope: Scope) -> Targ
         scope.min_length,
         edge,
         float(max(size // RAMPS_A_RECORD, 1)),
+        max(most, 0),
     )
 
 
@@ -82,7 +85,7 @@ def explain(
     values = jumps.shrunk()
     problem = Problem(values, Design(), scope.order, BIC(), scope.min_length)
     target = make_target(values, times, largest_order(scope.order, len(values)), scope)
-    problem = problem._replace(max_changepoints=target.counts.shape[1] - 3)
+    problem = problem._replace(max_changepoints=target.most_changes)
     maker = Starts(problem, times, target)
     starts = maker.all(scope.shapes)
     chain = Chain(target, rng, max(len(s.firsts) for s in starts) * 5 // 4 + 24)
@@ -114,9 +117,13 @@ def _explore(
 ) -> list[Explanation]:
     """Add the explanations that the starts lead to, if they are in the running."""
     modes = [(chain.weigh(start), start) for start in starts]
-    lead = max([total for total, _ in modes] + [one.total for one in found], default=0.0)
+    lead = max(
+        [total for total, _ in modes] + [one.total for one in found], default=0.0
+    )
     # Few changes may be a few edits from the best; many that trail are just wrong.
-    hopeful = [s for total, s in modes if total > lead - _TRAILING or len(s.firsts) <= 2]
+    hopeful = [
+        s for total, s in modes if total > lead - _TRAILING or len(s.firsts) <= 2
+    ]
     modes = [(total, state) for total, state in modes if not len(state.firsts)]
     modes += filter(None, (_wander(chain, maker, start) for start in hopeful))
     modes.sort(key=lambda mode: -mode[0])
@@ -156,13 +163,24 @@ def _describe(chain: Chain, start: State) -> Explanation:
     if not count:  # nothing speaks of the size of shifts
         centre[at.LOG_SIZE], scales[at.LOG_SIZE] = 0.4, 1.0
         centre[at.LIKENESS], scales[at.LIKENESS] = math.pi / 4, 0.3
-    firsts, lasts = record.changes[:, :count, at.FIRST], record.changes[:, :count, at.START]
+    firsts, lasts = (
+        record.changes[:, :count, at.FIRST],
+        record.changes[:, :count, at.START],
+    )
     places = np.stack([(firsts + lasts) // 2, lasts - firsts + 1], axis=2)
     places = places.reshape(len(firsts), 2 * count)
     middles = np.sort(places, axis=0)[len(places) // 2]
     apart = np.abs(places - middles).mean(axis=0)
     # The entropy of Laplace's law, and roughly that of its rounded form.
-    entropy = np.log(2.0 * math.e * scales[scales > 0]).sum() + np.log1p(4.0 * apart).sum()
+    entropy = (
+        np.log(2.0 * math.e * scales[scales > 0]).sum() + np.log1p(4.0 * apart).sum()
+    )
     mass = float(record.totals.mean() + entropy)
     reach = 0.15 + 1.2 * apart
-    return Explanation(mass, record.totals.max(), best, np.append(centre, middles), np.append(scales, reach))
+    return Explanation(
+        mass,
+        record.totals.max(),
+        best,
+        np.append(centre, middles),
+        np.append(scales, reach),
+    )

@@ -90,7 +90,10 @@ def link(
             joined = 0.0
             for lag in range(min(t, order) + 1):
                 joined += filters[min(t, order), lag] * sums[t - lag, VALUE]
-            squares, factor = squares + y * y - joined * joined, factor * filters[known, 0]
+            squares, factor = (
+                squares + y * y - joined * joined,
+                factor * filters[known, 0],
+            )
     # Eliminate the old line: its level first, and then its slope.
     slope, residual, volume = fit_line((cc, cu, uu, cy, uy), parameters)
     squares += residual - old[RESIDUAL]

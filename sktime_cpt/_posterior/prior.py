@@ -42,8 +42,10 @@ SHAPE_WEIGHTS = {
     SLOPED: (0.05, 0.009, 0.01),
     LINES: (0, 0.04, 0.006),
 }
-# Each further change costs this much log prior for each e-fold of a record beyond the
-# long one, up to a limit. Slow drifts would otherwise be cut into many slight steps.
+# A factor for each further change. Slight steps on a trend would trace any curve.
+FURTHER = {FLAT: 1.0, SLOPED: 0.35, LINES: 0.7}
+# Each further change also costs this much log prior for each e-fold of a record beyond
+# the long one, up to a limit. Slow drifts would otherwise be cut into many slight steps.
 LONG_RECORD, THINNING, MOST_THINNING = 800, 4.0, 16.0
 # Beyond so many changes each costs this much more: dense, faint ones are mostly noise.
 MANY, CROWDING = 10, 0.8
@@ -56,17 +58,17 @@ ODD_SIZE = 1.2  # times the typical size: the likeliest size of unalike steps
 # Slow noise swings like a lone shift of up to this many innovations. The odds on such a
 # first change fall with the innovations' share of the noise's variance.
 SWING = 4.0
-# A walk has no deviation to measure sizes in, so the unit is at most this many innovations.
+# A walk has no deviation to measure sizes in, so that is capped, in innovations.
 LARGEST_UNIT = 4.0
-# The share of unalike shifts that are gradual, and their likeliest size. More finds more ramps,
-# and takes more swings of slow noise for them.
+# The share of unalike shifts that are gradual, and their likeliest size. More finds
+# more ramps, and takes more swings of slow noise for them.
 GRADUAL, RAMP_SIZE = 0.4, 2.0
 RAMPS_A_RECORD = 8  # the longest ramp is the record over this: a longer is two bends
 BEND = 3.0  # the likeliest bend, times the harmonic sum of its segments' lengths
 RISE = 3.0  # the scale of a trend's rise over the whole record
 KIND_CHANCES = (0.15, 0.65, 0.2)
 # The odds on a second AR term, and the scale of each later one (Cauchy's, for its
-# angle). Cheap later terms let a long memory be noise, and also absorb more real shifts.
+# angle). Cheap later terms let a long memory be noise, but absorb more real shifts.
 SECOND_TERM, LATER_TERM = 0.2, 0.2
 
 # The noise's deviation, the steps' typical size, and how alike they are.
@@ -82,12 +84,15 @@ def count_prior(shapes: list[int], n_samples: int, most: int) -> Floats:
     m = np.arange(most + 1)
     ways = gammaln(n_samples + m + 1) - gammaln(2 * m + 2) - gammaln(n_samples - m)
     table = np.full((len(SHAPE_WEIGHTS), most + 3), -np.inf)
-    thinning = min(THINNING * max(math.log(n_samples / LONG_RECORD), 0.0), MOST_THINNING)
+    thinning = min(
+        THINNING * max(math.log(n_samples / LONG_RECORD), 0.0), MOST_THINNING
+    )
     for shape in shapes:
         none, one, more = SHAPE_WEIGHTS[shape]
         weights = np.append([none, one], 2.0 * more / (m[2:] * (m[2:] + 1.0)))
         with np.errstate(divide="ignore"):
-            chances = np.log(weights[: most + 1]) - np.maximum(m - 1, 0) * thinning
+            chances = np.log(weights[: most + 1])
+        chances += np.maximum(m - 1, 0) * (math.log(FURTHER[shape]) - thinning)
         table[shape, : most + 1] = chances - CROWDING * np.maximum(m - MANY, 0) - ways
     return table
 
@@ -138,7 +143,9 @@ def slope_density(slope: float, variance: float, sums: Floats, unit: float) -> f
 def parameters_prior(parameters: Floats, sums: Floats, unit: float) -> float:
     """Return the log prior of what the segments share. It is flat in ln sigma."""
     excess = parameters[LOG_SIZE] - math.log(LEAST_SIZE)
-    density = 1.0 if excess >= 0.0 and 0.0 < parameters[LIKENESS] < 0.5 * math.pi else 0.0
+    density = (
+        1.0 if excess >= 0.0 and 0.0 < parameters[LIKENESS] < 0.5 * math.pi else 0.0
+    )
     for index in range(ANGLES, len(parameters)):
         angle = parameters[index]
         if not abs(angle) < 0.5 * math.pi - 1e-4:
@@ -164,7 +171,7 @@ def sizes_of(parameters: Floats, filters: Floats) -> Sizes:
 def context_factor(
     shape: float, sizes: Sizes, sigma: float, old: Floats, new: Floats
 ) -> float:
-    """Return the first change's odds in this noise, or a later one's for its direction."""
+    """Return the first change's odds in this noise, or those of a later direction."""
     if old[START] == 0:
         is_swing = new[KIND] == OF_LEVEL and abs(new[SHIFT]) < SWING * sigma
         return sigma * sigma / (sizes[0] * sizes[0]) if is_swing else 1.0

@@ -6,14 +6,21 @@ from typing import NamedTuple, TypeAlias
 from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._base.compiling import subkernel
 from sktime_cpt._posterior.prior import log_uniform
-from sktime_cpt._posterior.segments import COMMON_SLOPE, FIRST, LIKENESS, LOG_SIZE, START, STOP
+from sktime_cpt._posterior.segments import (
+    COMMON_SLOPE,
+    FIRST,
+    LIKENESS,
+    LOG_SIZE,
+    START,
+    STOP,
+)
 
 # The uniform draws of one edit.
 CHOICE, PLACE, REACH, ACCEPT, PER_EDIT = range(5)
 # Where each kind of edit ends, on the scale of CHOICE. Each is as likely as its reverse.
 # A merge turns two sharp changes into a ramp between them.
 _BIRTH, _DEATH, _TWO_BIRTHS, _TWO_DEATHS, _MERGE = 0.2, 0.4, 0.47, 0.54, 0.57
-KEEPS_COUNT = 0.6  # below it, a split; from here a change moves, or one or both its ends
+KEEPS_COUNT = 0.6  # below it, a split; from here a change moves, or its ends do
 _MOVE, _MOVE_FIRST, _MOVE_LAST = 0.82, 0.88, 0.94
 _HINTED, _SHARP = 0.5, 0.85  # below these, a birth's duration is the hint's, or else 1
 
@@ -132,7 +139,9 @@ def step_parameters(
 
 
 @subkernel
-def leap_density(aims: Proposals, parameters: Floats, rows: Floats, count: int) -> float:
+def leap_density(
+    aims: Proposals, parameters: Floats, rows: Floats, count: int
+) -> float:
     """Return the log chance that a leap proposes this state."""
     width = len(parameters)
     for anchor in range(len(aims.counts)):

@@ -15,7 +15,8 @@ def steep_stretches(values: Floats, longest: int) -> tuple[Ints, Ints]:
 
     Of those that overlap, the one that would be least likely in a random walk is kept.
     """
-    found, duration = [], 1
+    found: list[tuple[float, int, int]] = []
+    duration = 1
     while duration <= longest:
         stride = duration // 4 + 1
         rises = values[duration::stride] - values[:-duration:stride]
@@ -23,9 +24,11 @@ def steep_stretches(values: Floats, longest: int) -> tuple[Ints, Ints]:
         low, middle, high = sample[np.array([1, 2, 3]) * len(sample) // 4]
         sizes = np.abs(rises - middle)
         steep = np.flatnonzero(sizes > _STANDS_OUT * (high - low) / 1.35 + 1e-9)
-        steep = steep[np.argsort(-sizes[steep])[: _TRIED_A_DURATION]]
+        steep = steep[np.argsort(-sizes[steep])[:_TRIED_A_DURATION]]
         scores, firsts = sizes[steep] / duration**0.5, steep * stride + 1
-        found += zip(scores.tolist(), firsts.tolist(), [duration] * len(steep), strict=True)
+        found += zip(
+            scores.tolist(), firsts.tolist(), [duration] * len(steep), strict=True
+        )
         duration = max(round(duration * _GROWTH), duration + 1)
     kept: list[tuple[int, int]] = []
     for _, first, duration in sorted(found, reverse=True):

@@ -19,7 +19,14 @@ from sktime_cpt._posterior.proposals import (
     leap_density,
     step_parameters,
 )
-from sktime_cpt._posterior.segments import FIRST, SHAPE, START, STOP, WEIGHT, rows_in_use
+from sktime_cpt._posterior.segments import (
+    FIRST,
+    SHAPE,
+    START,
+    STOP,
+    WEIGHT,
+    rows_in_use,
+)
 
 _LEAP = 3  # the stage of a sweep that follows those of `step_parameters`
 
@@ -117,7 +124,13 @@ def advance(
                 count, total = grown, value
                 _copy(trial, zero, rows, zero, count + 1)
                 _copy(walker.parameters, zero + 1, walker.parameters, zero, zero + 1)
-                _copy(walker.filters[1], zero, walker.filters[0], zero, walker.filters.shape[1])
+                _copy(
+                    walker.filters[1],
+                    zero,
+                    walker.filters[0],
+                    zero,
+                    walker.filters.shape[1],
+                )
         for step in range(edits.shape[1] if total > -math.inf else 0):
             count, rise = _edit(target, walker, count, aims, edits[sweep, step])
             total += rise

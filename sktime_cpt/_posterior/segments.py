@@ -80,7 +80,11 @@ def fit_line(normal: Normal, parameters: Floats) -> tuple[float, float, float]:
         variance = slope_variance(ones, cross, times)
         slope, volume = (on_times - cross * on_ones / ones) * variance, ones / variance
     level = (on_ones - slope * cross) / ones
-    return slope, slope * (slope * times - 2.0 * on_times) - level * level * ones, volume
+    return (
+        slope,
+        slope * (slope * times - 2.0 * on_times) - level * level * ones,
+        volume,
+    )
 
 
 @subkernel
@@ -93,9 +97,7 @@ def describe(
     """
     start, stop, order = int(row[START]), int(row[STOP]), len(filters) - 2
     origin, body = sums[start, TIME], min(start + order, stop)
-    ones, cross, times, on_ones, on_times = stretch(
-        sums, filters, body, stop, origin
-    )
+    ones, cross, times, on_ones, on_times = stretch(sums, filters, body, stop, origin)
     row[BODY], row[BODY + 1], row[BODY + 2] = ones, cross, times
     row[BODY + 3], row[BODY + 4] = on_ones, on_times
     squares, factor = 0.0, 1.0

@@ -35,11 +35,11 @@ class Starts:
         self._problem, self._times, self._target = problem, times, target
         self._width = len(target.products) - 1
         self._least_order = 1 if problem.order is None else self._width
-        self._most = int(np.isfinite(target.counts).any(axis=0).nonzero()[0][-1])
+        self._most = target.most_changes
         self._floor = target.floor / len(times)
 
     def all(self, shapes: list[int]) -> list[State]:
-        """Return starts of these shapes. Unless it is fixed, the order is 1 at first."""
+        """Return starts of these shapes. Unless it is fixed, their order is 1."""
         starts: list[State] = []
         values, order = self._problem.values, min(self._width, self._least_order)
         longest = int(self._target.longest_ramp)
@@ -61,10 +61,14 @@ class Starts:
     def refitted(self, state: State, *, keeps_order: bool = True) -> State:
         """Return the state with the noise and the slope that suit its changes."""
         values, pacf, size = self._problem.values, state.pacf, len(self._times)
-        fit = OutlineFit(values, self._times, state.outline(), (), pacf.clip(-0.99, 0.99))
+        fit = OutlineFit(
+            values, self._times, state.outline(), (), pacf.clip(-0.99, 0.99)
+        )
         order = len(pacf) if keeps_order else self._width
         likelihood = ARLikelihood(make_moments(values - fit.mean, order), order)
-        noise = likelihood.fit(even_bounds(0, size), np.pad(pacf, (0, order - len(pacf))))
+        noise = likelihood.fit(
+            even_bounds(0, size), np.pad(pacf, (0, order - len(pacf)))
+        )
         kept = 1.0 - noise.pacf**2  # the share of the variance that each term leaves
         if order > len(pacf):
             gains = np.cumsum(-size * np.log(kept[1:]) - _TERM_PRICE * math.log(size))
@@ -102,7 +106,8 @@ class Starts:
         near = [
             seed
             for seed in seeds
-            if seed.value - best.value < _GENEROUS * (seed.n_changes - best.n_changes + 3)
+            if seed.value - best.value
+            < _GENEROUS * (seed.n_changes - best.n_changes + 3)
             and seed.n_changes <= 2 * best.n_changes + 24
         ]
         fullest = max(near, key=lambda seed: seed.n_changes, default=best)
@@ -111,7 +116,10 @@ class Starts:
         others.pop(len(best.fit.bounds), None)
         states = []
         for fit in (*others.values(), best.fit):
-            variance, steps = fit.squares / len(self._times) + self._floor, fit.bounds[1:-1]
+            variance, steps = (
+                fit.squares / len(self._times) + self._floor,
+                fit.bounds[1:-1],
+            )
             slope = fit.slope / span
             parameters = make_parameters(shape, variance, fit.pacf, self._width, slope)
             states.append(State(steps, steps, 0 * steps, parameters))
@@ -122,11 +130,15 @@ class Starts:
         problem, size = self._problem, len(self._times)
         pacf = np.append(_LINE_PHI, np.zeros(order))[:order]
         variance = float(np.var(np.diff(problem.values))) * (1 + _LINE_PHI) / 2
-        parameters = make_parameters(at.LINES, variance + self._floor, pacf, self._width)
+        parameters = make_parameters(
+            at.LINES, variance + self._floor, pacf, self._width
+        )
         grid = even_bounds(min(size // problem.min_length, _GRID) - 1, size)
         grid = np.union1d(grid, np.concatenate([grid[:0], *(s.firsts for s in others)]))
         for _ in range(2):
-            price = _LINE_PRICE * math.log(size) * math.exp(2 * parameters[at.LOG_SIGMA])
+            price = (
+                _LINE_PRICE * math.log(size) * math.exp(2 * parameters[at.LOG_SIGMA])
+            )
             while len(changes := self._partition(parameters, grid, price)) > self._most:
                 price *= 2.0
             changes = changes if len(changes) else np.array([size // 2])
@@ -144,7 +156,9 @@ class Starts:
         reach, row = size // _GRID + 1, np.empty(at.WIDTH)
         while True:
             costs, parents = np.empty(len(nodes)), np.empty(len(nodes), dtype=np.int64)
-            _partition(self._target, filters, parameters, nodes, price, row, costs, parents)
+            _partition(
+                self._target, filters, parameters, nodes, price, row, costs, parents
+            )
             path = [len(nodes) - 1]
             while path[-1]:
                 path.append(parents[path[-1]])
@@ -159,7 +173,8 @@ class Starts:
         """Put in the ramps, and keep those of the state's changes that still fit."""
         if not len(firsts):
             return None
-        size, gap, edge = len(self._times), *self._target[5:7]
+        size = len(self._times)
+        gap, edge = self._target.min_length, self._target.edge_length
         kind = at.OF_BOTH if state.shape == at.LINES else at.OF_LEVEL
         kept: list[tuple[int, int]] = []
         wanted = np.column_stack([[*firsts, *state.firsts], [*lasts, *state.lasts]])
@@ -172,7 +187,9 @@ class Starts:
         if all(first == last for first, last in kept):
             return None
         firsts, lasts = np.array(kept).T
-        return self.refitted(State(firsts, lasts, np.full(len(kept), kind), state.parameters))
+        return self.refitted(
+            State(firsts, lasts, np.full(len(kept), kind), state.parameters)
+        )
 
 
 @kernel

@@ -32,7 +32,9 @@ def make_sums(values: Floats, times: Floats, order: int) -> Floats:
     sums[:, _SUM], sums[:, _SUM_PRODUCT] = map(running_sums, (values, times * values))
     if not is_even:
         sums[:, _SUM_TIME], sums[:, _SUM_SQUARE] = map(running_sums, (times, times**2))
-        sums[:, _SUM_SQUARE_REST] = running_sums(times**2 - np.diff(sums[:, _SUM_SQUARE]))
+        sums[:, _SUM_SQUARE_REST] = running_sums(
+            times**2 - np.diff(sums[:, _SUM_SQUARE])
+        )
     for lag in range(1, 1 if is_even else order + 1):
         later, earlier = times[lag:], times[:-lag]
         parts = later * values[:-lag], earlier * values[lag:], (later - earlier) ** 2
@@ -48,7 +50,9 @@ def time_span(sums: Floats) -> float:
 
 
 @subkernel
-def stretch(sums: Floats, filters: Floats, first: int, stop: int, origin: float) -> Normal:
+def stretch(
+    sums: Floats, filters: Floats, first: int, stop: int, origin: float
+) -> Normal:
     """Return the sums over rows [first, stop), whitened by the longest filter."""
     count = float(stop - first)
     if count <= 0.0:

@@ -44,7 +44,9 @@ def visible_knots(
     is_lone = np.bincount(runs)[runs] < _CURVE
     # A curve has at most one change in each chord's length: its sharpest knee.
     reach = _HALF_CHORD * (times[-1] - times[0])
-    sags = sag(np.maximum(knots - reach, times[0]), np.minimum(knots + reach, times[-1]))
+    sags = sag(
+        np.maximum(knots - reach, times[0]), np.minimum(knots + reach, times[-1])
+    )
     sags *= np.sign(heights)
     is_knee = sags >= _KNEE
     for index in np.flatnonzero(is_knee):

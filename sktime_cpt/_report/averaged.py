@@ -20,18 +20,22 @@ def read_average(
     """Return the findings in the series' own units, with the attributes to store."""
     series, units = treatment.series, treatment.series.units
     fit = fit.matching_totals(series) if series.is_log else fit
-    attributes, *shared = terms.read(fit.model.term_coefficients, fit.term_covariance, units)
+    attributes, *shared = terms.read(
+        fit.model.term_coefficients, fit.term_covariance, units
+    )
     if series.is_log:  # the factors of a season are to average 1
         excess = [_log_mean_exp(part) for part in shared]
         shared = [part - own for part, own in zip(shared, excess, strict=True)]
         fit = fit.raised(sum(excess) / units.difference(1.0))
         if "seasonal_means_" in attributes:
-            attributes["seasonal_means_"] -= _log_mean_exp(attributes["seasonal_means_"])
+            attributes["seasonal_means_"] -= _log_mean_exp(
+                attributes["seasonal_means_"]
+            )
     model = fit.model
     parts = Parts(units.level(fit.level), units.difference(fit.trend), *shared)
     is_sloped = model.design.times is not None
     if is_changing or is_sloped:
-        attributes["slope_"] = float(units.difference(fit.slopes[-1, 0]))
+        attributes["slope_"] = float(units.difference(fit.slope))
     if is_sloped and not is_changing:
         attributes["slope_stderr_"] = float(units.difference(fit.slope_error))
     variance = model.variance
@@ -55,8 +59,16 @@ def read_average(
     steps = np.repeat(model.means, np.diff(model.bounds))
     stand_in = model.residuals + steps + (model.terms_mean() if terms.terms else 0.0)
     return Findings(
-        *treatment._replace(values=stand_in),
-        *(model, model, parts, model.noise, variance, attributes),
+        series,
+        stand_in,
+        treatment.outliers,
+        treatment.scale,
+        model=model,
+        searched=model,
+        parts=parts,
+        noise=model.noise,
+        variance=variance,
+        attributes=attributes,
         clock=terms.clock,
         is_adrift=fit.is_adrift,
         is_curved=fit.is_curved,
@@ -68,10 +80,12 @@ def _log_mean_exp(logs: Floats | float) -> float:
 
 
 def _rescale(attributes: dict[str, Any], base: Floats) -> float:
-    """Turn attributes of the logarithms into the series' units; return its mean level."""
+    """Turn attributes of the logarithms into the series' units. Return its level."""
     typical = float(base.mean())
     if "seasonal_means_" in attributes:
-        attributes["seasonal_means_"] = typical * np.expm1(attributes["seasonal_means_"])
+        attributes["seasonal_means_"] = typical * np.expm1(
+            attributes["seasonal_means_"]
+        )
     for name in attributes.keys() & {"coef_", "coef_stderr_"}:
         attributes[name] *= typical
     for name in attributes.keys() & {"slope_", "slope_stderr_"}:
@@ -88,11 +102,13 @@ def tabulate_average(
     errors = np.hypot(for_own_spread(findings, fit.shift_errors), np.sqrt(between))
     trend: Floats | float = 0.0
     if np.ndim(fit.trend) and (fit.is_curved or series.is_log):
-        trend = np.asarray(fit.trend)[series.positions(changes.firsts - (changes.firsts < changes.lasts))]
+        trend = np.asarray(fit.trend)[
+            series.positions(changes.firsts - (changes.firsts < changes.lasts))
+        ]
     table = tabulate_changes(
         findings, intervals, errors * (changes.kinds != OF_SLOPE), confidence, trend
     )
-    slopes = series.units.difference(fit.slopes[:-1])
+    slopes = series.units.difference(fit.slopes)
     if series.is_log:
         slopes = slopes * table[["mean_before", "mean_after"]].to_numpy()
     spans = series.positions(changes.lasts) - series.positions(changes.firsts - 1)

@@ -15,11 +15,11 @@ from sktime_cpt._likelihood.arma import sample_autocovariances
 from sktime_cpt._likelihood.design import Design
 from sktime_cpt._likelihood.model import Model, fit_model
 from sktime_cpt._report.findings import Findings
-from sktime_cpt._terms.cycle import Cycle
-from sktime_cpt._terms.periods import USUAL, calendar_cycles
 from sktime_cpt._search.penalties import MBIC
 from sktime_cpt._search.problem import PILOT_LENGTH, Problem
 from sktime_cpt._search.search import search
+from sktime_cpt._terms.cycle import Cycle
+from sktime_cpt._terms.periods import USUAL, calendar_cycles
 
 _LEVEL = 0.01  # of each check, so that a sound model passes all of them 19 times in 20
 _CYCLES = 4  # in the record, before each phase can have a mean
@@ -141,9 +141,13 @@ def _season(findings: Findings, clock: Clock, is_automatic: bool) -> _Check:
     cycles = [(cycle, 2.0 * len(USUAL)) for cycle in expected]
     if peak := _peak_period(series.observed(clock.steps), model.residuals, longest):
         for period in (peak, 2 * peak):  # the peak may be a harmonic
-            is_new = all(abs(period / one.length - 1) > period / size / 2 for one in expected)
+            is_new = all(
+                abs(period / one.length - 1) > period / size / 2 for one in expected
+            )
             if is_new and period <= longest:  # it was picked from many
-                cycles.append((Cycle(period, period, clock.steps, series.rows), 4.0 * longest))
+                cycles.append(
+                    (Cycle(period, period, clock.steps, series.rows), 4.0 * longest)
+                )
     best, named = (1.0, 0.0, 0.0), "..."
     for cycle, n_tries in cycles:
         is_free = cycle.is_whole and cycle.length <= longest
@@ -178,7 +182,11 @@ def _peak_period(steps: Ints, residuals: Floats, longest: int) -> int:
     on_grid = np.bincount(steps, residuals)
     length = 4 * len(on_grid)
     power, first = np.abs(np.fft.rfft(on_grid, length)), length // longest + 1
-    return round(length / (first + int(power[first:].argmax()))) if power[first:].size else 0
+    return (
+        round(length / (first + int(power[first:].argmax())))
+        if power[first:].size
+        else 0
+    )
 
 
 def _seasonal_gain(model: Model, design: Design) -> tuple[float, int]:
@@ -196,7 +204,9 @@ def _seasonal_gain(model: Model, design: Design) -> tuple[float, int]:
     ), design.n_free
 
 
-def _trend(series: Observations, model: Model, steps: Ints, is_automatic: bool) -> _Check:
+def _trend(
+    series: Observations, model: Model, steps: Ints, is_automatic: bool
+) -> _Check:
     """Compare the fit with the best that has a trend, which may need fewer changes."""
     values = series.values
     if model.design.terms:
@@ -219,7 +229,9 @@ def _trend(series: Observations, model: Model, steps: Ints, is_automatic: bool) 
         statistic,
         chdtrc(1, statistic),
         f"a slope of {slope:.3g} a step fits better than shifts alone",
-        "trend=True" if is_automatic else "PenalizedGA(trend=True), or for a bend AutoDetector(trend='changing')",
+        "trend=True"
+        if is_automatic
+        else "PenalizedGA(trend=True), or for a bend AutoDetector(trend='changing')",
     )
 
 
@@ -248,6 +260,6 @@ def _unit_root(model: Model, is_automatic: bool) -> _Check:
     suggestion = (
         "min_shift, to leave its swings out, or X.diff()"
         if is_automatic
-        else "AutoDetector(trend='changing'), a stricter penalty=MBIC(weight=2), or X.diff()"
+        else "AutoDetector(), a stricter penalty=MBIC(weight=2), or X.diff()"
     )
     return _Check(flagged, total, math.nan, finding, suggestion)

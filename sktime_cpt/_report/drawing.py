@@ -149,7 +149,7 @@ def _mark_outliers(
 def draw_series(
     ax: "Axes | None", findings: Findings, table: pd.DataFrame, confidence: float
 ) -> tuple["Axes", np.ndarray]:
-    """Draw a series, its mean and the changes in `table`. Return each row's place too."""
+    """Draw a series, its mean and its changes. Return each row's place too."""
     ax, series = new_axes(ax), findings.series
     places = _time_axis(ax, series)
     outliers = series.positions(findings.outliers)
@@ -191,7 +191,9 @@ def _draw_mean(ax: "Axes", places: np.ndarray, parts: Parts, changes: Ints) -> N
     if names:  # among their ups and downs a shift is hard to see
         ax.lines[-1].set(linewidth=0.7, alpha=0.7)
         label = "without the " + " and ".join(names)
-        _draw_line(ax, places, parts.level + parts.trend, color=_LEVEL, lw=1.6, label=label)
+        _draw_line(
+            ax, places, parts.level + parts.trend, color=_LEVEL, lw=1.6, label=label
+        )
 
 
 def _draw_changes(

@@ -30,7 +30,8 @@ class Parts(NamedTuple):
 
     def exponentiated(self) -> "Parts":
         """Turn the parts of a logarithm into what each adds to those before it."""
-        parts, logs = [np.exp(self.level)], self.level
+        parts: list[Any] = [np.exp(self.level)]
+        logs = self.level
         for part in self[1:]:
             parts.append(np.exp(logs) * np.expm1(part) if np.ndim(part) else 0.0)
             logs = logs + part
@@ -70,10 +71,13 @@ def fit_levels(
         is_adrift |= searched.noise.wanders(len(series.values), len(model.changepoints))
     bounds = np.append(series.positions(model.changepoints), len(series.raw))
     level = np.repeat(series.units.level(model.means), np.diff(bounds, prepend=0))
-    parts, attributes = Parts(level), {}
+    parts = Parts(level)
+    attributes: dict[str, Any] = {}
     if terms is not None:
         covariance = term_covariance(model) if terms.regressors else None
-        attributes, *shared = terms.read(model.term_coefficients, covariance, series.units)
+        attributes, *shared = terms.read(
+            model.term_coefficients, covariance, series.units
+        )
         trend: Floats | float = 0.0
         if model.design.times is not None:
             per_step = np.array([model.slope, slope_error(model)]) / terms.span
@@ -81,9 +85,21 @@ def fit_levels(
             attributes.update(slope_=slope, slope_stderr_=error)
             trend = slope * terms.steps
         parts = Parts(level, trend, *shared)
-    noise, variance, clock = searched.noise, searched.variance, terms and terms.clock
+    noise, variance, clock = (
+        searched.noise,
+        searched.variance,
+        terms.clock if terms else None,
+    )
     return Findings(
-        *treatment, model, searched, parts, noise, variance, attributes, clock, is_adrift
+        *treatment,
+        model,
+        searched,
+        parts,
+        noise,
+        variance,
+        attributes,
+        clock,
+        is_adrift,
     )
 
 

@@ -54,7 +54,9 @@ def tabulate_changes(
     ]
     is_zero = np.abs(before) <= _ROUNDING * np.abs(shifts[0])
     relative = shifts[0] / np.where(is_zero, np.nan, np.abs(before))
-    return pd.DataFrame(dict(zip(COLUMNS, columns, strict=True), relative_shift=relative))
+    return pd.DataFrame(
+        dict(zip(COLUMNS, columns, strict=True), relative_shift=relative)
+    )
 
 
 def for_own_spread(findings: Findings, errors: Floats) -> Floats:

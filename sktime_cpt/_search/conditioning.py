@@ -27,7 +27,9 @@ class Jumps(NamedTuple):
         """Keep the jumps that can be changes: `gap` apart, and no more than `most`."""
         is_apart = np.diff(self.positions, prepend=0, append=len(self.values)) >= gap
         rows = self.positions[is_apart[1:] & is_apart[:-1]]
-        return self._replace(positions=rows if most is None or len(rows) <= most else rows[:0])
+        return self._replace(
+            positions=rows if most is None or len(rows) <= most else rows[:0]
+        )
 
     def shrunk(self) -> Floats:
         """Return the centred series with its jumps cut to `size`, up and down."""

@@ -9,10 +9,10 @@ import numpy as np
 from sktime_cpt._base.arrays import Floats, Ints, even_bounds
 from sktime_cpt._base.params import Order
 from sktime_cpt._likelihood.arma import Noise
+from sktime_cpt._likelihood.design import Design
 from sktime_cpt._likelihood.gains import move_gains
 from sktime_cpt._likelihood.model import Model, fit_model
 from sktime_cpt._likelihood.moves import apply_each, apply_together, list_moves
-from sktime_cpt._likelihood.design import Design
 from sktime_cpt._search.genetic import Outcome
 from sktime_cpt._search.objective import IMPROVEMENT, Objective
 from sktime_cpt._search.pricing import Pricing

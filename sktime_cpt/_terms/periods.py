@@ -118,7 +118,7 @@ def _in_steps(period: Period, clock: Clock) -> tuple[np.ndarray, float]:
 
 
 def calendar_cycles(clock: Clock, rows: Ints | None) -> list[Cycle]:
-    """Return the day, the week and the year, as far as two of each are in the record."""
+    """Return the day, the week and the year, if the record has two of them."""
     cycles = []
     first, last = clock.elapsed[[0, -1] if rows is None else rows[[0, -1]]]
     for seconds in (DAY, WEEK, YEAR) if clock.seconds else ():

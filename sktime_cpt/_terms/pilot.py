@@ -95,12 +95,13 @@ def fit_pilot(
         if not len(idle):
             break
         # Some may be idle only together, so the smaller half goes first.
-        steps = np.delete(steps, idle[np.argsort(squares[idle])[: (len(idle) + 1) // 2]])
-    design = Design(None, terms)
-    terms_mean = design.shared(0.0, fit.coefficients) if terms else 0.0
-    prices = (_term_price(*pair, len(values)) for pair in design.split(fit.coefficients))
+        steps = np.delete(
+            steps, idle[np.argsort(squares[idle])[: (len(idle) + 1) // 2]]
+        )
+    pairs = Design(None, terms).split(fit.coefficients)
+    prices = (_term_price(*pair, len(values)) for pair in pairs)
     count = len(steps) + len(bends)
-    return Pilot(terms_mean, sum(prices), fit.mean, count, float(pacf[0]))
+    return Pilot(fit.terms_mean, sum(prices), fit.mean, count, float(pacf[0]))
 
 
 def _plain_bends(values: Floats, times: Floats) -> tuple[Ints, Floats | float]:

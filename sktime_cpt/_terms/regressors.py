@@ -47,13 +47,15 @@ class RegressorTerm(NamedTuple):
         largest = np.abs(self.weights).max(axis=1, initial=0.0)
         with np.errstate(invalid="ignore"):
             weights = self.weights / largest[:, None]  # so that no square overflows
-        errors = largest * np.sqrt(np.abs(((weights @ covariance) * weights).sum(axis=1)))
+        errors = largest * np.sqrt(
+            np.abs(((weights @ covariance) * weights).sum(axis=1))
+        )
         index = pd.Index(self.names, tupleize_cols=False)
         return [pd.Series(x, index) for x in (self.weights @ coefficients, errors)]
 
 
 def regressor_term(series: Observations, *, mends: bool) -> RegressorTerm:
-    """Build the term. If it `mends`, wild values that the series ignores are replaced."""
+    """Build the term. If it `mends`, it replaces wild values that X ignores."""
     assert series.regressors is not None
     columns, names, sources = series.regressors
     observed = columns if series.rows is None else columns[:, series.rows]
@@ -63,10 +65,11 @@ def regressor_term(series: Observations, *, mends: bool) -> RegressorTerm:
         columns = columns.copy()
         columns[:, slice(None) if series.rows is None else series.rows] = observed
         for index, rows in ignored:
+            first = series.labels[series.positions(rows)[0]]
             warn(
                 f"The regressor {sources[index]!r} has {len(rows)} wild values that X "
-                f"does not follow, the first at {series.labels[series.positions(rows)[0]]}"
-                ". They were replaced from their neighbours.",
+                f"does not follow, the first at {first}. They were replaced from their "
+                "neighbours.",
                 ModelWarning,
             )
     term, weights, centres = _orthogonal(observed)

@@ -110,10 +110,12 @@ class SeasonFinder:
                 if all(period != cycle.length for cycle, *_ in priced):
                     cycle = Cycle(period, period, clock.steps, rows)
                     is_picked = period not in usual
-                    priced.append((cycle, price if is_picked else _USUAL_PRICE, is_picked))
+                    priced.append(
+                        (cycle, price if is_picked else _USUAL_PRICE, is_picked)
+                    )
         return [
-            _Candidate(forms_of(cycle, clock, rows, self.seasons), *terms)
-            for cycle, *terms in priced
+            _Candidate(forms_of(cycle, clock, rows, self.seasons), price, is_picked)
+            for cycle, price, is_picked in priced
             if cycle.length not in tried
             and not any(_repeats(cycle, one.cycle) for one in self.seasons)
         ]
@@ -131,7 +133,9 @@ class SeasonFinder:
         screened = []
         for candidate in candidates:
             forms = candidate.forms
-            gains = np.array([_screen(cycle, views) for cycle in forms]) - candidate.price
+            gains = (
+                np.array([_screen(cycle, views) for cycle in forms]) - candidate.price
+            )
             if (best := gains.max()) > 0.0:
                 kept = [forms[k] for k in np.flatnonzero(gains > best / 2)]
                 screened.append(candidate._replace(forms=kept, gain=float(best)))
@@ -175,7 +179,9 @@ class SeasonFinder:
             if pilot.n_changes < n_cycles:  # more may be a season that the start missed
                 break
             other = reshaped(clean, [form], pilot.phi)
-            rival = self._from_no_change(clean, self._terms([*others, other]), pilot.phi)
+            rival = self._from_no_change(
+                clean, self._terms([*others, other]), pilot.phi
+            )
             if rival.cost(clean, self._times, 1) < pilot.cost(clean, self._times, 1):
                 season, pilot = other, rival
         return sorted([*others, season], key=lambda one: one.cycle.length), clean, pilot
@@ -184,11 +190,14 @@ class SeasonFinder:
         is_chosen = self._harmonics == "auto"
         return season if is_chosen else stated_shape(season.cycle, self._harmonics)
 
-    def _from_no_change(self, clean: Floats, terms: tuple[Term, ...], phi: float) -> Pilot:
+    def _from_no_change(
+        self, clean: Floats, terms: tuple[Term, ...], phi: float
+    ) -> Pilot:
         none = np.empty(0, dtype=np.int64)
-        fit = OutlineFit(clean, self._times, Outline(none, none, none), terms, np.array([phi]))
-        start = Design(None, terms).shared(0.0, fit.coefficients)
-        pilot = fit_pilot(clean, self._times, terms, start)
+        fit = OutlineFit(
+            clean, self._times, Outline(none, none, none), terms, np.array([phi])
+        )
+        pilot = fit_pilot(clean, self._times, terms, fit.terms_mean)
         return self._turn(clean, terms, pilot) if pilot.n_changes else pilot
 
     def _terms(self, seasons: list[Season]) -> tuple[Term, ...]:
@@ -214,13 +223,15 @@ def needed(seasons: list[Season]) -> list[Season]:
 def _repeats(short: Cycle, long: Cycle) -> bool:
     """Tell whether a cycle is only a harmonic of another, or nearly the same one."""
     ratio = long.length / short.length
-    return 1 <= round(ratio) < _SEPARATE and math.isclose(ratio, round(ratio), rel_tol=0.02)
+    return 1 <= round(ratio) < _SEPARATE and math.isclose(
+        ratio, round(ratio), rel_tol=0.02
+    )
 
 
 def _next_of(candidates: list[_Candidate], log_size: float) -> _Candidate:
     """Return the most promising. A week waits for its day, as it cannot stand for it.
 
-    A period with a fraction waits for those that are expected: it may be their harmonic.
+    A period with a fraction waits for the expected ones: it may be their harmonic.
     """
     has_expected = not all(one.is_picked for one in candidates)
 
@@ -261,7 +272,7 @@ def _screen(cycle: Cycle, views: list[list[Floats]]) -> float:
             total = inner(target, target) + 1e-18 * size
             sums = np.bincount(phases, target, cycle.n_phases)
             scores = solve_triangular(lower, sums @ waves, lower=True)
-            free = inner(sums, sums / np.maximum(counts, 1))
+            free = (sums * sums / np.maximum(counts, 1)).sum()
             explained = np.append(np.cumsum(scores**2)[1::2], free)[: len(n_free)]
             costs = size * np.log(np.maximum(total - explained, 1e-9 * total))
             best = min(best, float((costs + coefficient_price(size) * n_free).min()))

@@ -42,7 +42,9 @@ class Terms:
     def __init__(self, series: Observations, clock: Clock, request: Request) -> None:
         self.series, self.clock = series, clock
         counts_weekends = any(p in IN_CALENDAR_DAYS for p in request.periods or ())
-        steps = clock.elapsed if clock.skips_weekends and counts_weekends else clock.steps
+        steps = (
+            clock.elapsed if clock.skips_weekends and counts_weekends else clock.steps
+        )
         self.steps = steps - steps[-1] / 2  # of every row, from the middle
         self.span = max(float(self.steps[-1]), 1.0)  # the steps in one unit of `times`
         self.seasons: list[Season] = []
@@ -104,7 +106,9 @@ def terms_for_search(series: Observations, request: Request, *, trend: bool) -> 
             terms.seasons.append(shape_for_search(values, design, forms))
         else:
             forms = [form for form in forms if type(form) is type(cycle)]
-            cycle = first_shape(values, design.times, forms).cycle if forms[1:] else cycle
+            cycle = (
+                first_shape(values, design.times, forms).cycle if forms[1:] else cycle
+            )
             terms.seasons.append(stated_shape(cycle, request.harmonics))
     return terms
 
@@ -161,7 +165,11 @@ def _cost(terms: Terms, finder: SeasonFinder) -> float:
 
 def _needs_logarithms(terms: Terms, finder: SeasonFinder) -> bool:
     series = terms.series
-    if not terms.seasons or finder.pilot is None or series.observed(series.raw).min() <= 0:
+    if (
+        not terms.seasons
+        or finder.pilot is None
+        or series.observed(series.raw).min() <= 0
+    ):
         return False
     zero = float(series.within_precision()[1].standardised(np.zeros(1))[0])
     season, shortest = np.asarray(finder.terms_mean), terms.seasons[0].cycle.length

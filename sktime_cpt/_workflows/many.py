@@ -15,8 +15,8 @@ from tqdm.auto import tqdm
 from sktime_cpt._base.distance import read_prediction
 from sktime_cpt._base.params import check_choice, check_flag, is_integer, refuse
 from sktime_cpt._detectors.single_change import SingleChangeTest
-from sktime_cpt._input.series import trim_missing
 from sktime_cpt._input.layouts import Named, named_series
+from sktime_cpt._input.series import trim_missing
 
 _MAX_CHUNK = 50  # series in one task
 

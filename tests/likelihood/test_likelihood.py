@@ -9,12 +9,12 @@ from statsmodels.tsa.arima_process import arma_pacf
 from sktime_cpt import PenalizedGA
 from sktime_cpt._base.params import Order
 from sktime_cpt._likelihood.arma import Noise, Whitener, ar_to_pacf, pacf_to_ar
+from sktime_cpt._likelihood.design import Design
 from sktime_cpt._likelihood.gains import move_gains
 from sktime_cpt._likelihood.likelihood import ARFit, ARLikelihood
 from sktime_cpt._likelihood.model import fit_model
 from sktime_cpt._likelihood.moments import make_moments
 from sktime_cpt._likelihood.moves import apply_each, list_moves
-from sktime_cpt._likelihood.design import Design
 from sktime_cpt.datasets import make_series
 from tests import naive
 

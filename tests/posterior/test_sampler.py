@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp
 
+from sktime_cpt._base.params import Order
 from sktime_cpt._posterior import averaging, prior
 from sktime_cpt._posterior import segments as at
 from sktime_cpt._posterior.chain import Chain, State, make_parameters, state_at
@@ -25,24 +26,25 @@ def odd(value, variance, scale):
     return (value**2 + variance) / (width + value**2) ** 2 / mass
 
 
-def shift_density(shift, variance, size, unit, duration, longest):
+def shift_density(shift, variance, size, alike, unit, duration, longest):
+    gradual = prior.GRADUAL * (1 - alike)
     if duration > 1:
         chance = np.log(duration / (duration - 1)) / np.log(longest)
-        return prior.GRADUAL * chance * odd(shift, variance, prior.RAMP_SIZE * unit)
+        return gradual * chance * odd(shift, variance, prior.RAMP_SIZE * unit)
     spread = variance + (prior.SIZE_SPREAD * size) ** 2
     near = (normal(shift, size, spread) + normal(shift, -size, spread)) / 2
-    far = odd(shift, variance, prior.ODD_SIZE * unit)
-    return (1 - prior.GRADUAL) * (prior.SHARED * near + (1 - prior.SHARED) * far)
+    far = odd(shift, variance, prior.ODD_SIZE * size)
+    return (1 - gradual) * (alike * near + (1 - alike) * far)
 
 
 def kinds_density(estimate, spread, of_shift, bend_scale, is_step):
-    """Sum over a jump alone, a bend alone, and both."""
+    """Return the densities of a jump alone, a bend alone and both; and that jump."""
     (jump, bend), ((jj, jb), (_, bb)) = estimate, spread
     level = normal(bend, 0, bb) * of_shift(jump - jb / bb * bend, jj - jb**2 / bb)
     slope = normal(jump, 0, jj) * is_step
     slope = slope * odd(bend - jb / jj * jump, bb - jb**2 / jj, bend_scale)
     both = of_shift(jump, jj) * odd(bend, bb, bend_scale)
-    return np.dot(prior.KIND_CHANCES, [level, slope, both])
+    return np.multiply(prior.KIND_CHANCES, [level, slope, both]), jump - jb / bb * bend
 
 
 @functools.cache
@@ -59,12 +61,13 @@ def marginal(x, columns, ar, sigma):
     return total - squares / sigma**2 / 2, line, spread
 
 
-def log_posterior(x, times, changes, shape, ar, sigma, size, slope=0.0):
+def log_posterior(x, times, changes, shape, ar, sigma, size, alike, slope=0.0):
     """Return the log density, but for the priors of the count and the parameters.
 
     A change is a first and a last row. Each segment is predicted from the one before.
     """
-    unit, n = sigma * covariance(tuple(ar), 1)[0, 0] ** 0.5, len(x)
+    ratio = min(covariance(tuple(ar), 1)[0, 0] ** 0.5, prior.LARGEST_UNIT)
+    unit, n = sigma * ratio, len(x)
     x, width = x - slope * times, 1 + (shape == at.LINES)
     starts, stops = [0, *(b for _, b in changes)], [*(a for a, _ in changes), n]
     lengths, line = np.subtract(stops, starts), [np.ones(n), times][:width]
@@ -75,17 +78,23 @@ def log_posterior(x, times, changes, shape, ar, sigma, size, slope=0.0):
     total, first_line, spread = fit(0, stops[0], line)
     total = total + np.log(lengths).sum()
     if shape == at.LINES:
-        square = (prior.RISE * unit / np.ptp(times)) ** 2 + sigma**2 * spread[1, 1]
+        square = (prior.RISE * sigma / np.ptp(times)) ** 2 * covariance(tuple(ar), 1)[
+            0, 0
+        ]
+        square += sigma**2 * spread[1, 1]
         total += np.log(square**0.5 / np.pi / (square + first_line[1] ** 2))
     before = None
     for k, (first, last) in enumerate(changes):
-        ramp = np.clip((times - times[first - 1]) / (times[last] - times[first - 1]), 0, 1)
+        ramp = np.clip(
+            (times - times[first - 1]) / (times[last] - times[first - 1]), 0, 1
+        )
         change = [ramp, np.maximum(times - times[last], 0)][:width]
         pair, estimate, spread = fit(starts[k], stops[k + 1], line + change)
         total = total + pair - fit(starts[k], stops[k], line)[0]
         of_shift = functools.partial(
             shift_density,
             size=size * unit,
+            alike=alike,
             unit=unit,
             duration=last - first + 1,
             longest=n // prior.RAMPS_A_RECORD,
@@ -94,12 +103,20 @@ def log_posterior(x, times, changes, shape, ar, sigma, size, slope=0.0):
             scale = prior.BEND * unit * (1 / lengths[k] + 1 / lengths[k + 1])
             scale *= (n - 1) / np.ptp(times)
             spread = sigma**2 * spread[2:, 2:]
-            density = kinds_density(estimate[2:], spread, of_shift, scale, first == last)
+            kinds, shift = kinds_density(
+                estimate[2:], spread, of_shift, scale, first == last
+            )
+            density, is_level = kinds.sum(), kinds.argmax() == 0
         else:
-            density = of_shift(estimate[1], sigma**2 * spread[1, 1])
-            if before is not None:
-                is_onward = before * estimate[1] > 0
-                density *= 2 * (prior.ONWARD if is_onward else 1 - prior.ONWARD)
+            shift, is_level = estimate[1], True
+            density = of_shift(shift, sigma**2 * spread[1, 1])
+        if not k:
+            is_swing = is_level & (abs(shift) < prior.SWING * sigma)
+            density = density * np.where(is_swing, ratio**-2, 1.0)
+        elif shape != at.LINES:
+            density *= 1 - np.sign(before * shift) * alike * (
+                1 - 2 * prior.LEAST_ONWARD
+            )
         total, before = total + np.log(density), estimate[1]
     return total
 
@@ -111,7 +128,7 @@ def test_the_count_prior_is_spread_over_all_positions():
         lengths = np.diff([0, *changes, 9])
         masses[len(changes)] += np.prod(lengths) * np.exp(table[len(changes)])
     none, one, more = prior.SHAPE_WEIGHTS[at.FLAT]
-    later = more / 3 * prior.THINNING, more / 6 * prior.THINNING**2
+    later = more / 3, more / 6
     assert masses == pytest.approx([none, one, *later])
 
 
@@ -138,9 +155,13 @@ def test_local_edits_keep_the_density_of_dense_algebra(shape, pacf, has_gaps):
         for partial in partials:
             ar = np.append(ar - partial * ar[::-1], partial)
         changes = list(zip(state.firsts, state.lasts, strict=True))
-        expected = log_posterior(x, times, changes, shape, ar, sigma, size, slope)
+        alike = prior.MOST_ALIKE * np.sin(state.parameters[at.LIKENESS]) ** 2
+        expected = log_posterior(
+            x, times, changes, shape, ar, sigma, size, alike, slope
+        )
         expected += target.counts[shape, count] - prior.SIZE_TAIL * np.log(size)
-        expected += np.log(1 - partials**2).sum() / 2
+        expected += np.log(1 - partials[:2] ** 2).sum() / 2
+        expected -= np.log(prior.LATER_TERM**2 + np.arcsin(partials[2:]) ** 2).sum()
         if shape == at.SLOPED:
             scale = prior.RISE * sigma / np.prod(1 - partials**2) ** 0.5 / np.ptp(times)
             expected += np.log(scale / (scale**2 + slope**2))
@@ -157,9 +178,10 @@ def test_probabilities_equal_enumeration(seed, shift, monkeypatch):
     x, _ = make_series("none", n_samples=n, ar=0.3, random_state=seed)
     x += np.interp(np.arange(n), [10, 14], [0, shift])
     x, times = (x - x.mean()) / x.std(), np.arange(n) - 11.5
-    # Midpoints in ln sigma, and in the quantiles of the size's and phi's priors.
-    sigma = np.exp(np.linspace(-2.0, 0.8, 24))[:, None]
+    # Midpoints in ln sigma, and in the quantiles of the other priors.
+    sigma = np.exp(np.linspace(-2.0, 0.8, 24))[:, None, None]
     size = prior.LEAST_SIZE * (np.arange(0.5, 60) / 60) ** (-1 / prior.SIZE_TAIL)
+    alike = prior.MOST_ALIKE * np.sin(np.arange(0.5, 4) * np.pi / 8)[:, None] ** 2
     singles = [(a, b) for a in range(2, n - 1) for b in range(a, min(a + 3, n - 1))]
     pairs = [p for p in itertools.combinations(singles, 2) if p[1][0] - p[0][1] >= gap]
     allowed = [(), *((one,) for one in singles), *pairs]
@@ -169,19 +191,22 @@ def test_probabilities_equal_enumeration(seed, shift, monkeypatch):
         counts[len(changes)]
         + logsumexp(
             [
-                log_posterior(x, times, changes, at.FLAT, [phi], sigma, size) + 0 * size
+                log_posterior(x, times, changes, at.FLAT, [phi], sigma, size, alike)
+                + 0 * size * alike
                 for phi in phis
             ]
         )
         for changes in allowed
     ]
     by_row, by_count, n_ramps = np.zeros(n), np.zeros(3), 0.0
-    for changes, chance in zip(allowed, np.exp(weights - logsumexp(weights)), strict=True):
+    for changes, chance in zip(
+        allowed, np.exp(weights - logsumexp(weights)), strict=True
+    ):
         by_row[[(a + b) // 2 for a, b in changes]] += chance
         by_count[len(changes)] += chance
         n_ramps += chance * sum(a < b for a, b in changes)
     monkeypatch.setattr(averaging, "_BATCH", 40_000)
-    scope = Scope([at.FLAT], None, gap, 2, 2)
+    scope = Scope([at.FLAT], Order(1), gap, 2, 2)
     _, draws = averaging.average(x, times, scope, np.random.default_rng(0))
     assert n_ramps > 0.05
     np.testing.assert_allclose(draws.by_position(n), by_row, atol=0.015)
