@@ -253,7 +253,8 @@ class Detector(SeriesEstimator, ABC):
         >>> PenalizedGA().fit(datasets.load_nile()).plot().get_xlabel()
         'year'
         """
-        return draw_series(ax, self._findings, self.summary(confidence), confidence)[0]
+        table = self.summary(confidence)
+        return draw_series(ax, self._findings, table, confidence)[0]
 
 
 def _describe(setting: Any) -> Any:

@@ -4,6 +4,8 @@ A step touches one difference and a spike two, so a robust fit to the difference
 through both.
 """
 
+from typing import Any
+
 import numpy as np
 
 from sktime_cpt._base.arrays import Floats, Ints
@@ -40,9 +42,8 @@ def shift_proof_fit(values: Floats, design: Design) -> tuple[float, Floats]:
     columns = Columns(with_trend(design), Differencing(rows, len(values)))
     rises = clip_tails(values[rows] - values[rows - 1], _HUGE)
     weights = np.ones(len(rows))
-    fitted: np.ndarray
     for _ in range(_TURNS):
-        fitted = np.linalg.solve(
+        fitted: Any = np.linalg.solve(
             columns.gram(weights), columns.project(weights * rises)
         )
         errors = np.abs(rises - columns.mean(fitted))

@@ -19,6 +19,7 @@ _CLEAR_LEAD = 0.65  # the share of a batch that settles the count
 _STRAY = 0.4  # a change less probable than this is not reported
 _FAINT, _DWARFED = 0.75, 0.1  # of the innovations' deviation, and of the largest change
 _SURELY_GRADUAL = 0.8  # of a change's draws: below this it is reported as a step
+_LONGEST_BLUR = 3  # rows: unless it is mostly longer than noise could make a step look
 _POLISH_SWEEPS = 40
 
 
@@ -112,7 +113,9 @@ def _in_usual_forms(state: State, draws: Draws, chain: Chain) -> State:
             rows = rows[draws.kinds[rows] == kinds[index]]
         if not len(rows):
             continue
-        is_gradual = (draws.durations[rows] > 1).mean() > _SURELY_GRADUAL
+        durations = draws.durations[rows]
+        is_gradual = (durations > 1).mean() > _SURELY_GRADUAL
+        is_gradual |= np.median(durations) > _LONGEST_BLUR
         rows = rows[(draws.durations[rows] > 1) == is_gradual]
         if (kinds[index], is_gradual) != (
             state.kinds[index],

@@ -110,7 +110,7 @@ def weigh_all(
     filters = filters[: rows_in_use(parameters)]
     set_filters(parameters, filters)
     sigma, order = math.exp(parameters[LOG_SIGMA]), len(filters) - 2
-    total = parameters_prior(parameters, target.sums, sigma / filters[0, 0])
+    total = parameters_prior(parameters, target.sums, filters)
     if total == -math.inf:
         return total
     squares = target.floor

@@ -35,17 +35,20 @@ from sktime_cpt._posterior.segments import (
 )
 from sktime_cpt._posterior.sums import time_span
 
-# For each shape, the weights of no change, of one, and of more. A slight shift and a
-# slight trend look alike, and these prefer the shift: missing it is the worse error.
+# For each shape, the weights of no change, of one, and of more.
 SHAPE_WEIGHTS = {
     FLAT: (0.4, 0.3, 0.36),
-    SLOPED: (0.05, 0.009, 0.01),
-    LINES: (0, 0.04, 0.006),
+    SLOPED: (0.55, 0.13, 0.05),
+    LINES: (0, 0.06, 0.015),
 }
+# A slight shift and a slight trend look alike, and missing the shift is the worse
+# error. So a slope below this many standard errors loses weight with the fourth power,
+# down to this share.
+PLAIN_SLOPE, SLIGHT_SLOPE_ODDS = 10.5, 0.07
 # A factor for each further change. Slight steps on a trend would trace any curve.
-FURTHER = {FLAT: 1.0, SLOPED: 0.35, LINES: 0.7}
-# Each further change also costs this much log prior for each e-fold of a record beyond
-# the long one, up to a limit. Slow drifts would otherwise be cut into many slight steps.
+FURTHER = {FLAT: 1.0, SLOPED: 0.45, LINES: 0.7}
+# In a long record each further change costs log prior: so much for each e-fold of its
+# length, up to a limit. Slow drifts would otherwise be cut into many slight steps.
 LONG_RECORD, THINNING, MOST_THINNING = 800, 4.0, 16.0
 # Beyond so many changes each costs this much more: dense, faint ones are mostly noise.
 MANY, CROWDING = 10, 0.8
@@ -140,7 +143,7 @@ def slope_density(slope: float, variance: float, sums: Floats, unit: float) -> f
 
 
 @subkernel
-def parameters_prior(parameters: Floats, sums: Floats, unit: float) -> float:
+def parameters_prior(parameters: Floats, sums: Floats, filters: Floats) -> float:
     """Return the log prior of what the segments share. It is flat in ln sigma."""
     excess = parameters[LOG_SIZE] - math.log(LEAST_SIZE)
     density = (
@@ -150,12 +153,21 @@ def parameters_prior(parameters: Floats, sums: Floats, unit: float) -> float:
         angle = parameters[index]
         if not abs(angle) < 0.5 * math.pi - 1e-4:
             return -math.inf
-        if angle != 0.0 and index < ANGLES + 2:  # a uniform partial autocorrelation
-            density *= 0.5 * math.cos(angle) * (SECOND_TERM if index > ANGLES else 1.0)
+        if angle != 0.0 and index == ANGLES:  # a uniform angle: walks are common
+            density /= math.pi
+        elif angle != 0.0 and index == ANGLES + 1:  # a uniform partial autocorrelation
+            density *= SECOND_TERM * 0.5 * math.cos(angle)
         elif angle != 0.0:
             density *= LATER_TERM / math.pi / (LATER_TERM * LATER_TERM + angle * angle)
     if parameters[SHAPE] == SLOPED:
-        density *= slope_density(parameters[COMMON_SLOPE], 0.0, sums, unit)
+        sigma, slope = math.exp(parameters[LOG_SIGMA]), parameters[COMMON_SLOPE]
+        gain, order = 0.0, len(filters) - 2
+        for lag in range(order + 1):
+            gain += filters[order, lag]
+        rise = slope * time_span(sums) * gain / (PLAIN_SLOPE * sigma)
+        plainness = rise * rise * (len(sums) - 1) / 12.0
+        density *= min(max(plainness * plainness, SLIGHT_SLOPE_ODDS), 1.0)
+        density *= slope_density(slope, 0.0, sums, sigma / filters[0, 0])
     return math.log(density) - SIZE_TAIL * excess
 
 

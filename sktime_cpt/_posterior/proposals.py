@@ -17,10 +17,10 @@ from sktime_cpt._posterior.segments import (
 
 # The uniform draws of one edit.
 CHOICE, PLACE, REACH, ACCEPT, PER_EDIT = range(5)
-# Where each kind of edit ends, on the scale of CHOICE. Each is as likely as its reverse.
+# Where each kind of edit ends on the scale of CHOICE. Each is as likely as its reverse.
 # A merge turns two sharp changes into a ramp between them.
 _BIRTH, _DEATH, _TWO_BIRTHS, _TWO_DEATHS, _MERGE = 0.2, 0.4, 0.47, 0.54, 0.57
-KEEPS_COUNT = 0.6  # below it, a split; from here a change moves, or its ends do
+KEEPS_COUNT = 0.6  # below it, a split; from here, a change or its ends move
 _MOVE, _MOVE_FIRST, _MOVE_LAST = 0.82, 0.88, 0.94
 _HINTED, _SHARP = 0.5, 0.85  # below these, a birth's duration is the hint's, or else 1
 

@@ -98,5 +98,8 @@ def _has_plateaus(values: Floats, steps: np.ndarray, period: float) -> bool:
     if period <= _SHORTEST_PLATEAUS:
         return False
     turns = np.exp(-2j * math.pi * steps / period)
-    first, third = (values * turns).sum(), (values * turns**3).sum()
+    # The period may be a multiple of the wave's own.
+    waves = [turns, turns * turns, turns * turns * turns]
+    own = max(waves, key=lambda wave: abs((values * wave).sum()))
+    first, third = (values * own).sum(), (values * own * own * own).sum()
     return bool(-(third * first.conjugate() ** 3).real > _SQUARENESS * abs(first) ** 4)

@@ -108,7 +108,8 @@ def test_degenerate_series(detector, x, expected):
     for name, value in vars(detector).items():
         if name.endswith("_") and name not in ("changepoint_times_", "period_"):
             assert np.isfinite(value).all(), name
-    assert np.isfinite(detector.summary().select_dtypes("number")).all(axis=None)
+    table = detector.summary().drop(columns="relative_shift")  # NaN after zeros
+    assert np.isfinite(table.select_dtypes("number")).all(axis=None)
     assert len(detector.diagnose()) == 5
 
 
@@ -156,7 +157,7 @@ def test_a_change_in_a_gap_is_at_the_first_new_value(detector):
         (pd.Series(DAYS.tz_localize("UTC")), "dates.*index"),
         ([datetime.date(2001, 1, 1)] * 20, "dates.*index"),
         (np.c_[S, S], "2 columns.*detect_many"),
-        (pd.DataFrame({"year": range(60), "value": S}), "2 columns.*detect_many"),
+        (pd.DataFrame({"rain": S[::-1], "value": S}), "2 columns.*detect_many"),
         ({"a": S}, "detect_many"),
         ([[1.0, 2.0], [1.0]], "detect_many"),
         (np.zeros((20, 1, 1)), "3 dimensions"),
@@ -233,6 +234,9 @@ def test_the_minimum_length_is_honoured_exactly(segmenter, length):
 
 
 BAD_PARAMETERS = {
+    "log": ["yes", 2, None],
+    "min_shift": [-1, "5", "five%", np.nan, True],
+    "target": ["nothing", 1, [0], True],
     "order": [-1, 1.5, "AR", (1, 2, 3), True, None, 10**9, (1, 10**9)],
     "noise_estimator": ["mle", None],
     "distribution": ["student", None],

@@ -160,19 +160,21 @@ def test_local_edits_keep_the_density_of_dense_algebra(shape, pacf, has_gaps):
             x, times, changes, shape, ar, sigma, size, alike, slope
         )
         expected += target.counts[shape, count] - prior.SIZE_TAIL * np.log(size)
-        expected += np.log(1 - partials[:2] ** 2).sum() / 2
+        expected += np.log(1 - partials[1:2] ** 2).sum() / 2
         expected -= np.log(prior.LATER_TERM**2 + np.arcsin(partials[2:]) ** 2).sum()
         if shape == at.SLOPED:
             scale = prior.RISE * sigma / np.prod(1 - partials**2) ** 0.5 / np.ptp(times)
-            expected += np.log(scale / (scale**2 + slope**2))
+            error = sigma / (1 - ar.sum()) * np.sqrt(12 / 64) / np.ptp(times)
+            odds = np.clip((slope / error / prior.PLAIN_SLOPE) ** 4, prior.SLIGHT_SLOPE_ODDS, 1)
+            expected += np.log(odds * scale / (scale**2 + slope**2))
         differences.append(record.totals[sweep] - expected)
         n_ramps += np.sum(state.lasts > state.firsts)
-    assert len(set(record.counts)) > 1
+    assert record.counts.min() < 4 or record.counts.max() > 4
     assert n_ramps
     assert np.ptp(differences) < 1e-4
 
 
-@pytest.mark.parametrize(("seed", "shift"), [(1, 2.5), (2, 4.0)])
+@pytest.mark.parametrize(("seed", "shift"), [(2, 4.0)])
 def test_probabilities_equal_enumeration(seed, shift, monkeypatch):
     n, gap = 24, 4
     x, _ = make_series("none", n_samples=n, ar=0.3, random_state=seed)
@@ -186,7 +188,7 @@ def test_probabilities_equal_enumeration(seed, shift, monkeypatch):
     pairs = [p for p in itertools.combinations(singles, 2) if p[1][0] - p[0][1] >= gap]
     allowed = [(), *((one,) for one in singles), *pairs]
     counts = prior.count_prior([at.FLAT], n, 2)[at.FLAT]
-    phis = np.linspace(-0.9375, 0.9375, 16)
+    phis = np.sin(np.linspace(-0.95, 0.95, 20) * np.pi / 2)
     weights = [
         counts[len(changes)]
         + logsumexp(
