@@ -20,6 +20,7 @@ _STRAY = 0.4  # a change less probable than this is not reported
 _FAINT, _DWARFED = 0.75, 0.1  # of the innovations' deviation, and of the largest change
 _SURELY_GRADUAL = 0.8  # of a change's draws: below this it is reported as a step
 _LONGEST_BLUR = 3  # rows: unless it is mostly longer than noise could make a step look
+_CLEAR_PLACE = 0.2  # of a change's draws: if no row has as many, their median is safer
 _POLISH_SWEEPS = 40
 
 
@@ -117,13 +118,12 @@ def _in_usual_forms(state: State, draws: Draws, chain: Chain) -> State:
         is_gradual = (durations > 1).mean() > _SURELY_GRADUAL
         is_gradual |= np.median(durations) > _LONGEST_BLUR
         rows = rows[(draws.durations[rows] > 1) == is_gradual]
-        if (kinds[index], is_gradual) != (
-            state.kinds[index],
-            firsts[index] < lasts[index],
-        ):
-            places = draws.positions[rows]
-            is_step = not is_gradual and kinds[index] != at.OF_SLOPE
-            middle = np.bincount(places).argmax() if is_step else int(np.median(places))
+        places = draws.positions[rows]
+        votes = np.bincount(places)
+        is_clear = votes.max() > _CLEAR_PLACE * len(rows)
+        was = state.kinds[index], firsts[index] < lasts[index]
+        if (kinds[index], is_gradual) != was or not is_clear:
+            middle = int(votes.argmax() if is_clear else np.median(places))
             extra = int(np.median(draws.durations[rows])) - 1
             first = middle - extra // 2
             low = lasts[index - 1] + gap if index else edge

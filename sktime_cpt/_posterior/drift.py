@@ -30,14 +30,14 @@ def plain_drift(values: Floats, times: Floats, scope: Scope) -> Drift:
     """
     values = bridged(values, times)
     side = np.sign(values[np.abs(values).argmax()]) or 1.0  # so that -X mirrors X
-    best = _likeliest(side * values, times, scope, _SURCHARGE)
-    wanders = Noise.autoregressive(best.pacf).is_slow
-    is_flat = best.shape == FLAT and np.array_equal(best.firsts, best.lasts)
-    if is_flat and not wanders:
+    states = _explained(side * values, times, scope, _SURCHARGE)
+    best, wanders = states[0], _is_slow(states[0])
+    # A slope or a bend is not plain while steps alone are in the running.
+    if not wanders and any(map(_is_of_steps, [best] if best.shape == FLAT else states)):
         return Drift(0.0, False)
     surcharge = _TAIL_SURCHARGE * (_tail_ratio(values, times) - 1.0)
     if len(best.firsts) and surcharge > _SURCHARGE:
-        best = _likeliest(side * values, times, scope, surcharge)
+        best = _explained(side * values, times, scope, surcharge)[0]
     outline = best.outline()
     is_step = outline.firsts == outline.lasts
     fit = OutlineFit(values, times, outline, (), best.pacf)
@@ -49,9 +49,21 @@ def plain_drift(values: Floats, times: Floats, scope: Scope) -> Drift:
     return Drift(mean - mean.mean(), wanders)
 
 
-def _likeliest(values: Floats, times: Floats, scope: Scope, surcharge: float) -> State:
+def _explained(
+    values: Floats, times: Floats, scope: Scope, surcharge: float
+) -> list[State]:
     scope = scope._replace(order=Order(1), surcharge=surcharge * math.log(len(values)))
-    return explain(values, times, scope, np.random.default_rng(0))[1][0].best
+    explanations = explain(values, times, scope, np.random.default_rng(0))[1]
+    return [one.best for one in explanations]
+
+
+def _is_slow(state: State) -> bool:
+    return Noise.autoregressive(state.pacf).is_slow
+
+
+def _is_of_steps(state: State) -> bool:
+    is_sharp = np.array_equal(state.firsts, state.lasts)
+    return state.shape == FLAT and is_sharp and not _is_slow(state)
 
 
 def _tail_ratio(values: Floats, times: Floats) -> float:
