@@ -17,6 +17,7 @@ from sktime_cpt._likelihood.regression import Regression
 # The variance, in standardised units, below which residuals are rounding error.
 LEAST_VARIANCE = 1e-26
 _WHITE = Noise.autoregressive(np.empty(0))
+_NEARLY_EXACT = 1e-6  # of the variance: then an iterative solve is repeated
 _MAX_TURNS = 50
 _PLAIN_JUMP = 100.0  # noise standard deviations
 
@@ -107,12 +108,14 @@ def fit_model(
     regression, size = Regression(design, bounds), len(values)
     floor = LEAST_VARIANCE * size
     coefficients, residuals = np.zeros(regression.size), values
-    for _ in range(2 if design.n_free else 1):  # an iterative solve is repeated
+    for _ in range(2):
         coefficients += regression.fit(_WHITE, residuals)
         residuals = regression.mean(coefficients)
         np.subtract(values, residuals, out=residuals)
+        squares = inner(residuals, residuals)
+        if not design.n_free or squares > _NEARLY_EXACT * size:
+            break
     noise = Noise(np.zeros(order.ar), np.zeros(order.ma))
-    squares = inner(residuals, residuals)
     if squares <= floor or order == (0, 0):
         variance = max(squares, floor) / size
         cost = size * math.log(variance)

@@ -6,6 +6,8 @@ from sktime_cpt._base.arrays import Floats, Ints, inner
 from sktime_cpt._likelihood.arma import Noise, Whitener
 from sktime_cpt._likelihood.design import Design
 
+_NEGLIGIBLE = 1e-10  # in -2 log L
+
 
 class Regression:
     """The mean function for one segmentation.
@@ -40,11 +42,12 @@ class Regression:
             own[:] = term.project(values)
         return totals
 
-    def solve(self, noise: Noise, right_side: Floats) -> Floats:
+    def solve(self, noise: Noise, right_side: Floats, enough: float = 0.0) -> Floats:
         """Solve the normal equations by conjugate gradients.
 
         In few cycles they can be singular: steps then mimic a season. The iteration
-        stops where a direction has no curvature, with one of the many solutions.
+        stops where a direction has no curvature, with one of the many solutions. It
+        also stops where the sum of squares would fall by less than `enough`.
         """
         whitener = Whitener(noise, self._n_samples)
         diagonal = self._diagonal(noise)
@@ -52,7 +55,7 @@ class Regression:
         direction = remainder / diagonal
         energy = first_energy = float(remainder @ direction)
         for _ in range(min(4 * self.size + 20, 1_000)):
-            if energy <= 1e-19 * first_energy:
+            if energy <= max(1e-19 * first_energy, enough):
                 break
             image = self.project(whitener.precision(self.mean(direction)))
             curvature = float(direction @ image)
@@ -82,7 +85,9 @@ class Regression:
             coefficients[: self.slope_index] /= self._lengths
             return coefficients
         weighted = Whitener(noise, self._n_samples).precision(values)
-        coefficients = self.solve(noise, self.project(weighted))
+        variance = inner(values, weighted) / self._n_samples
+        enough = _NEGLIGIBLE * variance * (noise.order != (0, 0))
+        coefficients = self.solve(noise, self.project(weighted), enough)
         for term, own in self.design.split(coefficients[self.slope_index + 1 :]):
             if term.table is None:
                 own -= own.mean()

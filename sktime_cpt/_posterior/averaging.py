@@ -12,7 +12,7 @@ from sktime_cpt._posterior.draws import Draws
 from sktime_cpt._posterior.explanations import Explanation, Scope, anchors_of, explain
 from sktime_cpt._posterior.sampler import Record
 
-_BATCH = 400  # sweeps
+_BATCH = 350  # sweeps
 _LEAST_BATCHES, _MOST_BATCHES = 2, 5  # more only while the count is in doubt
 _MOST_EDITS = 6_000_000
 _CLEAR_LEAD = 0.65  # the share of a batch that settles the count
@@ -52,7 +52,7 @@ def average(
 
 def _sample(chain: Chain, explanations: list[Explanation]) -> Record:
     """Run a chain that leaps among the explanations."""
-    n_edits = 2 * max(len(one.best.firsts) for one in explanations) + 6
+    n_edits = 2 * max(len(one.best.firsts) for one in explanations[:2]) + 6
     n_sweeps = _BATCH if n_edits < 1_000 else _BATCH // 2
     anchors, first, records = anchors_of(explanations), explanations[0].best, []
     state = first

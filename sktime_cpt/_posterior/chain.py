@@ -132,9 +132,13 @@ class Chain:
         errors[: at.ANGLES] = 0.0, errors[0] / math.sqrt(2.0), 0.3, 0.3, slope_error
         return errors
 
-    def weigh(self, state: State) -> float:
-        """Return the log posterior of a state, or of slightly better parameters."""
-        return float(self.run(state, 1, 0, greedy=True).totals[0])
+    def climb(self, state: State, n_sweeps: int) -> tuple[float, State]:
+        """Improve a state's parameters, and return its log posterior with it."""
+        record = self.run(state, n_sweeps, 0, greedy=True)
+        better = state._replace(parameters=record.parameters[-1])
+        return float(record.totals[-1]), better if record.totals[
+            -1
+        ] > -math.inf else state
 
     def sizes(self, state: State) -> Floats:
         """Return how large each change of a state looks."""

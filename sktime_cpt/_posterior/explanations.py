@@ -14,13 +14,14 @@ from sktime_cpt._posterior import segments as at
 from sktime_cpt._posterior.chain import Chain, State, state_at
 from sktime_cpt._posterior.density import Target
 from sktime_cpt._posterior.prior import RAMPS_A_RECORD, count_prior
-from sktime_cpt._posterior.starts import Starts
+from sktime_cpt._posterior.starts import NOISE_ROWS, Starts
 from sktime_cpt._posterior.sums import make_sums
 from sktime_cpt._search.conditioning import find_jumps
 from sktime_cpt._search.penalties import BIC
 from sktime_cpt._search.problem import Problem
 
 _SWEEPS = 60
+_CLIMBING_SWEEPS = 200  # fit the noise to the whole of a long series
 _REFITS, _CLIMB = 2, 15.0  # a run that climbs this far has left its noise behind
 _HOPELESS = 15.0  # in log posterior: an explanation so far behind is dropped
 _TRAILING = 40.0  # and a start so far behind is not followed
@@ -116,7 +117,8 @@ def _explore(
     chain: Chain, maker: Starts, starts: list[State], found: list[Explanation]
 ) -> list[Explanation]:
     """Add the explanations that the starts lead to, if they are in the running."""
-    modes = [(chain.weigh(start), start) for start in starts]
+    n_sweeps = 1 if chain.n_samples <= NOISE_ROWS else _CLIMBING_SWEEPS
+    modes = [chain.climb(start, n_sweeps) for start in starts]
     lead = max(
         [total for total, _ in modes] + [one.total for one in found], default=0.0
     )
@@ -147,7 +149,7 @@ def _wander(chain: Chain, maker: Starts, state: State) -> tuple[float, State] | 
         state, total = state_at(record, best), float(record.totals[best])
         if turn == _REFITS or not total > record.totals[0] + _CLIMB:
             break
-        state = maker.refitted(state)
+        state = maker.refitted(state) if chain.n_samples <= NOISE_ROWS else state
     return (total, state) if len(state.firsts) and np.isfinite(total) else None
 
 

@@ -24,6 +24,8 @@ _GENEROUS = 4.0  # a change: by this much a seed may trail BIC's best, and be tr
 _LINE_PRICE = 3.0  # times ln N: lenient, since the sampler deletes more readily
 _TERM_PRICE = 0.5  # times ln N, for an AR term: the posterior has the last word
 _LINE_PHI = 0.4  # of the noise under which lines are first sought
+NOISE_ROWS = 2**16  # of a longer series, a start's noise is fitted to so many
+_NUDGE = 3  # rows: the sampler widens a step this far by itself
 _GRID = 32  # pieces, between which lines are first sought
 _LOOK_BACK = 40  # candidates that a line may pass over in one pass
 
@@ -60,10 +62,13 @@ class Starts:
 
     def refitted(self, state: State, *, keeps_order: bool = True) -> State:
         """Return the state with the noise and the slope that suit its changes."""
-        values, pacf, size = self._problem.values, state.pacf, len(self._times)
-        fit = OutlineFit(
-            values, self._times, state.outline(), (), pacf.clip(-0.99, 0.99)
+        values, pacf = self._problem.values[:NOISE_ROWS], state.pacf
+        size = len(values)
+        times, outline = (
+            self._times[:size],
+            state.keep(state.lasts < size - 1).outline(),
         )
+        fit = OutlineFit(values, times, outline, (), pacf.clip(-0.99, 0.99))
         order = len(pacf) if keeps_order else self._width
         likelihood = ARLikelihood(make_moments(values - fit.mean, order), order)
         noise = likelihood.fit(
@@ -74,7 +79,8 @@ class Starts:
             gains = np.cumsum(-size * np.log(kept[1:]) - _TERM_PRICE * math.log(size))
             order = 1 + int(np.append(math.log(size), gains).argmax())
         variance = noise.squares / size / kept[order:].prod() + self._floor
-        slope = fit.heights[-1] / (self._times[-1] - self._times[0])
+        slope = fit.heights[-1] / (times[-1] - times[0])
+        slope = slope if size == len(self._times) else state.parameters[at.COMMON_SLOPE]
         parameters = make_parameters(
             state.shape, variance, noise.pacf[:order], self._width, slope
         )
@@ -87,7 +93,9 @@ class Starts:
         """
         count, found = len(shifts), []
         ranks = np.argsort(np.argsort(-shifts))
-        for kept in sorted({count, count // 2, count // 5, 0}, reverse=True):
+        for kept in sorted(
+            {count, count // 2 * (count > 3), count // 5, 0}, reverse=True
+        ):
             thinned = state.keep(ranks < kept)
             if state.shape == at.LINES and not kept:
                 thinned = thinned._replace(parameters=thinned.parameters.copy())
@@ -171,7 +179,11 @@ class Starts:
 
     def _with_ramps(self, state: State, firsts: Ints, lasts: Ints) -> State | None:
         """Put in the ramps, and keep those of the state's changes that still fit."""
-        if not len(firsts):
+        n_steps = np.searchsorted(state.firsts, lasts, "right") - np.searchsorted(
+            state.firsts, firsts
+        )
+        is_new = (n_steps != 1) | (lasts - firsts > _NUDGE)
+        if not is_new.any():
             return None
         size = len(self._times)
         gap, edge = self._target.min_length, self._target.edge_length

@@ -6,6 +6,7 @@ import numpy as np
 
 from sktime_cpt._base.arrays import Floats, Ints, even_bounds
 from sktime_cpt._base.params import Order
+from sktime_cpt._likelihood.design import Term
 from sktime_cpt._likelihood.likelihood import ARLikelihood
 from sktime_cpt._likelihood.model import Model, fit_model
 from sktime_cpt._likelihood.moments import Moments, make_moments
@@ -15,7 +16,8 @@ from sktime_cpt._likelihood.order import (
     largest_order,
     prices_for_search,
 )
-from sktime_cpt._likelihood.shift_proof import shift_proof_mean
+from sktime_cpt._likelihood.outline import Outline, OutlineFit
+from sktime_cpt._likelihood.shift_proof import shift_proof_fit, shift_proof_mean
 from sktime_cpt._search.conditioning import find_jumps
 from sktime_cpt._search.finishing import Finisher
 from sktime_cpt._search.genetic import Founders, Outcome, Settings, evolve
@@ -23,6 +25,10 @@ from sktime_cpt._search.objective import Objective
 from sktime_cpt._search.problem import Problem
 from sktime_cpt._search.seeding import Seeder
 from sktime_cpt._search.stepwise import stepwise_proposals
+
+_STEPS_TRIED = 1_000
+_SLIGHT_SHARE = 0.15  # of a step: if regressors explain less, holding them hides none
+_ROWS_TO_SETTLE = 1_000  # for each regressor
 
 
 class Result(NamedTuple):
@@ -36,10 +42,37 @@ def search(problem: Problem, settings: Settings | None = None) -> Result:
     """Minimise the penalised likelihood. A pilot has no `settings`, nor generations."""
     problem = problem.with_room()
     adjusted = problem.values
-    if problem.design.terms:
+    is_entangled = any(_may_mimic_a_step(term) for term in problem.design.terms)
+    if is_entangled:
         adjusted = adjusted - terms_pilot(problem).terms_mean()
+    elif problem.design.terms:
+        adjusted = adjusted - _regressors_mean(problem)
     order, outcome = _explore(problem, adjusted, settings)
-    return _finish(problem, order, outcome)
+    return _finish(problem, order, outcome, is_held=is_entangled)
+
+
+def _may_mimic_a_step(term: Term) -> bool:
+    """Tell whether a term is a season, or has regressors that explain much of a step."""
+    if term.phases is not None or term.table is None:
+        return True
+    size = term.n_phases
+    starts = np.arange(0, size, size // _STEPS_TRIED + 1)
+    totals = np.cumsum(np.add.reduceat(term.table, starts), axis=0)[:-1]
+    shares = 2.0 * (totals**2).sum(axis=1) / (starts[1:] * (size - starts[1:]))
+    return bool(shares.max(initial=0.0) > _SLIGHT_SHARE)
+
+
+def _regressors_mean(problem: Problem) -> Floats:
+    """Stage 1 for other regressors: the differences nearly settle them."""
+    values, design = problem.values, problem.design
+    mean = design.shared(0.0, shift_proof_fit(values, design)[1])
+    if len(values) >= _ROWS_TO_SETTLE * design.n_free:
+        return mean
+    pilot = problem.pilot()._replace(values=values - mean, order=Order(1))
+    steps, pacf = quick_search(pilot)
+    outline = Outline(steps, steps, None if design.times is None else steps[:0])
+    times = values * 0.0 if design.times is None else design.times
+    return np.asarray(OutlineFit(values, times, outline, design.terms, pacf).terms_mean)
 
 
 def quick_search(problem: Problem) -> tuple[Ints, Floats]:
@@ -145,8 +178,10 @@ def _seed(
     return Founders(Objective(ARLikelihood(moments, used), pricing), starts)
 
 
-def _finish(problem: Problem, order: Order, outcome: Outcome) -> Result:
-    """Stage 6: refit on the exact likelihood."""
+def _finish(
+    problem: Problem, order: Order, outcome: Outcome, *, is_held: bool
+) -> Result:
+    """Stage 6: refit on the exact likelihood, and go on if holding terms mattered."""
     values, design, pricing = problem.values, problem.design, problem.pricing(order)
     if not np.isfinite(outcome.history[-1]):
         raise ValueError(
@@ -154,7 +189,7 @@ def _finish(problem: Problem, order: Order, outcome: Outcome) -> Result:
             f"X has room for at most {pricing.max_count} changes, given its "
             f"{len(values)} samples, min_segment_length and max_changepoints."
         )
-    if order.ma or design.terms:
+    if order.ma or is_held:
         model, history = Finisher(values, design, order, pricing).finish(outcome)
     else:
         model = fit_model(values, design, outcome.ranking[0], order)

@@ -1,6 +1,6 @@
 """A season's cycle: where in it each row falls, and the shapes that it can take."""
 
-import functools
+import copy
 import math
 from typing import NamedTuple, TypeAlias
 
@@ -27,18 +27,27 @@ class Cycle:
         self, period: Period, length: float, steps: np.ndarray, rows: Ints | None
     ) -> None:
         """`length` is the period in `steps`, and `rows` are those that are observed."""
-        self.period, self.length, self.steps, self._rows = period, length, steps, rows
+        self.period, self.length, self.steps = period, length, steps
         self.is_whole = (
             steps.dtype.kind == "i" and length == round(length) and length <= _FINEST
         )
         self._n_places = round(length) if self.is_whole else _FINEST
-        places = self._places(steps if rows is None else steps[rows])
+        self._observe(rows)
+        # For each shorter season inside this one: its cycles in ours, and harmonics.
+        self.inner: list[tuple[int, int | None]] = []
+
+    def _observe(self, rows: Ints | None) -> None:
+        places = self._places(self.steps if rows is None else self.steps[rows])
         self._seen = np.bincount(places, minlength=self._n_places) > 0
         self.n_phases = int(self._seen.sum())
         is_full = self.n_phases == self._n_places
         self.phases = places if is_full else (np.cumsum(self._seen) - 1)[places]
-        # For each shorter season inside this one: its cycles in ours, and harmonics.
-        self.inner: list[tuple[int, int | None]] = []
+
+    def on(self, rows: Ints | None) -> "Cycle":
+        """Return the same cycle, with other rows observed."""
+        cycle = copy.copy(self)
+        cycle._observe(rows)
+        return cycle
 
     def _places(self, steps: np.ndarray) -> Ints:
         if not self.is_whole:
@@ -123,7 +132,7 @@ class Weekdays(Cycle):
         vars(self).update(vars(week))
         self._start = since_monday / WEEK
 
-    @functools.cached_property
+    @property
     def most_harmonics(self) -> int:
         """The weekdays' three pairs of columns, and the harmonics of one day."""
         return min(super().most_harmonics, 3 + max(math.ceil(self.length / 14) - 1, 0))

@@ -88,6 +88,7 @@ def _best_form(
     for cycle in forms:
         if not cycle.is_short:
             waves = cycle.waves(cycle.most_harmonics)
+            waves -= waves.mean(axis=0)
             sums = explained(Term(cycle.phases, waves, cycle.n_phases))[2::2]
             costs = cost(sums, np.cumsum(waves.any(axis=0))[1::2])
             options.append((costs.min(), cycle, int(costs.argmin()) + 1))

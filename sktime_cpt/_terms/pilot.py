@@ -33,6 +33,7 @@ class Pilot(NamedTuple):
     """A fit of terms and changes to standardised values."""
 
     terms_mean: Floats | float
+    coefficients: Floats
     terms_price: float
     mean: Floats  # of the levels and the trend
     n_changes: int
@@ -101,7 +102,9 @@ def fit_pilot(
     pairs = Design(None, terms).split(fit.coefficients)
     prices = (_term_price(*pair, len(values)) for pair in pairs)
     count = len(steps) + len(bends)
-    return Pilot(fit.terms_mean, sum(prices), fit.mean, count, float(pacf[0]))
+    return Pilot(
+        fit.terms_mean, fit.coefficients, sum(prices), fit.mean, count, float(pacf[0])
+    )
 
 
 def _plain_bends(values: Floats, times: Floats) -> tuple[Ints, Floats | float]:

@@ -57,7 +57,7 @@ class SeasonFinder:
         regressors: tuple[Term, ...],
         harmonics: int | str,
     ) -> None:
-        self._values, self._times, self._clock, self._rows = values, times, clock, rows
+        self._values, self.times, self._clock, self._rows = values, times, clock, rows
         self._regressors, self._harmonics = regressors, harmonics
         self.seasons: list[Season] = []
         self.pilot: Pilot | None = None
@@ -82,7 +82,7 @@ class SeasonFinder:
         if len(self._values) < _FEWEST_VALUES or not self._values.any():
             return
         if self.pilot is None:
-            self.clean = despiked(self._values, self._times)
+            self.clean = despiked(self._values, self.times)
         calendar, tried = calendar_cycles(self._clock, self._rows), set[float]()
         waiting = self._screened(self._candidates(calendar, usual, tried))
         while waiting and len(tried) < _MOST_TRIES:
@@ -125,10 +125,10 @@ class SeasonFinder:
         if not candidates:
             return []
         if self.pilot is None:
-            self.pilot = fit_pilot(self.clean, self._times, (), 0.0)
+            self.pilot = fit_pilot(self.clean, self.times, (), 0.0)
         rest = self.clean - self.terms_mean
         left = rest - self.pilot.mean
-        rest = rest - np.polyval(np.polyfit(self._times, rest, 1), self._times)
+        rest = rest - np.polyval(np.polyfit(self.times, rest, 1), self.times)
         views = [_filtered(rest, (0.0, 0.6, 1.0)), _filtered(left, (self.pilot.phi,))]
         screened = []
         for candidate in candidates:
@@ -151,7 +151,7 @@ class SeasonFinder:
             forms = forms_of(cycle, self._clock, self._rows, kept)
         seasons, clean, pilot = self._with(forms, kept)
         order = _SWINGING_ORDER if candidate.is_picked else 1
-        costs = [one.cost(clean, self._times, order) for one in (pilot, self.pilot)]
+        costs = [one.cost(clean, self.times, order) for one in (pilot, self.pilot)]
         is_false = fits_only_bursts(clean, pilot.terms_mean + pilot.mean)
         if is_false or costs[0] + candidate.price >= costs[1]:
             return False
@@ -163,13 +163,13 @@ class SeasonFinder:
     ) -> tuple[list[Season], Floats, Pilot]:
         """Fit one more season, and choose its shape around the pilot's changes."""
         held = self.terms_mean if len(others) == len(self.seasons) else 0.0
-        first = self._stated(first_shape(self._values - held, self._times, forms))
+        first = self._stated(first_shape(self._values - held, self.times, forms))
         clean, pilot = self._start(self._terms([*others, first]))
 
         def reshaped(level: Floats, forms: list[Cycle], phi: float) -> Season:
             if self._harmonics != "auto" or (len(forms) == 1 and first.cycle.is_short):
                 return first
-            return best_shape(level - held, self._times, forms, phi)
+            return best_shape(level - held, self.times, forms, phi)
 
         season = reshaped(clean - pilot.mean, forms, pilot.phi)
         n_cycles = len(clean) / season.cycle.length
@@ -182,7 +182,7 @@ class SeasonFinder:
             rival = self._from_no_change(
                 clean, self._terms([*others, other]), pilot.phi
             )
-            if rival.cost(clean, self._times, 1) < pilot.cost(clean, self._times, 1):
+            if rival.cost(clean, self.times, 1) < pilot.cost(clean, self.times, 1):
                 season, pilot = other, rival
         return sorted([*others, season], key=lambda one: one.cycle.length), clean, pilot
 
@@ -195,23 +195,24 @@ class SeasonFinder:
     ) -> Pilot:
         none = np.empty(0, dtype=np.int64)
         fit = OutlineFit(
-            clean, self._times, Outline(none, none, none), terms, np.array([phi])
+            clean, self.times, Outline(none, none, none), terms, np.array([phi])
         )
-        pilot = fit_pilot(clean, self._times, terms, fit.terms_mean)
+        pilot = fit_pilot(clean, self.times, terms, fit.terms_mean)
         return self._turn(clean, terms, pilot) if pilot.n_changes else pilot
 
     def _terms(self, seasons: list[Season]) -> tuple[Term, ...]:
-        return (*(one.term for one in needed(seasons)), *self._regressors)
+        ordered = sorted(needed(seasons), key=lambda one: one.cycle.length)
+        return (*(one.term for one in ordered), *self._regressors)
 
     def _start(self, terms: tuple[Term, ...]) -> tuple[Floats, Pilot]:
         """Fit the terms from a start that has absorbed no step, and without spikes."""
-        design = Design(self._times, terms)
+        design = Design(self.times, terms)
         start = design.shared(0.0, shift_proof_fit(self._values, design)[1])
-        clean = start + despiked(self._values - start, self._times)
-        return clean, fit_pilot(clean, self._times, terms, start)
+        clean = start + despiked(self._values - start, self.times)
+        return clean, fit_pilot(clean, self.times, terms, start)
 
     def _turn(self, clean: Floats, terms: tuple[Term, ...], pilot: Pilot) -> Pilot:
-        return fit_pilot(clean, self._times, terms, pilot.terms_mean)
+        return fit_pilot(clean, self.times, terms, pilot.terms_mean)
 
 
 def needed(seasons: list[Season]) -> list[Season]:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats
+from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._base.warning import warn
 from sktime_cpt._input.clock import Clock
 from sktime_cpt._input.series import Observations, Units
@@ -24,6 +24,7 @@ from sktime_cpt._terms.regressors import RegressorTerm, regressor_term
 from sktime_cpt._terms.scale import grows_with_level
 from sktime_cpt._terms.seasons import SeasonFinder, needed
 
+_SAMPLE, _BLOCK = 2**16, 256  # values
 _LOG_GAIN = 0.1  # in -2 log L for each value: logarithms have to fit plainly better
 
 
@@ -129,18 +130,42 @@ def _fitted(
 ) -> tuple[Terms, SeasonFinder]:
     terms, values = Terms(series, clock, request), series.within_precision()[0]
     terms.steps = _spread_out(terms.steps)
+    kept = _sample_of(len(values))
+    rows = series.rows if kept is None else series.positions(kept)
+    part = slice(None) if kept is None else kept
+    regressors = tuple(Term.of_columns(term.columns()[part]) for term in terms.terms)
     finder = SeasonFinder(
-        values, terms.times, clock, series.rows, terms.terms, request.harmonics
+        values[part], terms.times[part], clock, rows, regressors, request.harmonics
     )
     if request.periods is None:
         times = series.axis.times
         has_unit = clock.seconds or (times is not None and are_years(times))
         finder.find(() if has_unit else USUAL)
     for cycle in given_cycles(request.periods or [], clock, series.rows):
-        finder.add(cycle)
-    terms.seasons = finder.seasons
-    terms.pilot_mean = finder.terms_mean
+        finder.add(cycle.on(rows))
+    terms.seasons, terms.pilot_mean = finder.seasons, finder.terms_mean
+    if kept is not None and finder.pilot is not None:
+        terms.pilot_mean = _on_every_row(terms, finder.pilot.coefficients)
+        terms.seasons = [Season.of(c.on(series.rows), h) for c, h, _ in finder.seasons]
     return terms, finder
+
+
+def _sample_of(size: int) -> Ints | None:
+    """Return a long series' start and blocks from the rest, to choose its terms on."""
+    if size <= 3 * _SAMPLE:
+        return None
+    n_blocks, rng = (size - _SAMPLE) // _BLOCK, np.random.default_rng(0)
+    firsts = _SAMPLE + _BLOCK * np.sort(rng.choice(n_blocks, _SAMPLE // _BLOCK, False))
+    return np.append(np.arange(_SAMPLE), firsts[:, None] + np.arange(_BLOCK))
+
+
+def _on_every_row(terms: Terms, coefficients: Floats) -> Floats | float:
+    """Return the terms' mean at every value, from a fit to a sample of them."""
+    season = terms.read(coefficients, None, Units(0.0, 1.0, 0))[1]
+    mean = terms.series.observed(np.nan_to_num(season)) if terms.seasons else 0.0
+    if terms.regressors is not None and (width := terms.regressors.term.width):
+        return mean + terms.regressors.term.mean(coefficients[-width:])
+    return mean
 
 
 def _spread_out(steps: Floats) -> Floats:
@@ -158,7 +183,7 @@ def _cost(terms: Terms, finder: SeasonFinder) -> float:
     """Return the pilot's cost for each value, in the units of X on either scale."""
     assert finder.pilot is not None
     series = terms.series
-    cost = finder.pilot.cost(finder.clean, terms.times, 2) / len(series.values)
+    cost = finder.pilot.cost(finder.clean, finder.times, 2) / len(finder.clean)
     jacobian = float(series.observed(series.raw).mean()) if series.is_log else 0.0
     return cost + 2.0 * (series.within_precision()[1].log_scale + jacobian)
 
