@@ -45,7 +45,7 @@ def test_no_example_is_left_out():
     scripts = {path.stem for path in ROOT.glob("examples/*.py")}
     assert scripts == {*EXAMPLES, "stations_on_dask"}
     studies = {path.stem for path in ROOT.glob("docs/studies/*.py")}
-    assert studies == {*STUDIES, "study_tools", "rough_noise"}
+    assert studies == {*STUDIES, "study_tools", "rough_noise", "scenarios"}
 
 
 @pytest.mark.parametrize("name", EXAMPLES)

@@ -43,6 +43,13 @@ def rbeast(x):
     return np.unique(found[found > 0]).astype(int)
 
 
+def seasonal_rbeast(series):
+    """Run Rbeast with its trend and a season, whose period it is told."""
+    import Rbeast
+
+    return Rbeast.beast(series.to_numpy(), start=0, period=7, quiet=True, mcmc_seed=1)
+
+
 def prewhitened(method):
     def run(x):
         whitener = cpt.ARPrewhitener().fit(x)
@@ -116,7 +123,7 @@ def shifted(n_samples, n_changes):
 
 def seconds(method, x):
     """Return the median CPU time of up to 25 runs, after compilation."""
-    method(x[:200])
+    method(x[:800])
     times = []
     while len(times) < 25 and sum(times) < (1.5 if len(x) > 1_000 else 0.2):
         start = time.process_time()
@@ -189,6 +196,35 @@ def hard_series(study):
     publish_times(study, "hard series", table, ["series", "method"])
 
 
+def seasonal_series(study):
+    """Time daily data with a week, a year, heavy tails, and a fall over ten days."""
+
+    def make(n):
+        rng, rows = np.random.default_rng(0), np.arange(n)
+        mean = 3 * np.sin(2 * np.pi * rows / 365.25) + 2 * (rows % 7 > 4)
+        mean += np.interp(rows, [0.6 * n, 0.6 * n + 10], [0, -6])
+        days = pd.date_range("1900", periods=n)
+        return pd.Series(rough_noise.student(rng, mean, 0.5), days)
+
+    methods = {
+        "AutoDetector()": OURS["AutoDetector()"],
+        "PenalizedGA(period=[7, 365.25])": cpt.PenalizedGA(period=[7, 365.25]).fit,
+        "PenalizedGA(), without a season": OURS["PenalizedGA()"],
+    }
+    if importlib.util.find_spec("Rbeast") and not study.quick:
+        methods["Rbeast, with the week"] = seasonal_rbeast
+
+    def compute():
+        return pd.DataFrame(
+            timed(name, method, make(n))
+            for n in tqdm([800] if study.quick else [1_500, 10_000], "seasonal series")
+            for name, method in methods.items()
+        )
+
+    table = study.saved("seasonal_series", compute)
+    publish_times(study, "seasonal series", table, ["method"])
+
+
 if __name__ == "__main__":
-    parts = (accuracy, scaling, hard_series)
+    parts = (accuracy, scaling, hard_series, seasonal_series)
     Study(__doc__, {part.__name__: part for part in parts}).run()

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import rough_noise
+import scenarios
 from study_tools import Study, detection_trial, measure, pivot, simulate_series
 
 import sktime_cpt as cpt
@@ -37,10 +38,33 @@ def cross(methods, kinds):
     ]
 
 
+def random_scenarios(study):
+    def scenario_trial(sort, detector, is_record):
+        def run(rng):
+            x, truth = sort(rng)
+            x = scenarios.as_a_record(rng, x) if is_record else x
+            return {"wrong": scenarios.mistakes(detector.fit_predict(x), truth, len(x))}
+
+        return lambda seeds: [run(np.random.default_rng(seed)) for seed in seeds]
+
+    methods = {name: (detector, False) for name, detector in MAIN.items()}
+    methods["AutoDetector, as a record"] = cpt.AutoDetector(nan_policy="omit"), True
+    cases = [
+        (
+            {"method": name, "series": sort.__name__.replace("_", " ")},
+            scenario_trial(sort, *method),
+        )
+        for sort in scenarios.SORTS
+        for name, method in methods.items()
+    ]
+    table = study.simulate("scenarios", cases, 200)
+    study.publish("scenarios", pivot(table, "series", "method", "wrong", "{:.2f}"))
+
+
 def false_alarms(study):
     kinds = [noise(ar) for ar in (-0.7, 0, 0.5, 0.75, 0.9, (0.6, 0.3))]
     kinds += [noise(0.9, -0.6), *(noise(0.4, n_samples=n) for n in (100, 30, 12))]
-    table = study.simulate("false_alarms", cross(SEGMENTERS, kinds), 1_000)
+    table = study.simulate("false_alarms", cross(SEGMENTERS, kinds), 600)
     study.publish(
         "false alarms", pivot(table, ["N", "series"], "method", "any", "{:.1%}")
     )
@@ -65,7 +89,7 @@ def distances(study):
             (9, 1.5, 0),
         ]
     ]
-    table = study.simulate("distances", cross(SEGMENTERS, kinds), 500)
+    table = study.simulate("distances", cross(SEGMENTERS, kinds), 400)
     study.publish("distances", pivot(table, "series", "method", "distance", "{:.2f}"))
 
 
@@ -91,7 +115,7 @@ def rough(study):
         for kind, phi, _ in rough_noise.KINDS
         for name, detector in methods.items()
     ]
-    table = study.simulate("rough", cases, 400)
+    table = study.simulate("rough", cases, 250)
     table["cell"] = table["any"].map("{:.1%}".format)
     table["cell"] += table["distance"].map(" / {:.2f}".format).replace(" / nan", "")
     study.publish("rough", pivot(table, "noise", "method", "cell", "{}"))
@@ -130,7 +154,7 @@ def shapes(study):
         return lambda seeds: [run(seed) for seed in seeds]
 
     cases = [({"series": name}, shape_trial(*case)) for name, case in means.items()]
-    table = study.simulate("shapes", cases, 500)
+    table = study.simulate("shapes", cases, 400)
     shown = {
         "right number and kinds": table["right"].map("{:.1%}".format),
         "mean distance": table["distance"].map("{:.2f}".format),
@@ -203,5 +227,6 @@ def probabilities(study):
 
 
 if __name__ == "__main__":
-    parts = (false_alarms, distances, rough, shapes, sizes, intervals, probabilities)
+    parts = (random_scenarios, false_alarms, distances, rough, shapes, sizes)
+    parts += (intervals, probabilities)
     Study(__doc__, {part.__name__: part for part in parts}).run()

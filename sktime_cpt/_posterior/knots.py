@@ -14,6 +14,7 @@ from sktime_cpt._posterior.segments import OF_SLOPE
 from sktime_cpt._terms.terms import Terms
 
 _SWINGS = 60  # about this many swings of a walk are followed by the fitted mean
+_OVERSHOOT = 0.02  # of the values' range: a curve goes no farther beyond it
 _SLOW_SHARE = 0.6  # of the residuals' variance: swings that hold more are followed
 
 
@@ -55,7 +56,11 @@ class KnotFit:
         self.mean += self.lines
         if swings is not None and may_curve:
             self.mean += np.interp(terms.steps, times, swings)
-            self.mean = self.mean.clip(self.rest.min(), self.rest.max())
+        if self.bends or (swings is not None and may_curve):
+            margin = _OVERSHOOT * np.ptp(self.rest)
+            self.mean = self.mean.clip(
+                self.rest.min() - margin, self.rest.max() + margin
+            )
 
     def slopes_around(self, rows: Ints) -> Floats:
         """Return the slope per step before and after each of these rows."""

@@ -10,8 +10,8 @@ from sktime_cpt._posterior import segments as at
 from sktime_cpt._posterior.chain import State
 
 # Shares of the series' range. Lower ones report more of a curve's knots.
-VISIBLE = 0.02  # a jump, or a bend's distance from the chord between its neighbours
-_KNEE = 0.035  # its distance from a chord of fixed length, in a curve or not
+VISIBLE = 0.02  # a jump
+_KNEE = 0.035  # a bend's distance from a chord: its neighbours', or one of fixed length
 _HALF_CHORD = 1 / 8  # of the record
 _SHOULDER = 1 / 20  # of the record: a bend this near a larger shift may be part of it
 _CURVE = 4  # bends in a row that turn one way
@@ -52,7 +52,7 @@ def visible_knots(
     for index in np.flatnonzero(is_knee):
         rivals = (runs == runs[index]) & (np.abs(knots - knots[index]) <= 2 * reach)
         is_knee[index] = sags[index] >= sags[rivals].max()
-    shows = is_knee | (is_lone & (np.abs(heights) >= VISIBLE))
+    shows = is_knee | (is_lone & (np.abs(heights) >= _KNEE))
     is_shoulder = _shoulders(state, shifts * is_visible, trend)
     is_visible[bends] |= shows & ~is_shoulder[bends]
     return is_visible

@@ -52,7 +52,7 @@ def search(problem: Problem, settings: Settings | None = None) -> Result:
 
 
 def _may_mimic_a_step(term: Term) -> bool:
-    """Tell whether a term is a season, or has regressors that explain much of a step."""
+    """Tell whether a term is a season, or regressors that explain much of a step."""
     if term.phases is not None or term.table is None:
         return True
     size = term.n_phases

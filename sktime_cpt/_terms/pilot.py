@@ -21,6 +21,8 @@ from sktime_cpt._terms.harmonics import coefficient_price
 
 # Times ln N. It is less than in BIC, since steps of one size are cheap to the sampler.
 _CHANGE_PRICE = 1.25
+_TREND_PRICE = 2.0  # times ln N
+_PLAIN = 3.0  # times ln N: the least square of a z score, as under mBIC
 _BEND_PRICE = 4.0  # times ln N: slighter bends pass for noise, and do no harm
 _SHORTEST_LINE = 10
 _TALLEST_RISE = 2.0  # upper sizes: a step is no change of slope
@@ -34,7 +36,7 @@ class Pilot(NamedTuple):
 
     terms_mean: Floats | float
     coefficients: Floats
-    terms_price: float
+    terms_price: float  # and the trend's
     mean: Floats  # of the levels and the trend
     n_changes: int
     phi: float
@@ -45,7 +47,8 @@ class Pilot(NamedTuple):
         price = _CHANGE_PRICE * math.log(len(values)) * self.n_changes
         cost = _noise_cost(rest - self.mean, None, order) + price
         if self.n_changes:
-            cost = min(cost, _noise_cost(rest, times, order))
+            price = _TREND_PRICE * math.log(len(values))
+            cost = min(cost, _noise_cost(rest, times, order) + price)
         return cost + self.terms_price
 
 
@@ -76,35 +79,51 @@ def _term_price(term: Term, coefficients: Floats, size: int) -> float:
 def fit_pilot(
     values: Floats, times: Floats, terms: tuple[Term, ...], start: Floats | float
 ) -> Pilot:
-    """Find the changes around a guess at the terms' mean, then fit both together.
-
-    A change that the terms can explain as well is dropped.
-    """
+    """Find the changes around a guess at the terms' mean, then fit both together."""
     bends, curve = _plain_bends(values - start, times)
     rest = values - start - curve
     problem = Problem(rest, Design(times), Order(1), BIC(), PILOT_LENGTH)
     steps, pacf = quick_search(problem)
-    while True:
-        fit = OutlineFit(values, times, Outline(steps, steps, bends), terms, pacf)
-        if not (terms and len(steps)):
-            break
-        variance = inner(fit.innovations, fit.innovations) / len(values) + _RESOLUTION
-        squares = np.diff(fit.levels) ** 2
-        doubts = fit.rise_variances()[0]
-        is_slight = squares < math.log(len(values)) * variance * doubts
-        idle = np.flatnonzero(is_slight | (doubts > _INSEPARABLE))
-        if not len(idle):
-            break
-        # Some may be idle only together, so the smaller half goes first.
-        steps = np.delete(
-            steps, idle[np.argsort(squares[idle])[: (len(idle) + 1) // 2]]
-        )
+    fit = _pruned(values, times, Outline(steps, steps, bends), terms, pacf)
+    steps, has_trend = fit.outline.firsts, fit.outline.bends is not None
     pairs = Design(None, terms).split(fit.coefficients)
     prices = (_term_price(*pair, len(values)) for pair in pairs)
     count = len(steps) + len(bends)
+    price = sum(prices) + has_trend * _TREND_PRICE * math.log(len(values))
     return Pilot(
-        fit.terms_mean, fit.coefficients, sum(prices), fit.mean, count, float(pacf[0])
+        fit.terms_mean, fit.coefficients, price, fit.mean, count, float(pacf[0])
     )
+
+
+def _pruned(
+    values: Floats,
+    times: Floats,
+    outline: Outline,
+    terms: tuple[Term, ...],
+    pacf: Floats,
+) -> OutlineFit:
+    """Fit, and drop the steps and the trend that are not plain beside the terms.
+
+    The terms are held afterwards. Fitted around a doubtful step, they would confirm it.
+    """
+    bar = _PLAIN * math.log(len(values))
+    while True:
+        fit = OutlineFit(values, times, outline, terms, pacf)
+        variance = inner(fit.innovations, fit.innovations) / len(values) + _RESOLUTION
+        squares, (doubts, of_rises) = np.diff(fit.levels) ** 2, fit.rise_variances()
+        is_idle = (squares < bar * variance * doubts) | (doubts > _INSEPARABLE)
+        is_level = (
+            len(of_rises) == 1 and fit.heights[-1] ** 2 < bar * variance * of_rises[0]
+        )
+        if is_level and of_rises[0] < _INSEPARABLE:
+            outline = outline._replace(bends=None)
+        elif terms and len(idle := np.flatnonzero(is_idle)):
+            # Some may be idle only together, so the smaller half goes first.
+            smaller = idle[np.argsort(squares[idle])[: (len(idle) + 1) // 2]]
+            steps = np.delete(outline.firsts, smaller)
+            outline = Outline(steps, steps, outline.bends)
+        else:
+            return fit
 
 
 def _plain_bends(values: Floats, times: Floats) -> tuple[Ints, Floats | float]:
