@@ -1,7 +1,7 @@
 """Random series of many sorts, so that there is no one scenario to tune a prior to.
 
-The length, the correlation, the places and the sizes are all drawn. A size is drawn as a
-z score: what a test would see that knew the place and the noise.
+The length, the correlation, the places and the sizes are all drawn. A size is drawn as
+a z score: what a test would see that knew the place and the noise.
 """
 
 import numpy as np
@@ -122,7 +122,7 @@ def as_a_record(rng, values):
 
 
 def mistakes(found, truth, size):
-    """Count the missed and the extra changes. A match is within a twelfth of the series."""
+    """Count the missed and the extra changes. A match lies within N / 12."""
     extra = list(found)
     for position in truth:
         nearest = min(extra, key=lambda row: abs(row - position), default=-size)

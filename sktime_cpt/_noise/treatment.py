@@ -131,6 +131,8 @@ def _treated(
     )
     if not np.ndim(pilot.shared):  # a degenerate level may be of outliers alone
         cleaned = cleaned.clip(raw[~outliers].min(), raw[~outliers].max())
+    elif not design.n_free:  # a line through a burst may overshoot it
+        cleaned = cleaned.clip(raw.min(), raw.max())
     values, units = standardise(cleaned)
     rescale = math.ldexp(unit / units.scale, exponent - units.exponent)
     scale = levels.scale * rescale

@@ -23,6 +23,7 @@ from sktime_cpt._search.problem import Problem
 _SWEEPS = 60
 _CLIMBING_SWEEPS = 200  # fit the noise to the whole of a long series
 _REFITS, _CLIMB = 2, 15.0  # a run that climbs this far has left its noise behind
+_RIVALS = 2  # explanations after the best that are tried at a higher order too
 _HOPELESS = 15.0  # in log posterior: an explanation so far behind is dropped
 _TRAILING = 40.0  # and a start so far behind is not followed
 _ENTROPY = 3.0  # a change: about the most by which its doubt adds to the mass
@@ -92,9 +93,14 @@ def explain(
     chain = Chain(target, rng, max(len(s.firsts) for s in starts) * 5 // 4 + 24)
     chain.aim(starts)
     found = _explore(chain, maker, starts, [])
-    if scope.order is None:  # a higher order may explain the slighter changes
-        best = found[0].best
+    if (
+        scope.order is None and len(target.products) > 2
+    ):  # a higher order may explain the slighter changes
+        best, *others = (one.best for one in found)
         slower = maker.with_longer_memory(best, chain.sizes(best))
+        rivals = [one for one in others[:_RIVALS] if len(one.firsts)]
+        slower += [maker.refitted(one, keeps_order=False) for one in rivals]
+        slower = [one for one in slower if len(one.pacf) > 1]
         found = _explore(chain, maker, slower, found)
     chain.aim([*starts, *(one.best for one in found)])
     distinct = {one.best.key: one for one in reversed(found)}.values()

@@ -138,8 +138,7 @@ def _reported(
 ) -> tuple[State, Flags, Draws]:
     """Return the changes that show and are large enough: as knots, and in the draws."""
     (answer, draws), mean = found, series.observed(fit.mean)
-    extent, lines = float(np.ptp(fit.rest)), series.observed(fit.lines)
-    is_reported = visible_knots(answer, fit.shifts, lines, fit.times, extent)
+    is_reported = visible_knots(answer, fit)
     is_large = smallest.admits(series, mean[answer.firsts - 1], fit.shifts)
     is_reported &= is_large | (answer.kinds != at.OF_LEVEL)
     # A change of both that shifts too little is still a bend.
@@ -148,7 +147,9 @@ def _reported(
         kinds=np.where(is_large, answer.kinds, at.OF_SLOPE),
     )
     keep = smallest.admits(series, mean[draws.positions - 1], draws.shifts)
-    keep = (keep | (draws.kinds != at.OF_LEVEL)) & (draws.heights >= VISIBLE * extent)
+    keep = (keep | (draws.kinds != at.OF_LEVEL)) & (
+        draws.heights >= VISIBLE * fit.extent
+    )
     if not (is_reported.all() and keep.all()):
         matches = draws.matches(answer.positions)
         for rows, is_kept in zip(matches, is_reported, strict=True):

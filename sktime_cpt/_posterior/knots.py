@@ -37,7 +37,7 @@ class KnotFit:
         has_shift = answer.kinds != OF_SLOPE
         residuals = values - fit.terms_mean - fit.mean
         swings = _swings(residuals, pacf, answer.positions[has_shift])
-        self.wanders = swings is not None
+        self.swings, self.wanders = swings, swings is not None
         if (
             self.wanders and not may_curve
         ):  # its levels would float away from the values
@@ -50,14 +50,16 @@ class KnotFit:
         self.shifts[has_shift] = np.diff(fit.levels)
         self.shift_errors[has_shift] = of_shifts
 
-        # These two are at every row, missing or not.
-        self.lines = np.interp(terms.steps, fit.knots, fit.heights)
+        self.lines = np.interp(times, fit.knots, fit.heights)
+        self.extent = float(np.ptp(self.rest))
+
+        # The mean is at every row, missing or not.
         self.mean = fit.levels[0] + shifted(series, terms, answer, self.shifts)
-        self.mean += self.lines
+        self.mean += np.interp(terms.steps, fit.knots, fit.heights)
         if swings is not None and may_curve:
             self.mean += np.interp(terms.steps, times, swings)
         if self.bends or (swings is not None and may_curve):
-            margin = _OVERSHOOT * np.ptp(self.rest)
+            margin = _OVERSHOOT * self.extent
             self.mean = self.mean.clip(
                 self.rest.min() - margin, self.rest.max() + margin
             )

@@ -100,9 +100,8 @@ class Starts:
             if state.shape == at.LINES and not kept:
                 thinned = thinned._replace(parameters=thinned.parameters.copy())
                 thinned.parameters[at.SHAPE] = at.SLOPED
-            if self._width > len(state.pacf):
-                found.append(self.refitted(thinned, keeps_order=False))
-        return [one for one in found if len(one.pacf) > 1]
+            found.append(self.refitted(thinned, keeps_order=False))
+        return found
 
     def _levels(self, shape: int, order: int) -> list[State]:
         """Return no change, the fullest seed not far behind BIC's best, and that."""

@@ -8,6 +8,7 @@ import numpy as np
 from sktime_cpt._base.arrays import Flags, Floats
 from sktime_cpt._posterior import segments as at
 from sktime_cpt._posterior.chain import State
+from sktime_cpt._posterior.knots import KnotFit
 
 # Shares of the series' range. Lower ones report more of a curve's knots.
 VISIBLE = 0.02  # a jump
@@ -17,13 +18,9 @@ _SHOULDER = 1 / 20  # of the record: a bend this near a larger shift may be part
 _CURVE = 4  # bends in a row that turn one way
 
 
-def visible_knots(
-    state: State, shifts: Floats, trend: Floats, times: Floats, extent: float
-) -> Flags:
-    """Mark the changes that show. `extent` is the range of the series.
-
-    `shifts` are those at each change, and `trend` is the mean without them.
-    """
+def visible_knots(state: State, fit: KnotFit) -> Flags:
+    """Mark the changes that show."""
+    shifts, trend, times, extent = fit.shifts, fit.lines, fit.times, fit.extent
     if state.shape != at.LINES or not len(shifts):
         return np.ones(len(shifts), dtype=np.bool_)
     # A jump hides only in a climb: where the lines are level, any may be seen.
@@ -33,26 +30,32 @@ def visible_knots(
     bends = np.flatnonzero(state.kinds != at.OF_LEVEL)
     knots = times[state.lasts[bends]]
 
-    def sag(left: Floats, right: Floats) -> Floats:
-        low, middle, high = (np.interp(t, times, trend) for t in (left, knots, right))
+    def sag(curve: Floats, left: Floats, right: Floats) -> Floats:
+        low, middle, high = (np.interp(t, times, curve) for t in (left, knots, right))
         share = (knots - left) / np.maximum(right - left, 1e-9)
         return np.asarray(low + share * (high - low) - middle) / extent
 
     edges = np.concatenate([times[:1], knots, times[-1:]])
-    heights = sag(edges[:-2], edges[2:])
+    heights = sag(trend, edges[:-2], edges[2:])
     runs = np.cumsum(np.diff(np.sign(heights), prepend=0) != 0)
     is_lone = np.bincount(runs)[runs] < _CURVE
     # A curve has at most one change in each chord's length: its sharpest knee.
     reach = _HALF_CHORD * (times[-1] - times[0])
-    sags = sag(
-        np.maximum(knots - reach, times[0]), np.minimum(knots + reach, times[-1])
-    )
-    sags *= np.sign(heights)
+
+    def sag_within(curve: Floats, reach: float) -> Floats:
+        ends = np.maximum(knots - reach, times[0]), np.minimum(knots + reach, times[-1])
+        return np.asarray(sag(curve, *ends) * np.sign(heights))
+
+    sags = sag_within(trend, reach)
     is_knee = sags >= _KNEE
     for index in np.flatnonzero(is_knee):
         rivals = (runs == runs[index]) & (np.abs(knots - knots[index]) <= 2 * reach)
         is_knee[index] = sags[index] >= sags[rivals].max()
     shows = is_knee | (is_lone & (np.abs(heights) >= _KNEE))
+    if fit.swings is not None and len(bends) > 1:
+        # The swings may round a bend off. Over half the chord a corner keeps half its
+        # sag, and a smooth curve only a quarter.
+        shows &= sag_within(trend + fit.swings, reach / 2) >= _KNEE / 2
     is_shoulder = _shoulders(state, shifts * is_visible, trend)
     is_visible[bends] |= shows & ~is_shoulder[bends]
     return is_visible
