@@ -16,6 +16,11 @@ TESTS = [
 SEGMENTERS = [cpt.PenalizedGA(), cpt.BinarySegmentation(), cpt.WildBinarySegmentation()]
 DETECTORS = [cpt.AutoDetector(), *SEGMENTERS, *TESTS]
 ESTIMATORS = [*DETECTORS, cpt.ARPrewhitener()]
+# scikit-learn's checks that no estimator of a time series can pass.
+ORDER_MATTERS = {
+    "check_methods_sample_order_invariance": "a shuffled series is another series",
+    "check_methods_subset_invariance": "a part of a series is another series",
+}
 
 
 def step_series(seed=0):

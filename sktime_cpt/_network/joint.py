@@ -11,8 +11,9 @@ from scipy.sparse.linalg import splu
 
 from sktime_cpt._base.arrays import Floats, Ints, inner
 
-# In values: how firmly a shift, and a level, is held at zero where the data are silent.
-_SHIFT_RIDGE, _LEVEL_RIDGE = 1e-3, 1e-8
+# How firmly each is held at zero where the data are silent.
+_SHIFT_RIDGE = 1e-3  # values
+_LEVEL_RIDGE = 1e-7  # of the segment's values
 _CHUNK = 500  # shifts whose variances are solved for at once
 
 
@@ -42,21 +43,22 @@ class JointFit:
     def __init__(self, references: References, breaks: list[Ints]) -> None:
         self.breaks, n_rows = breaks, references.anomalies.shape[1]
         self._starts = [np.append(0, rows) for rows in breaks]
-        self._first = np.cumsum(
-            [0, *map(len, self._starts)]
-        )  # of each station's segments
+        # The number of each station's first segment.
+        self._first = np.cumsum([0, *map(len, self._starts)])
         self._counts = self._by_segment(references.covered)
         # Each break's segment before it; the one after is the next.
         self._before = np.delete(np.arange(self._first[-1]), self._first[1:] - 1)
         size = self._first[-1]
         identity = sparse.eye_array(size, format="csr")
         self._contrasts = identity[self._before + 1] - identity[self._before]
-        system = sparse.diags_array(self._counts + _LEVEL_RIDGE) - self._overlaps(
-            references
-        )
+        ridge = _LEVEL_RIDGE * (self._counts + 1.0)
+        system = sparse.diags_array(self._counts + ridge) - self._overlaps(references)
         system += _SHIFT_RIDGE * self._contrasts.T @ self._contrasts
         self._solve = splu(system.tocsc()).solve
-        means = self._solve(self._by_segment(np.nan_to_num(references.differences())))
+        totals = self._by_segment(np.nan_to_num(references.differences()))
+        # The equations cannot see a level that all share, so only the ridge holds it,
+        # and it comes out huge. Solving again without the ridge's part cancels it.
+        means = self._solve(totals - ridge * self._solve(totals))
         lengths = np.concatenate([np.diff(s, append=n_rows) for s in self._starts])
         self.levels = np.repeat(means, lengths).reshape(-1, n_rows)
         self.shifts = self._contrasts @ means  # station by station

@@ -72,6 +72,8 @@ def read_stations(X: Any) -> Stations:
     if not all(column.index.equals(labels) for column in columns):
         table = pd.concat(columns, axis=1, sort=True)
         labels, columns = table.index, [column for _, column in table.items()]
+    if len(labels) < 2:
+        raise ValueError(f"X has {len(labels)} sample(s), too few to hold a break.")
     axis = read_axis(labels)
     check_sorted(labels, axis)
     return Stations([name for name, _ in named], np.array(columns), labels, axis)

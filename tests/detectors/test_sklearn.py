@@ -21,7 +21,7 @@ from sklearn.utils.validation import validate_data
 
 import sktime_cpt as cpt
 from sktime_cpt.datasets import make_series, make_stack
-from tests.registry import ESTIMATORS
+from tests.registry import ESTIMATORS, ORDER_MATTERS
 
 X, Y = make_series("alternating", n_samples=200, ar=0.3, shift=4)
 TUNING = {"scoring": cpt.ChangepointDistance(), "cv": cpt.WholeSeries()}
@@ -68,12 +68,6 @@ def first_column(estimator):
             name, (FirstColumn, type(estimator)), {"__module__": __name__}
         )
     return globals()[name](**estimator.get_params(deep=False))
-
-
-ORDER_MATTERS = {
-    "check_methods_sample_order_invariance": "a shuffled series is another series",
-    "check_methods_subset_invariance": "a part of a series is another series",
-}
 
 
 @pytest.mark.filterwarnings("ignore")

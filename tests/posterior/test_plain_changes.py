@@ -1,0 +1,114 @@
+"""Changes that anyone would see in a plot, and curves in which nobody would."""
+
+import warnings
+
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+
+from sktime_cpt import ARPrewhitener, AutoDetector, ModelWarning, PenalizedGA
+
+ROWS = np.arange(400)
+FALL = np.clip((ROWS - 190) / 20, 0, 1)  # half done at row 200
+
+
+def noise(seed, phi=0.4):
+    return lfilter([1], [1, -phi], np.random.default_rng(seed).normal(size=len(ROWS)))
+
+
+BACKGROUNDS = {
+    "steady": noise,
+    "trend": lambda seed: noise(seed) + 0.03 * ROWS,
+    "season": lambda seed: noise(seed) + 5 * np.sin(2 * np.pi * ROWS / 7),
+    "walk": lambda seed: 0.5 * noise(seed, 1.0),
+}
+
+
+@pytest.mark.parametrize("background", BACKGROUNDS)
+def test_a_gradual_fall_is_one_change(background):
+    right = 0
+    for seed in range(10):
+        table = AutoDetector().fit(BACKGROUNDS[background](seed) - 30 * FALL).summary()
+        right += (
+            table["kind"].tolist() == ["level"]
+            and abs(table["position"].item() - 200) <= 2
+            and abs(table["duration"].item() - 20) <= 4
+            and abs(table["shift"].item() + 30) <= 6
+        )
+    assert right >= 8
+
+
+def test_the_adjusted_series_follows_the_ramp():
+    parts = AutoDetector().fit(noise(0) - 30 * FALL).decompose()
+    assert np.abs(parts["adjusted"] + 30 - noise(0)).max() < 2
+
+
+def test_a_step_stays_a_step():
+    fits = [AutoDetector().fit(noise(seed) + 4 * (ROWS >= 200)) for seed in range(20)]
+    assert sum(set(fit.summary()["duration"]) == {1} for fit in fits) >= 18
+
+
+def test_a_spike_does_not_split_a_bend():
+    bend = 0.1 * np.maximum(ROWS - 200, 0) + 25 * (ROWS == 310)
+    fits = [AutoDetector().fit(noise(seed) + bend) for seed in range(10)]
+    assert sum(fit.summary()["kind"].tolist() == ["slope"] for fit in fits) >= 9
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_answer_for_the_negative_mirrors(seed):
+    X = np.exp(noise(seed) / 2) + 6 * FALL + 15 * (ROWS == 77)
+    up, down = AutoDetector().fit(X), AutoDetector().fit(-X)
+    assert up.changepoints_.tolist() == down.changepoints_.tolist()
+    assert up.outliers_.tolist() == down.outliers_.tolist()
+    assert up.segment_means_ == pytest.approx(-down.segment_means_)
+
+
+def test_a_smooth_curve_has_no_change():
+    X = 1000 * np.exp(ROWS / 400) + noise(0)
+    detector = AutoDetector().fit(X)
+    assert len(detector.changepoints_) == 0
+    assert detector.decompose()["residual"].abs().max() < 0.02 * np.ptp(X)
+
+
+def test_bursts_get_a_warning():
+    with pytest.warns(ModelWarning, match="min_segment_length"):
+        AutoDetector().fit(noise(0) + 15 * np.isin(ROWS // 7, [4, 13, 29, 36, 51]))
+
+
+def test_it_never_advises_itself():
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        detector = AutoDetector(trend=False).fit(noise(3, 1.0))
+    advice = [str(one.message) for one in caught] + [detector.diagnose().to_string()]
+    assert "trend=" in " ".join(advice)
+    assert "AutoDetector" not in " ".join(advice)
+
+
+@pytest.mark.parametrize(
+    ("min_shift", "expected"),
+    [(None, [100, 250]), (8, [250]), ("8%", [250]), ("2%", [100, 250]), (20, [])],
+)
+def test_min_shift(min_shift, expected):
+    X = 100 + noise(1) + 5 * (ROWS >= 100) + 12 * (ROWS >= 250)
+    detector = AutoDetector(min_shift=min_shift).fit(X)
+    assert detector.changepoints_ == pytest.approx(expected, abs=1)
+    assert detector.probability_.sum() == pytest.approx(len(expected), abs=0.3)
+    assert detector.decompose()["residual"].std() < 1.2
+
+
+@pytest.mark.parametrize("min_shift", [-1, "5", "a%", np.nan])
+def test_a_bad_min_shift(min_shift):
+    with pytest.raises(ValueError, match="min_shift"):
+        AutoDetector(min_shift=min_shift).fit(noise(0))
+
+
+def test_the_error_rates_of_the_recipe_for_spread():
+    def changes_of_spread(X):
+        residual = AutoDetector().fit(X).decompose()["residual"]
+        return PenalizedGA().fit_predict(abs(ARPrewhitener().fit_transform(residual)))
+
+    doubled = 1 + ((ROWS >= 130) & (ROWS < 270))
+    alarms = sum(len(changes_of_spread(noise(seed))) > 0 for seed in range(40))
+    found = [changes_of_spread(doubled * noise(seed)) for seed in range(40)]
+    assert alarms <= 2
+    assert sum(one == pytest.approx([130, 270], abs=25) for one in found) >= 32
