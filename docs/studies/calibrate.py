@@ -226,7 +226,42 @@ def probabilities(study):
     )
 
 
+def networks(study):
+    def run(seed, n_stations, n_breaks):
+        rng = np.random.default_rng(seed)
+        table, steps = scenarios.network(rng, n_stations, n_breaks)
+        homogenizer = cpt.Homogenizer().fit(table)
+        found, truth = homogenizer.summary(), steps.diff().to_numpy()
+        held = []
+        for row, station in np.argwhere(abs(truth) >= 0.5):
+            near = found[(found.series == station) & (abs(found.position - row) <= 12)]
+            shift = truth[row, station]
+            held.append(
+                ((near.shift_lower <= shift) & (shift <= near.shift_upper)).any()
+            )
+        return {
+            "before": steps.var().mean(),
+            "after": (steps + homogenizer.adjustments_).var().mean(),
+            "large": len(held),
+            "held": sum(held),
+        }
+
+    def case(*size):
+        labels = dict(zip(["stations", "breaks in each"], size, strict=True))
+        return labels, lambda seeds: [run(seed, *size) for seed in seeds]
+
+    cases = [case(12, 0), case(12, 3), case(4, 3), case(12, 6)]
+    table = study.simulate("networks", cases[: 2 if study.quick else None], 30)
+    coverage = (table["held"] / table["large"]).map("{:.0%}".format)
+    shown = {
+        "error before": (table["before"] ** 0.5).map("{:.3f}".format),
+        "error after": (table["after"] ** 0.5).map("{:.3f}".format),
+        "found and covered": coverage.replace("nan%", ""),
+    }
+    study.publish("networks", table[["stations", "breaks in each"]].assign(**shown))
+
+
 if __name__ == "__main__":
     parts = (random_scenarios, false_alarms, distances, rough, shapes, sizes)
-    parts += (intervals, probabilities)
+    parts += (intervals, probabilities, networks)
     Study(__doc__, {part.__name__: part for part in parts}).run()

@@ -93,9 +93,8 @@ def random_walk(rng):
 def shift_in_a_walk(rng):
     draw = Draw(rng, 100, 1.0)
     duration = draw.between(3, 10) if rng.random() < 0.5 else 1
-    return draw.noise + draw.ramp(duration) * draw.signed(8, 20) * duration**0.5, [
-        draw.place
-    ]
+    mean = draw.ramp(duration) * draw.signed(8, 20) * duration**0.5
+    return draw.noise + mean, [draw.place]
 
 
 SORTS = [
@@ -119,6 +118,21 @@ def as_a_record(rng, values):
     values[rng.integers(3, size - 3, 1 + size // 200)] += rng.choice([-50, 50])
     values[rng.random(size) < 0.03] = np.nan
     return pd.Series(values, pd.date_range("2016", periods=size))
+
+
+def network(rng, n_stations, n_breaks, n_months=720):
+    """Return monthly temperatures, and the breaks in them as a table of steps."""
+    shape, months = (n_stations, n_months), np.arange(n_months)
+    regional = rng.normal(size=(3, n_months))  # the weather tilts across the region
+    weather = 1.5 * regional[0] + rng.uniform(-0.4, 0.4, (n_stations, 2)) @ regional[1:]
+    seasons = rng.uniform(6, 9, (n_stations, 1)) * np.cos(months * np.pi / 6)
+    local = lfilter([0.3], [1, -0.3], rng.normal(size=shape))
+    breaks = rng.normal(0, 0.8, shape) * (rng.random(shape) < n_breaks / n_months)
+    steps = breaks.cumsum(axis=1)
+    values = weather + months / 1_000 + seasons + local + steps
+    values[rng.random(shape) < 0.03] = np.nan
+    index = pd.period_range("1961-01", periods=n_months, freq="M")
+    return pd.DataFrame(values.T, index), pd.DataFrame(steps.T, index)
 
 
 def mistakes(found, truth, size):

@@ -113,7 +113,7 @@ def test_a_missing_regressor_follows_nan_policy(Detector):
 
 @both
 def test_errors_name_their_cause(Detector):
-    with pytest.raises(ValueError, match="target.*'lode'"):
+    with pytest.raises(ValueError, match=r"target.*'lode'"):
         Detector(target="lode").fit(meter())
     with pytest.raises(ValueError, match=r"(?s)(?=.*target)(?=.*detect_many)"):
         Detector().fit(meter())
