@@ -93,9 +93,8 @@ def explain(
     chain = Chain(target, rng, max(len(s.firsts) for s in starts) * 5 // 4 + 24)
     chain.aim(starts)
     found = _explore(chain, maker, starts, [])
-    if (
-        scope.order is None and len(target.products) > 2
-    ):  # a higher order may explain the slighter changes
+    if scope.order is None and len(target.products) > 2:
+        # A higher order may explain the slighter changes.
         best, *others = (one.best for one in found)
         slower = maker.with_longer_memory(best, chain.sizes(best))
         rivals = [one for one in others[:_RIVALS] if len(one.firsts)]

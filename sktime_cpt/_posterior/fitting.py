@@ -43,9 +43,7 @@ class MeanFit(NamedTuple):
     changes: State  # those changes
     draws: Draws  # likewise
     level: Floats  # at every row
-    trend: (
-        Floats | float
-    )  # at every row: all else that the mean does, but for the terms
+    trend: Floats | float  # at every row: the rest of the mean, but for the terms
     is_curved: bool  # whether that is more than a straight line
     is_changing: bool  # whether it bends or wanders
     is_adrift: bool  # whether the noise wanders, and the mean may not follow it

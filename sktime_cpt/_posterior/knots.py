@@ -38,9 +38,7 @@ class KnotFit:
         residuals = values - fit.terms_mean - fit.mean
         swings = _swings(residuals, pacf, answer.positions[has_shift])
         self.swings, self.wanders = swings, swings is not None
-        if (
-            self.wanders and not may_curve
-        ):  # its levels would float away from the values
+        if self.wanders and not may_curve:  # the levels would float off the values
             fit = OutlineFit(values, times, outline, terms.terms, pacf[:0])
         self.coefficients, self._knots = fit.coefficients, fit.knots
         self._slopes = np.diff(fit.heights) / np.diff(fit.knots)
