@@ -103,7 +103,8 @@ def _orthogonal(columns: Floats) -> tuple[Term, Floats, Floats]:
         identity = math.sqrt(size / 2) * np.eye(len(kept))
         weights[kept] = solve_triangular(lower[np.ix_(kept, kept)].T, identity)
     centres = np.divide(means, scales, out=lows.copy(), where=varies)
-    return Term.of_columns(scaled.T @ weights), weights * scales[:, None], centres
+    table = (weights.T @ scaled).T  # stored column by column, which is quicker to use
+    return Term.of_columns(table), weights * scales[:, None], centres
 
 
 def _wild_cells(columns: Floats) -> list[tuple[int, np.ndarray]]:
