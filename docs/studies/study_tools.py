@@ -60,7 +60,7 @@ class Study:
         each run, and returns a dict of numbers for each. Cases that differ only in the
         label "method" see the same series.
         """
-        runs = 2 if self.quick else runs
+        runs = 1 if self.quick else runs
 
         def compute():
             chunks = [

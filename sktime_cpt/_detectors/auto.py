@@ -177,6 +177,7 @@ class AutoDetector(Detector):
         series, times = terms.series, series.observed(terms.steps)
         scope = _scope(shapes, limits, terms)
         treatment = self._treat_around(terms, times, scope)
+        scope = scope._replace(is_rough=treatment.scale is not None)
         found = average(treatment.values, times, scope, rng)
         may_curve = LINES in shapes
         fit = fit_mean(

@@ -42,6 +42,7 @@ class Target(NamedTuple):
     edge_length: int  # of the first and the last segment
     longest_ramp: float
     most_changes: int
+    waiver: float  # of the log prior in `counts`: what a plain step gets back
 
 
 @subkernel
@@ -94,7 +95,8 @@ def weigh(
                     sums, estimate, sizes, target.longest_ramp, old, row
                 )
                 row[LINK] = exponent + math.log(factor * (row[STOP] - row[START]))
-            context = context_factor(parameters[SHAPE], sizes, sigma, old, row)
+            shape = parameters[SHAPE]
+            context = context_factor(shape, sizes, sigma, target.waiver, old, row)
             row[WEIGHT] = row[LINK] + math.log(context)
         total += row[WEIGHT]
         if row[STOP] == size:

@@ -13,7 +13,7 @@ from sktime_cpt._likelihood.order import largest_order
 from sktime_cpt._posterior import segments as at
 from sktime_cpt._posterior.chain import Chain, State, state_at
 from sktime_cpt._posterior.density import Target
-from sktime_cpt._posterior.prior import RAMPS_A_RECORD, count_prior
+from sktime_cpt._posterior.prior import RAMPS_A_RECORD, count_prior, thinning_of
 from sktime_cpt._posterior.starts import NOISE_ROWS, Starts
 from sktime_cpt._posterior.sums import make_sums
 from sktime_cpt._search.conditioning import find_jumps
@@ -41,6 +41,7 @@ class Scope(NamedTuple):
     max_changepoints: int | None
     n_held: int = 0  # the coefficients of terms that were taken out beforehand
     surcharge: float = 0.0  # on each change, in log posterior
+    is_rough: bool = True  # unless the noise is known to look Gaussian
 
 
 class Explanation(NamedTuple):
@@ -73,6 +74,7 @@ def make_target(values: Floats, times: Floats, order: int, scope: Scope) -> Targ
         edge,
         float(max(size // RAMPS_A_RECORD, 1)),
         max(most, 0),
+        0.0 if scope.is_rough else thinning_of(size),
     )
 
 

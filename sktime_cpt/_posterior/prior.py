@@ -50,6 +50,9 @@ FURTHER = {FLAT: 1.0, SLOPED: 0.45, LINES: 0.7}
 # In a long record each further change costs log prior: so much for each e-fold of its
 # length, up to a limit. Slow drifts would otherwise be cut into many slight steps.
 LONG_RECORD, THINNING, MOST_THINNING = 800, 4.0, 16.0
+# That is waived for a plain step between levels, and in part for one above a slight
+# one. But not in rough noise, whose bursts pass for pairs of plain steps.
+SLIGHT_STEP, PLAIN_STEP = 1.0, 2.0
 # Beyond so many changes each costs this much more: dense, faint ones are mostly noise.
 MANY, CROWDING = 10, 0.8
 # Steps have a typical size, which is learnt: Pareto's law from the least size up.
@@ -78,6 +81,11 @@ SECOND_TERM, LATER_TERM = 0.2, 0.2
 Sizes: TypeAlias = tuple[float, float, float]
 
 
+def thinning_of(n_samples: int) -> float:
+    """Return what each further change costs in a record of this length."""
+    return min(THINNING * max(math.log(n_samples / LONG_RECORD), 0.0), MOST_THINNING)
+
+
 def count_prior(shapes: list[int], n_samples: int, most: int) -> Floats:
     """Return the log prior by shape and count, less the sum over positions.
 
@@ -87,9 +95,7 @@ def count_prior(shapes: list[int], n_samples: int, most: int) -> Floats:
     m = np.arange(most + 1)
     ways = gammaln(n_samples + m + 1) - gammaln(2 * m + 2) - gammaln(n_samples - m)
     table = np.full((len(SHAPE_WEIGHTS), most + 3), -np.inf)
-    thinning = min(
-        THINNING * max(math.log(n_samples / LONG_RECORD), 0.0), MOST_THINNING
-    )
+    thinning = thinning_of(n_samples)
     for shape in shapes:
         none, one, more = SHAPE_WEIGHTS[shape]
         weights = np.append([none, one], 2.0 * more / (m[2:] * (m[2:] + 1.0)))
@@ -181,16 +187,18 @@ def sizes_of(parameters: Floats, filters: Floats) -> Sizes:
 
 @subkernel
 def context_factor(
-    shape: float, sizes: Sizes, sigma: float, old: Floats, new: Floats
+    shape: float, sizes: Sizes, sigma: float, waiver: float, old: Floats, new: Floats
 ) -> float:
-    """Return the first change's odds in this noise, or those of a later direction."""
+    """Return the first change's odds in this noise, or a later step's."""
     if old[START] == 0:
         is_swing = new[KIND] == OF_LEVEL and abs(new[SHIFT]) < SWING * sigma
         return sigma * sigma / (sizes[0] * sizes[0]) if is_swing else 1.0
     if shape == LINES:
         return 1.0
     lean = sizes[2] * (1.0 - 2.0 * LEAST_ONWARD)
-    return 1.0 - lean if new[SHIFT] * old[SHIFT] > 0.0 else 1.0 + lean
+    direction = 1.0 - lean if new[SHIFT] * old[SHIFT] > 0.0 else 1.0 + lean
+    plainness = (abs(new[SHIFT]) / sizes[0] - SLIGHT_STEP) / (PLAIN_STEP - SLIGHT_STEP)
+    return direction * math.exp(waiver * min(max(plainness, 0.0), 1.0))
 
 
 @subkernel

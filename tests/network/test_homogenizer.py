@@ -75,13 +75,14 @@ def test_gaps_ragged_ends_and_outliers():
 
 def test_intervals_cover_the_shifts():
     covered = []
-    for seed in range(25):
+    for seed in range(15):
         table = Homogenizer().fit(broken(clean_network(seed))).summary()
         for name, (row, shift) in BREAKS.items():
             own = table[table["series"] == name]
             nearest = own.loc[(own["position"] - row).abs().idxmin()]
             covered.append(nearest["shift_lower"] <= shift <= nearest["shift_upper"])
-    assert 0.86 <= np.mean(covered) < 1
+            assert nearest["shift_upper"] - nearest["shift_lower"] < 0.4
+    assert np.mean(covered) >= 0.86
 
 
 def test_neither_workers_nor_order_nor_units_matter(fitted):

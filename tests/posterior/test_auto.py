@@ -88,7 +88,12 @@ def test_alternating_shifts_are_neither_missed_nor_a_season(count, shift, ar, mo
         (lambda seed: walk(seed) + 10 * (ROWS >= 100), [100], "level", "changing"),
         (lambda seed: noise(seed) + 4 * (ROWS // 50), [50, 100, 150], "level", False),
         (lambda seed: noise(seed) + 3 * (ROWS >= 70), [70], "level", False),
-        (lambda seed: months(seed, 200) - 4 * (ROWS >= 70), [70], "level", True),
+        (
+            lambda seed: months(seed, 200) + 0.01 * ROWS - 4 * (ROWS >= 70),
+            [70],
+            "level",
+            True,
+        ),
         (
             lambda seed: noise(seed) + np.repeat([0, 1000, 1003], [60, 60, 80]),
             [60, 120],

@@ -7,6 +7,7 @@ import pytest
 from scipy.signal import lfilter
 
 from sktime_cpt import ARPrewhitener, AutoDetector, ModelWarning, PenalizedGA
+from sktime_cpt.datasets import make_series
 
 ROWS = np.arange(400)
 FALL = np.clip((ROWS - 190) / 20, 0, 1)  # half done at row 200
@@ -46,6 +47,13 @@ def test_the_adjusted_series_follows_the_ramp():
 def test_a_step_stays_a_step():
     fits = [AutoDetector().fit(noise(seed) + 4 * (ROWS >= 200)) for seed in range(20)]
     assert sum(set(fit.summary()["duration"]) == {1} for fit in fits) >= 18
+
+
+def test_many_plain_steps_in_a_long_record_are_not_taken_for_noise():
+    X, y = make_series(
+        "alternating", n_samples=5000, n_changepoints=19, shift=2, ar=0.5
+    )
+    assert AutoDetector().fit(X).score(X, y) > -0.1
 
 
 def test_a_spike_does_not_split_a_bend():
