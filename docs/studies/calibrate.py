@@ -232,17 +232,17 @@ def networks(study):
         table, steps = scenarios.network(rng, n_stations, n_breaks)
         homogenizer = cpt.Homogenizer().fit(table)
         found, truth = homogenizer.summary(), steps.diff().to_numpy()
-        held = []
-        for row, station in np.argwhere(abs(truth) >= 0.5):
-            near = found[(found.series == station) & (abs(found.position - row) <= 12)]
-            shift = truth[row, station]
-            held.append(
-                ((near.shift_lower <= shift) & (shift <= near.shift_upper)).any()
-            )
+        large, held = np.argwhere(abs(truth) >= 0.5), []
+        for row, station in large:
+            gaps = abs(found.position - row)[found.series == station]
+            if len(gaps) and gaps.min() <= 12:
+                near = found.loc[gaps.idxmin()]
+                held.append(near.shift_lower <= truth[row, station] <= near.shift_upper)
         return {
             "before": steps.var().mean(),
             "after": (steps + homogenizer.adjustments_).var().mean(),
-            "large": len(held),
+            "large": len(large),
+            "found": len(held),
             "held": sum(held),
         }
 
@@ -252,12 +252,16 @@ def networks(study):
 
     cases = [case(12, 0), case(12, 3), case(4, 3), case(12, 6)]
     table = study.simulate("networks", cases[: 2 if study.quick else None], 30)
-    coverage = (table["held"] / table["large"]).map("{:.0%}".format)
     shown = {
         "error before": (table["before"] ** 0.5).map("{:.3f}".format),
         "error after": (table["after"] ** 0.5).map("{:.3f}".format),
-        "found and covered": coverage.replace("nan%", ""),
     }
+    for name, part, whole in [
+        ("found", "found", "large"),
+        ("covered", "held", "found"),
+    ]:
+        shares = table[part] / table[whole]
+        shown[name] = shares.map("{:.0%}".format).replace("nan%", "")
     study.publish("networks", table[["stations", "breaks in each"]].assign(**shown))
 
 

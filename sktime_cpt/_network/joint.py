@@ -8,12 +8,16 @@ generalised least squares, and they are sparse.
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
+from scipy.special import gammainc
 
 from sktime_cpt._base.arrays import Floats, Ints, inner
 
 # How firmly each is held at zero where the data are silent.
 _SHIFT_RIDGE = 1e-3  # values
 _LEVEL_RIDGE = 1e-7  # of the segment's values
+# In standard errors of a segment's mean: a smaller break in it may be missed. This is
+# set so that 95% intervals cover about that often where breaks are of all sizes.
+_UNSEEN = 12.0
 _CHUNK = 500  # shifts whose variances are solved for at once
 
 
@@ -103,7 +107,24 @@ class JointFit:
             found[first : first + _CHUNK] = (
                 contrasts * self._solve(noise * contrasts)
             ).sum(0)
-        return np.maximum(found, self.own_variances())
+        unseen = self._unseen_variances()
+        found = np.maximum(found, self.own_variances())
+        return np.asarray(found + unseen[self._before] + unseen[self._before + 1])
+
+    def _unseen_variances(self) -> Floats:
+        """Return the variance that missed breaks add to each segment's level.
+
+        Breaks are taken to be as frequent as those found, with Gaussian sizes like
+        theirs. One at a random place moves the mean by a third of its square.
+        """
+        counts = np.maximum(self._counts, 1.0)
+        if not self.shifts.any():
+            return np.zeros(len(counts))
+        square = np.mean(self.shifts**2)
+        largest = _UNSEEN**2 * self._segment_variances() / counts
+        # The mean of a Gaussian's square, counted only below that of the largest.
+        missed = square * gammainc(1.5, largest / square / 2)
+        return np.asarray(len(self.shifts) / counts.sum() * counts * missed / 3)
 
 
 def _long_run_variance(residuals: Floats) -> float:
