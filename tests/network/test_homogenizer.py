@@ -74,15 +74,16 @@ def test_gaps_ragged_ends_and_outliers():
 
 
 def test_intervals_cover_the_shifts():
-    covered = []
+    covered, widths = [], []
     for seed in range(15):
         table = Homogenizer().fit(broken(clean_network(seed))).summary()
         for name, (row, shift) in BREAKS.items():
             own = table[table["series"] == name]
             nearest = own.loc[(own["position"] - row).abs().idxmin()]
             covered.append(nearest["shift_lower"] <= shift <= nearest["shift_upper"])
-            assert nearest["shift_upper"] - nearest["shift_lower"] < 0.4
+            widths.append(nearest["shift_upper"] - nearest["shift_lower"])
     assert np.mean(covered) >= 0.86
+    assert np.median(widths) < 0.25  # so that they do not cover by being wide
 
 
 def test_neither_workers_nor_order_nor_units_matter(fitted):
