@@ -5,6 +5,8 @@ import os
 from hypothesis import settings
 
 os.environ["MPLBACKEND"] = "agg"  # no window opens, in docstring examples either
+# The workers already fill the cores, and more threads would only wait for one another.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile(
     "quick", max_examples=40, derandomize=True, deadline=None, database=None

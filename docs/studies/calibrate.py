@@ -54,7 +54,7 @@ def random_scenarios(study):
             {"method": name, "series": sort.__name__.replace("_", " ")},
             scenario_trial(sort, *method),
         )
-        for sort in scenarios.SORTS
+        for sort in scenarios.SORTS[:: 3 if study.quick else 1]
         for name, method in methods.items()
     ]
     table = study.simulate("scenarios", cases, 200)

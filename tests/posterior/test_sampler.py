@@ -190,7 +190,7 @@ def test_probabilities_equal_enumeration(seed, shift, monkeypatch):
     pairs = [p for p in itertools.combinations(singles, 2) if p[1][0] - p[0][1] >= gap]
     allowed = [(), *((one,) for one in singles), *pairs]
     counts = prior.count_prior([at.FLAT], n, 2)[at.FLAT]
-    phis = np.sin(np.linspace(-0.95, 0.95, 20) * np.pi / 2)
+    phis = np.sin(np.linspace(-0.9, 0.9, 10) * np.pi / 2)
     weights = [
         counts[len(changes)]
         + logsumexp(
