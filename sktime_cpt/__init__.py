@@ -9,11 +9,15 @@ from sktime_cpt._base.distance import (
 from sktime_cpt._base.warning import ModelWarning
 from sktime_cpt._detectors.auto import AutoDetector
 from sktime_cpt._detectors.binary_segmentation import BinarySegmentation
-from sktime_cpt._detectors.cusum_tests import CUSUMzTest, SCUSUMzTest
+from sktime_cpt._detectors.cusum_tests import (
+    CUSUMTest,
+    CUSUMzTest,
+    SCUSUMTest,
+    SCUSUMzTest,
+)
 from sktime_cpt._detectors.likelihood_ratio import LikelihoodRatioTest
 from sktime_cpt._detectors.penalized_ga import PenalizedGA
 from sktime_cpt._detectors.prewhitener import ARPrewhitener
-from sktime_cpt._detectors.raw_tests import CUSUMTest, SCUSUMTest
 from sktime_cpt._detectors.single_change import SingleChangeTest
 from sktime_cpt._detectors.wild_binary_segmentation import WildBinarySegmentation
 from sktime_cpt._network.homogenizer import Homogenizer

@@ -4,7 +4,7 @@ import math
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
 Flags: TypeAlias = NDArray[np.bool_]
@@ -21,9 +21,9 @@ def inner(left: Floats, right: Floats) -> float:
     return math.fsum(inner(left[block], right[block]) for block in blocks)
 
 
-def as_bounds(changepoints: Ints, n_samples: int) -> Ints:
+def as_bounds(changepoints: ArrayLike, n_samples: int) -> Ints:
     """Return the edges of all segments: 0, the changepoints, and `n_samples`."""
-    bounds = np.empty(len(changepoints) + 2, dtype=np.int64)
+    bounds = np.empty(np.size(changepoints) + 2, dtype=np.int64)
     bounds[0], bounds[1:-1], bounds[-1] = 0, changepoints, n_samples
     return bounds
 
@@ -32,3 +32,14 @@ def even_bounds(n_changepoints: int, n_samples: int) -> Ints:
     """Return the edges of segments of equal length."""
     edges = np.arange(n_changepoints + 2, dtype=np.int64)
     return edges * n_samples // (n_changepoints + 1)
+
+
+def segment_lengths(changepoints: Ints, n_samples: int) -> Ints:
+    """Return the number of rows in each segment."""
+    bounds = as_bounds(changepoints, n_samples)
+    return bounds[1:] - bounds[:-1]
+
+
+def orientation(values: Floats) -> float:
+    """Return a sign to multiply by before drawing at random, so that -X mirrors X."""
+    return float(np.sign(values[np.abs(values).argmax()])) or 1.0

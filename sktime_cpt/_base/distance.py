@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from sktime_cpt._base.arrays import Ints, as_bounds
+from sktime_cpt._base.arrays import Ints, segment_lengths
 from sktime_cpt._base.params import MAX_SAMPLES, check_integer
 
 _LABEL_FORM = (
@@ -61,7 +61,7 @@ def changepoints_to_labels(changepoints: ArrayLike, n_samples: int) -> Ints:
     """
     check_integer("n_samples", n_samples, 1, MAX_SAMPLES)
     positions = check_changepoints("changepoints", changepoints, n_samples)
-    lengths = np.diff(as_bounds(positions, n_samples))
+    lengths = segment_lengths(positions, n_samples)
     return np.repeat(np.arange(len(lengths), dtype=np.int64), lengths)
 
 

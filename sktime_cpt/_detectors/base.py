@@ -3,7 +3,7 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,23 +13,22 @@ from sklearn.utils.validation import check_is_fitted
 
 from sktime_cpt._base.arrays import Ints
 from sktime_cpt._base.distance import changepoints_to_labels, score_prediction
-from sktime_cpt._base.params import check_number
+from sktime_cpt._base.params import Order, check_integer, check_number, check_order
+from sktime_cpt._base.warning import warn
 from sktime_cpt._detectors.estimator import SeriesEstimator
 from sktime_cpt._input.series import Observations
-from sktime_cpt._likelihood.intervals import position_intervals, shift_errors
 from sktime_cpt._report.cautions import warn_of_jumps_at_the_ends, warn_of_wandering
 from sktime_cpt._report.diagnostics import diagnose
 from sktime_cpt._report.drawing import draw_series
 from sktime_cpt._report.findings import Findings
-from sktime_cpt._report.tables import (
-    COLUMNS,
-    for_own_spread,
-    tabulate_changes,
-    tabulate_rows,
-)
+from sktime_cpt._report.tables import COLUMNS, tabulate_levels, tabulate_rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+# The order of the noise, the least length of a segment, and the most changes.
+Limits: TypeAlias = tuple[Order | None, int, int | None]
 
 
 class Detector(SeriesEstimator, ABC):
@@ -39,6 +38,7 @@ class Detector(SeriesEstimator, ABC):
     _end_advice = "A lower min_segment_length allows it."  # on a jump at an end
     _is_automatic = False  # whether it chooses the trend and the season for itself
     _walk_advice = "AutoDetector(trend='changing')"  # on a series that wanders
+    _tabulate = staticmethod(tabulate_levels)
 
     @abstractmethod
     def _detect(self, series: Observations) -> Findings:
@@ -72,9 +72,31 @@ class Detector(SeriesEstimator, ABC):
         self.outliers_ = series.positions(findings.outliers)
         self.segment_means_ = series.in_own_units(model.means)
         self.fitted_mean_ = findings.parts.mean
-        self._store_noise(X, series, findings.noise, findings.variance)
+        noise = findings.noise or (findings.searched.noise, findings.searched.variance)
+        self._store_noise(X, series, *noise)
         self.__dict__.update(findings.attributes)
         return self
+
+    def _checked_limits(self, n_samples: int, edge: int | None = None) -> Limits:
+        """Check the parameters that detectors of several changes share.
+
+        `edge` is the length that is enough for the first and the last segment.
+        """
+        length = check_integer("min_segment_length", self.min_segment_length, 1)
+        if (most := self.max_changepoints) is not None:
+            most = check_integer("max_changepoints", most, 0)
+        if n_samples < length:
+            raise ValueError(
+                f"X is too short for one segment: it has {n_samples} samples "
+                f"(n_samples={n_samples}) and min_segment_length={length}."
+            )
+        order = check_order(self.order, n_samples)
+        if n_samples < 2 * min(length, edge or length):
+            warn(
+                f"No change can be found: X has {n_samples} samples, and two segments "
+                f"of min_segment_length={length} need {2 * length}.",
+            )
+        return order, length, most
 
     def _warn(self, findings: Findings) -> None:
         """Speak of what does not suit the model."""
@@ -103,19 +125,14 @@ class Detector(SeriesEstimator, ABC):
             return self.changepoints_.copy()
         detector = copy.copy(self)
         if "random_state" in vars(self):  # a generator would otherwise move on
-            detector.__dict__["random_state"] = copy.deepcopy(
-                vars(self)["random_state"]
-            )
+            detector.random_state = copy.deepcopy(self.random_state)
         return series.positions(detector._detect(series).model.changepoints)
 
     def _is_fitted_series(self, series: Observations) -> bool:
         fitted = self._findings.series
-        same_times = self._is_timeless() or series.labels.equals(fitted.labels)
+        is_timed = vars(self).get("trend") or vars(self).get("period") is not None
+        same_times = not is_timed or series.labels.equals(fitted.labels)
         return same_times and series.has_values_of(fitted)
-
-    def _is_timeless(self) -> bool:
-        """Tell whether the answer does not depend on the times."""
-        return True
 
     def fit_predict(self, X: ArrayLike, y: ArrayLike | None = None) -> Ints:
         """Fit the detector, and return the positions of the shifts.
@@ -160,8 +177,9 @@ class Detector(SeriesEstimator, ABC):
     def summary(self, confidence: float = 0.95) -> pd.DataFrame:
         """Tabulate the changes, with intervals for their positions and sizes.
 
-        The intervals allow for the autocorrelation. They take the number of changes as
-        given, so they do not say whether a change is real.
+        The intervals allow for the autocorrelation. `AutoDetector` takes them from its
+        average over segmentations. The others take the number of changes as given, so
+        their intervals do not say whether a change is real.
 
         Parameters
         ----------
@@ -176,6 +194,11 @@ class Detector(SeriesEstimator, ABC):
             ``shift``, ``shift_lower``, ``shift_upper``, and ``relative_shift``: the
             shift over the size of ``mean_before``, or NaN where that is zero.
 
+            `AutoDetector` adds ``probability``, ``kind`` ("level", "slope" or "both"),
+            ``slope_before`` and ``slope_after`` (per time step), and ``duration``: the
+            rows from the old level to the new, which is 1 for a step. Under a changing
+            trend or logarithms, its means are those at the change.
+
         Examples
         --------
         >>> from sktime_cpt import PenalizedGA, datasets
@@ -185,11 +208,10 @@ class Detector(SeriesEstimator, ABC):
         0  1899 -249.0
         """
         check_is_fitted(self)
-        confidence = check_number("confidence", confidence, 0, 1)
-        findings = self._findings
-        intervals = position_intervals(findings.searched, confidence)
-        errors = for_own_spread(findings, shift_errors(findings.model))
-        return tabulate_changes(findings, intervals, errors, confidence)
+        table = self._tabulate(
+            self._findings, check_number("confidence", confidence, 0, 1)
+        )
+        return table[list(self._summary_columns)]
 
     def decompose(self) -> pd.DataFrame:
         """Split every row into its level, trend, season and residual.
@@ -201,6 +223,7 @@ class Detector(SeriesEstimator, ABC):
             ``residual`` (what those three leave), ``adjusted`` (the value with the
             shifts removed, at the last level) and ``outlier``. With a `target` there is
             also ``regressors``, their effect, which the residual is net of.
+            `AutoDetector` adds the ``probability`` of a change at each row.
 
         Examples
         --------
@@ -245,7 +268,8 @@ class Detector(SeriesEstimator, ABC):
         Returns
         -------
         matplotlib.axes.Axes
-            The axes drawn on.
+            The axes drawn on. `AutoDetector` also writes each change's probability, and
+            draws each row's along the bottom.
 
         Examples
         --------
@@ -254,7 +278,7 @@ class Detector(SeriesEstimator, ABC):
         'year'
         """
         table = self.summary(confidence)
-        return draw_series(ax, self._findings, table, confidence)[0]
+        return draw_series(ax, self._findings, table, confidence)
 
 
 def _describe(setting: Any) -> Any:

@@ -1,17 +1,20 @@
 """Binary segmentation, driven by a single-change test."""
 
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
 
 from sktime_cpt._base.params import OrderLike, refuse
 from sktime_cpt._detectors.cusum_tests import SCUSUMzTest
+from sktime_cpt._detectors.estimator import NestedDefault
 from sktime_cpt._detectors.segmenter import Segmenter, Split, Splitter
 from sktime_cpt._detectors.single_change import SingleChangeTest
 from sktime_cpt._noise.noise import Whitened
 
 
-class BinarySegmentation(Segmenter):
+@dataclass(eq=False, repr=False)
+class BinarySegmentation(NestedDefault, Segmenter):
     """Find several shifts by testing the series, splitting it, and testing the parts.
 
     The series is whitened once, with one noise model and one scale. Modest shifts in
@@ -23,21 +26,8 @@ class BinarySegmentation(Segmenter):
         Gives the statistic and the level; its own noise settings are not used. By
         default `SCUSUMzTest`. With the "robust" estimator a part is tested at the level
         times its share of the series, so that false splits do not pile up.
-    order : int, (int, int) or "auto", default="auto"
-        The noise: ``p`` for AR(p), ``(p, q)`` for ARMA, 0 for independent.
-    noise_estimator : {"robust", "null", "difference"}, default="robust"
-        "robust" fits the noise around a strict pilot segmentation, and places obvious
-        shifts by the likelihood. The others are the paper's: under no change, and
-        from the differences.
-    min_segment_length : int, default=5
-        The fewest observed values in a segment.
-    max_changepoints : int, optional
-        Stop after this many splits, the strongest first.
-    distribution : {"auto", "gaussian"}, default="auto"
-        "auto" allows for outliers, heavy tails, ties and uneven spread where the series
-        shows them. "gaussian" takes the series as it is, as the paper's estimators do.
-    nan_policy : {"raise", "omit"}, default="raise"
-        "omit" leaves missing values out. Positions still count every row.
+    {order, noise_estimator, min_segment_length, max_changepoints}
+    {distribution, nan_policy}
 
     Attributes
     ----------
@@ -54,43 +44,16 @@ class BinarySegmentation(Segmenter):
     array([28])
     """
 
-    def __init__(
-        self,
-        test: SingleChangeTest | None = None,
-        *,
-        order: OrderLike = "auto",
-        noise_estimator: str = "robust",
-        min_segment_length: int = 5,
-        max_changepoints: int | None = None,
-        distribution: str = "auto",
-        nan_policy: str = "raise",
-    ) -> None:
-        self.test = test
-        self.order = order
-        self.noise_estimator = noise_estimator
-        self.min_segment_length = min_segment_length
-        self.max_changepoints = max_changepoints
-        self.distribution = distribution
-        self.nan_policy = nan_policy
+    test: SingleChangeTest | None = None
+    _: KW_ONLY
+    order: OrderLike = "auto"
+    noise_estimator: str = "robust"
+    min_segment_length: int = 5
+    max_changepoints: int | None = None
+    distribution: str = "auto"
+    nan_policy: str = "raise"
 
-    def set_params(self, **params: Any) -> "BinarySegmentation":
-        """Set parameters. Those of the default test, such as ``test__alpha``, work too.
-
-        Parameters
-        ----------
-        **params
-            Names and values.
-
-        Returns
-        -------
-        self
-            The detector.
-        """
-        nested = any(name.startswith("test__") for name in params)
-        if nested and params.get("test", self.test) is None:
-            params["test"] = SCUSUMzTest()
-        super().set_params(**params)
-        return self
+    _nested = "test", SCUSUMzTest
 
     def _checked_test(self) -> SingleChangeTest:
         test = SCUSUMzTest() if self.test is None else self.test

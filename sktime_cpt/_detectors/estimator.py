@@ -1,6 +1,7 @@
 """What all estimators share: how they read a series and report its noise."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -8,11 +9,11 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 
 from sktime_cpt._base.params import check_choice
+from sktime_cpt._detectors.parameters import with_descriptions
 from sktime_cpt._input.series import Observations, read_series
 from sktime_cpt._likelihood.arma import Noise
-from sktime_cpt._likelihood.design import Design
 from sktime_cpt._noise.treatment import Treatment, treat
-from sktime_cpt._search.problem import PILOT_LENGTH
+from sktime_cpt._search.objective import PILOT_LENGTH
 
 
 class SeriesEstimator(BaseEstimator):
@@ -20,6 +21,10 @@ class SeriesEstimator(BaseEstimator):
 
     nan_policy: str
     distribution = "auto"  # for a subclass whose constructor does not set it
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        cls.__doc__ = cls.__doc__ and with_descriptions(cls.__doc__)
 
     def _read(self, X: Any) -> Observations:
         return read_series(X, self.nan_policy, getattr(self, "target", None))
@@ -31,16 +36,14 @@ class SeriesEstimator(BaseEstimator):
         return choice == "gaussian" or estimator in ("null", "difference")
 
     def _treat(
-        self,
-        series: Observations,
-        run: int = PILOT_LENGTH,
-        edge: int | None = None,
-        design: Design | None = None,
+        self, series: Observations, run: int = PILOT_LENGTH, **more: Any
     ) -> Treatment:
         """Apply `treat`, unless the series is to be taken as it is."""
-        if self._is_gaussian():
-            return Treatment.none(series)
-        return treat(series, design or Design(), run, edge or run)
+        return (
+            Treatment.none(series)
+            if self._is_gaussian()
+            else treat(series, run, **more)
+        )
 
     def _forget(self) -> None:
         """Drop the attributes of an earlier fit, which this one may not have."""
@@ -52,8 +55,7 @@ class SeriesEstimator(BaseEstimator):
         self, X: Any, series: Observations, noise: Noise, variance: float
     ) -> None:
         self.order_ = noise.order.public
-        self.ar_coef_ = noise.ar
-        self.ma_coef_ = noise.ma.copy()
+        self.ar_coef_, self.ma_coef_ = noise.ar, noise.ma.copy()
         self.noise_variance_ = float(series.units.difference(variance, power=2))
         has_target = series.regressors is not None
         shape: Any = getattr(X, "shape", None) or np.shape(X) if has_target else ()
@@ -67,3 +69,28 @@ class SeriesEstimator(BaseEstimator):
         tags.input_tags.one_d_array = True
         tags.input_tags.allow_nan = self.nan_policy == "omit"
         return tags
+
+
+class NestedDefault:
+    """Lets `set_params` reach into a default, as in ``test__alpha`` with no `test`."""
+
+    _nested: ClassVar[tuple[str, Callable[[], Any]]]  # the parameter, and its default
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. Those of a default estimator inside this one work too.
+
+        Parameters
+        ----------
+        **params
+            Names and values.
+
+        Returns
+        -------
+        self
+            The estimator.
+        """
+        name, default = self._nested
+        is_reached = any(key.startswith(f"{name}__") for key in params)
+        if is_reached and params.get(name, getattr(self, name)) is None:
+            params[name] = default()
+        return super().set_params(**params)  # type: ignore[misc, no-any-return]

@@ -3,11 +3,11 @@
 from sktime_cpt._base.arrays import Floats
 from sktime_cpt._base.params import check_crop
 from sktime_cpt._detectors.cusum_tests import CroppableTest
-from sktime_cpt._detectors.ratios import held_ratios, refitted_ratios
 from sktime_cpt._detectors.single_change import Scanned
 from sktime_cpt._input.series import Observations
 from sktime_cpt._scans.cusum import cropped, weighted_cusum
 from sktime_cpt._scans.laws import CroppedBridge, Gumbel, Law
+from sktime_cpt._scans.ratios import held_ratios, refitted_ratios
 
 
 class LikelihoodRatioTest(CroppableTest):
@@ -20,20 +20,11 @@ class LikelihoodRatioTest(CroppableTest):
 
     Parameters
     ----------
-    alpha : float, default=0.05
-        The level of the test.
-    crop : float or (float, float), optional
-        Leave out this fraction at each end, or test only between these two fractions.
-    order : int, (int, int) or "auto", default="auto"
-        The noise: ``p`` for AR(p), ``(p, q)`` for ARMA, 0 for independent.
+    {alpha, crop, order}
     noise_estimator : {"robust", "null", "difference"}, default="robust"
         "robust" and "null" differ only in how they choose the order and the reported
         noise. "difference" holds the coefficients at its estimate for every k.
-    distribution : {"auto", "gaussian"}, default="auto"
-        "auto" allows for outliers, heavy tails, ties and uneven spread where the series
-        shows them. "gaussian" takes the series as it is, as the paper's estimators do.
-    nan_policy : {"raise", "omit"}, default="raise"
-        "omit" leaves missing values out. Positions still count every row.
+    {distribution, nan_policy}
 
     Attributes
     ----------

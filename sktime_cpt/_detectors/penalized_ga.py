@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Hashable
+from dataclasses import KW_ONLY, dataclass
 
-from sktime_cpt._base.arrays import Floats
 from sktime_cpt._base.params import (
     MAX_POPULATION,
     Order,
@@ -15,18 +15,18 @@ from sktime_cpt._base.params import (
     check_seed,
 )
 from sktime_cpt._detectors.base import Detector
-from sktime_cpt._detectors.limits import Limits, check_limits
 from sktime_cpt._input.series import Observations
 from sktime_cpt._likelihood.design import Design
 from sktime_cpt._report.findings import Findings, fit_levels
-from sktime_cpt._search.genetic import Settings
+from sktime_cpt._search.breeding import Settings
+from sktime_cpt._search.objective import Problem
 from sktime_cpt._search.penalties import PenaltyFunction, check_penalty
-from sktime_cpt._search.problem import Problem
 from sktime_cpt._search.search import search
 from sktime_cpt._terms.periods import PeriodLike, check_harmonics, check_periods
 from sktime_cpt._terms.terms import Request, Terms, terms_for_search, warn_unless_timed
 
 
+@dataclass(eq=False, repr=False)
 class PenalizedGA(Detector):
     """Find any number of mean shifts by penalised likelihood.
 
@@ -39,19 +39,13 @@ class PenalizedGA(Detector):
     penalty : str, Penalty or callable, default="mbic"
         "aic", "bic", "mbic" or "mdl" in any letter case, a `Penalty`, or a callable
         ``(changepoints, n_samples) -> float`` on the -2 log L scale.
-    order : int, (int, int) or "auto", default="auto"
-        The noise: ``p`` for AR(p), ``(p, q)`` for ARMA, 0 for independent. "auto"
-        chooses an AR order of 1 or more.
+    {order}
     trend : bool, default=False
         Whether to fit one linear trend, common to all segments.
     period : int, float, str, Timedelta or a list of those, optional
         Fit a season of each length, common to all segments: in steps (12, 365.25), or
         if `X` has times, as a duration ("365.25D", "1D").
-    harmonics : int, "all" or "auto", default="auto"
-        Each season's number of sine and cosine pairs; "all" is a free mean for each
-        phase. "auto" is "all" up to a whole period of 24, and beyond that is chosen.
-    min_segment_length : int, default=5
-        The fewest observed values in a segment.
+    {harmonics, min_segment_length}
     max_changepoints : int, optional
         The most changes to report. By default there are at most N/2 segments.
     population_size : int, default=40
@@ -62,19 +56,10 @@ class PenalizedGA(Detector):
         Stop after this many generations without progress.
     crossover_rate, mutation_rate : float, default=0.8
         The chance that a child has two parents, and that it is mutated.
-    distribution : {"auto", "gaussian"}, default="auto"
-        "auto" allows for outliers, heavy tails, ties and uneven spread where the series
-        shows them. "gaussian" takes the series as it is.
-    nan_policy : {"raise", "omit"}, default="raise"
-        "omit" leaves missing values out. Positions still count every row.
-    random_state : int, Generator, RandomState or None, default=0
-        Seeds the search.
+    {distribution, nan_policy, random_state}
     verbose : bool, default=False
         Whether to print a line for each generation.
-    target : label or int, optional
-        The column of `X` to analyse, by label or else by position. The other columns,
-        but for the times, are regressors: numbers, flags or categories. Their
-        coefficients are taken to be constant.
+    {target}
 
     Attributes
     ----------
@@ -129,71 +114,41 @@ class PenalizedGA(Detector):
     [1899]
     """
 
-    history_: Floats
-    objective_: float
-
-    def __init__(
-        self,
-        penalty: str | PenaltyFunction = "mbic",
-        *,
-        order: OrderLike = "auto",
-        trend: bool = False,
-        period: PeriodLike = None,
-        harmonics: int | str = "auto",
-        min_segment_length: int = 5,
-        max_changepoints: int | None = None,
-        population_size: int = 40,
-        max_generations: int = 200,
-        patience: int = 10,
-        crossover_rate: float = 0.8,
-        mutation_rate: float = 0.8,
-        distribution: str = "auto",
-        nan_policy: str = "raise",
-        random_state: Seed = 0,
-        verbose: bool = False,
-        target: Hashable | None = None,
-    ) -> None:
-        self.penalty = penalty
-        self.order = order
-        self.trend = trend
-        self.period = period
-        self.harmonics = harmonics
-        self.min_segment_length = min_segment_length
-        self.max_changepoints = max_changepoints
-        self.population_size = population_size
-        self.max_generations = max_generations
-        self.patience = patience
-        self.crossover_rate = crossover_rate
-        self.mutation_rate = mutation_rate
-        self.distribution = distribution
-        self.nan_policy = nan_policy
-        self.random_state = random_state
-        self.verbose = verbose
-        self.target = target
+    penalty: str | PenaltyFunction = "mbic"
+    _: KW_ONLY
+    order: OrderLike = "auto"
+    trend: bool = False
+    period: PeriodLike = None
+    harmonics: int | str = "auto"
+    min_segment_length: int = 5
+    max_changepoints: int | None = None
+    population_size: int = 40
+    max_generations: int = 200
+    patience: int = 10
+    crossover_rate: float = 0.8
+    mutation_rate: float = 0.8
+    distribution: str = "auto"
+    nan_policy: str = "raise"
+    random_state: Seed = 0
+    verbose: bool = False
+    target: Hashable | None = None
 
     def _detect(self, series: Observations) -> Findings:
         size = len(series.values)
         penalty, settings = check_penalty(self.penalty), self._settings()
-        limits = check_limits(
-            self.order, self.min_segment_length, self.max_changepoints, size
-        )
-        terms = self._terms(series, limits)
+        order, length, most = self._checked_limits(size)
+        terms = self._terms(series, order)
         design = terms.design(trend=bool(self.trend)) if terms else Design()
-        treatment = self._treat(series, limits.min_length, design=design)
-        problem = Problem(treatment.values, design, limits.order, penalty, *limits[1:])
+        treatment = self._treat(series, length, design=design)
+        problem = Problem(treatment.values, design, order, penalty, length, most)
         model, history = search(problem, settings)
         findings = fit_levels(treatment, model, terms, is_gaussian=self._is_gaussian())
         # Report the objective of the series itself, rather than of its stand-in.
         log_scale = treatment.series.units.log_scale
         history += size * (1.0 + math.log(2.0 * math.pi) + 2.0 * log_scale)
         history += findings.model.cost - model.cost
-        own = {"history_": history, "objective_": float(history[-1])}
-        findings.attributes = {
-            "periods_": (),
-            "period_": None,
-            **findings.attributes,
-            **own,
-        }
+        findings.attributes.update(history_=history, objective_=float(history[-1]))
+        findings.attributes = {"periods_": (), "period_": None, **findings.attributes}
         return findings
 
     def _settings(self) -> Settings:
@@ -207,7 +162,7 @@ class PenalizedGA(Detector):
             _print_progress if check_flag("verbose", self.verbose) else None,
         )
 
-    def _terms(self, series: Observations, limits: Limits) -> Terms | None:
+    def _terms(self, series: Observations, order: Order | None) -> Terms | None:
         trend, periods = check_flag("trend", self.trend), check_periods(self.period)
         harmonics = check_harmonics(self.harmonics)
         if trend or periods:
@@ -216,9 +171,7 @@ class PenalizedGA(Detector):
             return None
         request = Request(periods, harmonics, not self._is_gaussian())
         terms = terms_for_search(series, request, trend=trend)
-        needed = (limits.order or Order(1)).min_samples + terms.design(
-            trend=trend
-        ).n_free
+        needed = (order or Order(1)).min_samples + terms.design(trend=trend).n_free
         if len(series.values) < needed:
             raise ValueError(
                 f"X is too short for trend={trend}, period={self.period} and any "
@@ -227,13 +180,7 @@ class PenalizedGA(Detector):
             )
         return terms
 
-    def _is_timeless(self) -> bool:
-        return not self.trend and self.period is None
-
 
 def _print_progress(generation: int, gain: float, count: int) -> None:
-    print(
-        f"generation {generation}: {count} changepoints, "
-        f"objective {gain:.3f} below the first generation's",
-        flush=True,
-    )
+    objective = f"objective {gain:.3f} below the first generation's"
+    print(f"generation {generation}: {count} changepoints, {objective}", flush=True)

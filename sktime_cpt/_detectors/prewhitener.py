@@ -1,5 +1,6 @@
 """A transformer that removes the autocorrelation and keeps the shifts."""
 
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -17,6 +18,7 @@ from sktime_cpt._likelihood.arma import Whitener
 from sktime_cpt._noise.noise import check_estimator_name, whiten_for_segmenter
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class ARPrewhitener(TransformerMixin, SeriesEstimator):
     """Filter a series so that its noise is independent, keeping every row.
 
@@ -28,14 +30,7 @@ class ARPrewhitener(TransformerMixin, SeriesEstimator):
 
     Parameters
     ----------
-    order : int, (int, int) or "auto", default="auto"
-        The noise: ``p`` for AR(p), ``(p, q)`` for ARMA, 0 for independent.
-    noise_estimator : {"robust", "null", "difference"}, default="robust"
-        "robust" fits the noise around a strict pilot segmentation, so that shifts do
-        not pass for autocorrelation. The others are the paper's.
-    distribution : {"auto", "gaussian"}, default="auto"
-        "auto" allows for outliers, heavy tails, ties and uneven spread where the series
-        shows them. "gaussian" takes the series as it is, as the paper's estimators do.
+    {order, noise_estimator, distribution}
     nan_policy : {"raise", "omit"}, default="raise"
         "omit" filters across the gaps, and leaves them missing in the output.
 
@@ -59,18 +54,10 @@ class ARPrewhitener(TransformerMixin, SeriesEstimator):
     array([28])
     """
 
-    def __init__(
-        self,
-        *,
-        order: OrderLike = "auto",
-        noise_estimator: str = "robust",
-        distribution: str = "auto",
-        nan_policy: str = "raise",
-    ) -> None:
-        self.order = order
-        self.noise_estimator = noise_estimator
-        self.distribution = distribution
-        self.nan_policy = nan_policy
+    order: OrderLike = "auto"
+    noise_estimator: str = "robust"
+    distribution: str = "auto"
+    nan_policy: str = "raise"
 
     def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> Self:
         """Learn the coefficients of the noise.
@@ -113,9 +100,7 @@ class ARPrewhitener(TransformerMixin, SeriesEstimator):
             The whitened series. After ``set_output(transform="pandas")`` it is a
             DataFrame with the index of `X`.
         """
-        if isinstance(
-            X, pd.Series
-        ):  # older scikit-learn keeps only a DataFrame's index
+        if isinstance(X, pd.Series):  # older scikit-learn keeps only a frame's index
             return self.transform(X.to_frame())
         series, whitener, head = self._prepare(X)
         start, gain = series.values[:head].mean(), self._noise.level_gain
@@ -143,9 +128,7 @@ class ARPrewhitener(TransformerMixin, SeriesEstimator):
         start = coloured[:head].mean() / unit[:head].mean()
         column = _as_column(series, coloured + start * (1.0 - unit), 1.0 / gain)
         if isinstance(X, pd.Series | pd.DataFrame):
-            return pd.DataFrame(
-                column, index=X.index, columns=self.get_feature_names_out()
-            )
+            return pd.DataFrame(column, X.index, self.get_feature_names_out())
         return column
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
@@ -162,16 +145,12 @@ class ARPrewhitener(TransformerMixin, SeriesEstimator):
             The name, or "x0" if the input had none.
         """
         check_is_fitted(self)
-        names = np.array(
-            [self._name] if input_features is None else input_features, object
-        )
+        names = np.array([self._name] if input_features is None else input_features)
         if names.shape != (1,):
-            raise ValueError(
-                f"input_features should have length equal to 1; got {names}."
-            )
+            raise ValueError(f"input_features should have length equal to 1: {names}.")
         if hasattr(self, "feature_names_in_") and names[0] != self._name:
             raise ValueError("input_features is not equal to feature_names_in_.")
-        return names
+        return names.astype(object)
 
     def _prepare(self, X: ArrayLike) -> tuple[Observations, Whitener, int]:
         """Return the series, its whitener, and how many values set its first level."""

@@ -7,18 +7,10 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from sktime_cpt._base.arrays import as_bounds
-from sktime_cpt._base.params import OrderLike
 from sktime_cpt._detectors.base import Detector
-from sktime_cpt._detectors.limits import Limits, check_limits
 from sktime_cpt._input.series import Observations
-from sktime_cpt._likelihood.design import Design
-from sktime_cpt._likelihood.model import fit_model
-from sktime_cpt._noise.noise import (
-    Whitened,
-    check_estimator_name,
-    whiten_for_segmenter,
-)
+from sktime_cpt._likelihood.model import fit_means
+from sktime_cpt._noise.noise import Whitened, check_estimator_name, whiten_for_segmenter
 from sktime_cpt._noise.transients import restore_transients
 from sktime_cpt._report.findings import Findings, fit_levels
 
@@ -37,11 +29,6 @@ Splitter: TypeAlias = Callable[[int, int], Split | None]
 class Segmenter(Detector):
     """Whitens once, then splits the strongest stretch until none can be split."""
 
-    order: OrderLike
-    noise_estimator: str
-    min_segment_length: int
-    max_changepoints: int | None
-
     @abstractmethod
     def _check_parameters(self) -> None:
         """Check the subclass's own parameters."""
@@ -54,45 +41,34 @@ class Segmenter(Detector):
         return {"split_statistics_": np.array([split.statistic for split in splits])}
 
     def _detect(self, series: Observations) -> Findings:
-        size = len(series.values)
         self._check_parameters()
-        limits = check_limits(
-            self.order, self.min_segment_length, self.max_changepoints, size
-        )
-        estimator = check_estimator_name(self.noise_estimator, limits.order)
-        treatment = self._treat(series, limits.min_length)
-        values = treatment.values
-        if limits.order == (0, 0):
-            values = restore_transients(treatment)
-        whitened = whiten_for_segmenter(
-            values, limits.order, estimator, limits.min_length
-        )
-        splitter = self._make_splitter(whitened, limits.min_length)
-        splits = _split_all(splitter, size, limits)
-        changes = np.array([split.position for split in splits], dtype=np.int64)
-        model = fit_model(
-            treatment.values, Design(), as_bounds(changes, size), whitened.noise.order
-        )
-        attributes = self._report(splits)
+        order, length, most = self._checked_limits(len(series.values))
+        estimator = check_estimator_name(self.noise_estimator, order)
+        treatment = self._treat(series, length)
+        values = restore_transients(treatment) if order == (0, 0) else treatment.values
+        whitened = whiten_for_segmenter(values, order, estimator, length)
+        splitter = self._make_splitter(whitened, length)
+        splits = _split_all(splitter, len(values), length, most)
+        changes = [split.position for split in splits]
+        model = fit_means(treatment.values, whitened.noise.order, changes)
         findings = fit_levels(treatment, model, None, is_gaussian=self._is_gaussian())
-        findings.noise, findings.variance = whitened.noise, whitened.variance
-        findings.attributes.update(attributes)
+        findings.noise = whitened.noise, whitened.variance
+        findings.attributes.update(self._report(splits))
         return findings
 
 
-def _split_all(splitter: Splitter, size: int, limits: Limits) -> list[Split]:
+def _split_all(
+    splitter: Splitter, size: int, min_length: int, most: int | None
+) -> list[Split]:
     """Return the accepted splits by position. A heap stands in for recursion."""
     accepted: list[Split] = []
     waiting: list[tuple[float, float, int, int, Split]] = []
     stretches = [(0, size)]
-    while len(accepted) != limits.max_changepoints:
+    while len(accepted) != most:
         for start, stop in stretches:
-            if stop - start >= 2 * limits.min_length and (
-                split := splitter(start, stop)
-            ):
-                heapq.heappush(
-                    waiting, (split.pvalue, -split.statistic, start, stop, split)
-                )
+            if stop - start >= 2 * min_length and (split := splitter(start, stop)):
+                entry = split.pvalue, -split.statistic, start, stop, split
+                heapq.heappush(waiting, entry)
         if not waiting:
             break
         _, _, start, stop, split = heapq.heappop(waiting)

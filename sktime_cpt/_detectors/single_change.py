@@ -2,17 +2,17 @@
 
 import math
 from abc import abstractmethod
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from sktime_cpt._base.arrays import Floats, as_bounds
+from sktime_cpt._base.arrays import Floats
 from sktime_cpt._base.params import Order, OrderLike, check_number, check_order
 from sktime_cpt._detectors.base import Detector
 from sktime_cpt._input.series import Observations
-from sktime_cpt._likelihood.design import Design
-from sktime_cpt._likelihood.model import fit_model
+from sktime_cpt._likelihood.model import fit_means
 from sktime_cpt._noise.noise import Whitened, check_estimator_name, whiten_for_test
 from sktime_cpt._noise.obvious import Shifts, gain_pvalue
 from sktime_cpt._report.drawing import draw_statistic
@@ -40,27 +40,17 @@ class Verdict(NamedTuple):
     location: int
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class SingleChangeTest(Detector):
     """Base class of tests for at most one change.
 
     A subclass defines `scan` and `limit_law`, and may redefine `reduce`. It then works
-    alone, and as the `test` of a `BinarySegmentation`.
+    alone, and as the `test` of a `BinarySegmentation`. The "robust" noise estimator is
+    the same as "null", unless one shift is obvious.
 
     Parameters
     ----------
-    alpha : float, default=0.05
-        The level of the test.
-    order : int, (int, int) or "auto", default="auto"
-        The noise: ``p`` for AR(p), ``(p, q)`` for ARMA, 0 for independent.
-    noise_estimator : {"robust", "null", "difference"}, default="robust"
-        "null" fits the noise under no change, and "difference" fits it to the
-        differences. "robust" is "null" unless one shift is obvious; it then fits the
-        noise around that shift, and takes the location from the likelihood.
-    distribution : {"auto", "gaussian"}, default="auto"
-        "auto" allows for outliers, heavy tails, ties and uneven spread where the series
-        shows them. "gaussian" takes the series as it is, as the paper's estimators do.
-    nan_policy : {"raise", "omit"}, default="raise"
-        "omit" leaves missing values out. Positions still count every row.
+    {alpha, order, noise_estimator, distribution, nan_policy}
 
     Attributes
     ----------
@@ -93,27 +83,13 @@ class SingleChangeTest(Detector):
     array([28])
     """
 
-    statistic_: float
-    pvalue_: float
-    critical_value_: float
-    location_: int
-    _curve: Floats
     _curve_name = "statistic"
 
-    def __init__(
-        self,
-        *,
-        alpha: float = 0.05,
-        order: OrderLike = "auto",
-        noise_estimator: str = "robust",
-        distribution: str = "auto",
-        nan_policy: str = "raise",
-    ) -> None:
-        self.alpha = alpha
-        self.order = order
-        self.noise_estimator = noise_estimator
-        self.distribution = distribution
-        self.nan_policy = nan_policy
+    alpha: float = 0.05
+    order: OrderLike = "auto"
+    noise_estimator: str = "robust"
+    distribution: str = "auto"
+    nan_policy: str = "raise"
 
     @abstractmethod
     def scan(self, residuals: Floats) -> Floats:
@@ -231,9 +207,9 @@ class SingleChangeTest(Detector):
         )
         model = whitened.model
         if model is None or not np.array_equal(model.changepoints, changes):
-            model = fit_model(series.values, Design(), as_bounds(changes, size), order)
+            model = fit_means(series.values, order, changes)
         findings = fit_levels(treatment, model, None, is_gaussian=self._is_gaussian())
-        findings.noise, findings.variance = whitened.noise, whitened.variance
+        findings.noise = whitened.noise, whitened.variance
         findings.attributes.update(attributes)
         return findings
 

@@ -1,6 +1,7 @@
 """Wild binary segmentation."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtri
@@ -16,9 +17,10 @@ from sktime_cpt._base.params import (
 )
 from sktime_cpt._detectors.segmenter import Segmenter, Split, Splitter
 from sktime_cpt._noise.noise import Whitened
-from sktime_cpt._scans.interval_cusum import IntervalScanner
+from sktime_cpt._scans.cusum import IntervalScanner
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class WildBinarySegmentation(Segmenter):
     """Find several shifts by the largest CUSUM over many random intervals.
 
@@ -31,23 +33,8 @@ class WildBinarySegmentation(Segmenter):
         A split needs a standardised CUSUM above this times ``sqrt(2 ln N)``.
     n_intervals : int, default=5000
         The number of random intervals.
-    order : int, (int, int) or "auto", default="auto"
-        The noise: ``p`` for AR(p), ``(p, q)`` for ARMA, 0 for independent.
-    noise_estimator : {"robust", "null", "difference"}, default="robust"
-        "robust" fits the noise around a strict pilot segmentation, and places obvious
-        shifts by the likelihood. The others are the paper's: under no change, and
-        from the differences.
-    min_segment_length : int, default=5
-        The fewest observed values in a segment.
-    max_changepoints : int, optional
-        Stop after this many splits, the strongest first.
-    distribution : {"auto", "gaussian"}, default="auto"
-        "auto" allows for outliers, heavy tails, ties and uneven spread where the series
-        shows them. "gaussian" takes the series as it is, as the paper's estimators do.
-    nan_policy : {"raise", "omit"}, default="raise"
-        "omit" leaves missing values out. Positions still count every row.
-    random_state : int, Generator, RandomState or None, default=0
-        Seeds the intervals.
+    {order, noise_estimator, min_segment_length, max_changepoints}
+    {distribution, nan_policy, random_state}
 
     Attributes
     ----------
@@ -64,28 +51,15 @@ class WildBinarySegmentation(Segmenter):
     array([28])
     """
 
-    def __init__(
-        self,
-        *,
-        threshold_scale: float = 1.3,
-        n_intervals: int = 5000,
-        order: OrderLike = "auto",
-        noise_estimator: str = "robust",
-        min_segment_length: int = 5,
-        max_changepoints: int | None = None,
-        distribution: str = "auto",
-        nan_policy: str = "raise",
-        random_state: Seed = 0,
-    ) -> None:
-        self.threshold_scale = threshold_scale
-        self.n_intervals = n_intervals
-        self.order = order
-        self.noise_estimator = noise_estimator
-        self.min_segment_length = min_segment_length
-        self.max_changepoints = max_changepoints
-        self.distribution = distribution
-        self.nan_policy = nan_policy
-        self.random_state = random_state
+    threshold_scale: float = 1.3
+    n_intervals: int = 5000
+    order: OrderLike = "auto"
+    noise_estimator: str = "robust"
+    min_segment_length: int = 5
+    max_changepoints: int | None = None
+    distribution: str = "auto"
+    nan_policy: str = "raise"
+    random_state: Seed = 0
 
     def _check_parameters(self) -> None:
         check_number("threshold_scale", self.threshold_scale, 0)

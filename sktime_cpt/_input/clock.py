@@ -121,9 +121,8 @@ def _count_steps(ticks: np.ndarray) -> tuple[Ints, float] | None:
         is_off = np.abs(gaps / step - whole) > _SLACK
         if allowed:  # a gap far below the step is no repeat of a time
             is_off |= (whole == 0) & (gaps > 0)
-        if is_off.sum() <= allowed * len(positive) and whole.sum() <= _SPARSEST * len(
-            ticks
-        ):
+        is_dense = whole.sum() <= _SPARSEST * len(ticks)
+        if is_dense and is_off.sum() <= allowed * len(positive):
             return _rounded(gaps / step, is_off), float(step)
     return None
 
@@ -177,11 +176,9 @@ def _scales(times: pd.Index) -> Iterator[tuple[np.ndarray, float | None, Ints | 
     months = days.astype("datetime64[M]")
     if np.count_nonzero(np.diff(months.astype(np.int64))) + 1 >= enough > 1:
         dates = (days - months).astype(np.int64)
-        drift = np.ptp(
-            np.quantile(dates, [_STRAYS / 2, 1 - _STRAYS / 2], method="nearest")
-        )
+        usual = np.quantile(dates, [_STRAYS / 2, 1 - _STRAYS / 2], method="nearest")
         in_days = np.gcd.reduce(gaps) >= 28 and n_distinct > 2 and np.ptp(dates) > 0
-        if not in_days and (drift <= 6 or 28 <= np.median(gaps) <= 31):
+        if not in_days and (np.ptp(usual) <= 6 or 28 <= np.median(gaps) <= 31):
             yield months.astype(np.int64), MONTH, None
     on_weekends = 1.0 - np.is_busday(days).mean()
     if (gaps == 1).any() and on_weekends < _STRAYS / 4 and gaps.sum() > 4:

@@ -18,7 +18,7 @@ from sktime_cpt._input.containers import (
     time_dimension,
 )
 from sktime_cpt._input.tables import (
-    check_separator,
+    check_table,
     with_times_in_index,
     without_blank_rows,
 )
@@ -31,16 +31,12 @@ def named_series(data: Any, columns: tuple[Any, Any, Any]) -> Named:
     """Return (name, series) pairs. `columns` are those of the id, time and value."""
     unnamed = all(column is None for column in columns)
     if library_of(data) == "xarray" and columns[0] is None:
-        return _split_xarray(
-            data if columns[2] is None else data[columns[2]], columns[1]
-        )
+        data = data if columns[2] is None else data[columns[2]]
+        return _split_xarray(data, columns[1])
     data = as_table(data)
     if isinstance(data, pd.DataFrame):
-        check_separator(data)
         data = _without_blanks(data)
-        if not data.columns.is_unique:
-            repeated = data.columns[data.columns.duplicated()][0]
-            raise ValueError(f"data has more than one column named {repeated!r}.")
+        check_table(data, "data")
         if unnamed and is_long_table(data):
             return _split_long_table(data, ("id", "time", "value"))
         if unnamed:
@@ -158,9 +154,8 @@ def _split_xarray(data: Any, time_name: Any) -> Named:
         rows = array.transpose(*others, time).to_numpy().reshape(-1, len(times))
         for cell, row in zip(cells, rows, strict=True):
             name = (*prefix, *cell) or (array.name,)
-            named.append(
-                (name if name[1:] else name[0], pd.Series(row, times, copy=False))
-            )
+            series = pd.Series(row, times, copy=False)
+            named.append((name if name[1:] else name[0], series))
     return named
 
 
@@ -171,9 +166,7 @@ def _split_long_table(table: pd.DataFrame, columns: tuple[Any, Any, Any]) -> Nam
             raise refuse(role, f"one of the columns {list(table.columns)}", column)
     ids, labels = table[columns[0]], pd.Index(table[columns[1]])
     if ids.hasnans:
-        raise ValueError(
-            f"The column {columns[0]!r} has {ids.isna().sum()} missing ids."
-        )
+        raise ValueError(f"The column {ids.name!r} has {ids.isna().sum()} missing ids.")
     if not len(table):
         return []
     if labels.hasnans:
@@ -196,5 +189,5 @@ def _split_long_table(table: pd.DataFrame, columns: tuple[Any, Any, Any]) -> Nam
     values = table[columns[2]].set_axis(labels).iloc[rows]
     edges = np.searchsorted(codes[rows], np.arange(len(names) + 1))
     return [
-        (name, values.iloc[edges[i] : edges[i + 1]]) for i, name in enumerate(names)
+        (name, values.iloc[edges[k] : edges[k + 1]]) for k, name in enumerate(names)
     ]

@@ -9,7 +9,7 @@ from sktime_cpt._base.arrays import Floats
 from sktime_cpt._base.params import is_integer, refuse
 from sktime_cpt._input.containers import as_table, check_length, library_of
 from sktime_cpt._input.tables import (
-    check_separator,
+    check_table,
     with_times_in_index,
     without_blank_rows,
 )
@@ -30,10 +30,7 @@ class Regressors(NamedTuple):
 def split_target(X: Any, target: Any) -> tuple[pd.DataFrame, pd.Series, pd.DataFrame]:
     """Return X as a table, and on its times the target and the other columns."""
     table = _as_frame(X)
-    check_separator(table)
-    if not table.columns.is_unique:
-        repeated = table.columns[table.columns.duplicated()][0]
-        raise ValueError(f"X has more than one column named {repeated!r}.")
+    check_table(table, "X")
     name = _label_of(target, table.columns)
     table = without_blank_rows(table)
     timed = with_times_in_index(table, name)

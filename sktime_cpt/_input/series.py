@@ -9,11 +9,10 @@ import pandas as pd
 from sktime_cpt._base.arrays import Floats, Ints, inner
 from sktime_cpt._base.params import check_choice
 from sktime_cpt._base.warning import warn
-from sktime_cpt._input.clock import Clock, make_clock
 from sktime_cpt._input.containers import as_one_series
 from sktime_cpt._input.regressors import Regressors, read_regressors, split_target
 from sktime_cpt._input.tables import without_blanks
-from sktime_cpt._input.times import TimeAxis, check_sorted, read_axis
+from sktime_cpt._input.times import TimeAxis, check_sorted, counts_rows, read_axis
 from sktime_cpt._input.values import as_floats, one_column
 
 _ALL_MISSING = "All {} values of X are missing: there is nothing to analyse."
@@ -77,17 +76,12 @@ class Observations(NamedTuple):
 
     def in_own_units(self, levels: Floats) -> Floats:
         """Convert standardised levels to the units of X."""
-        return (
-            np.exp(self.units.level(levels))
-            if self.is_log
-            else self.units.level(levels)
-        )
+        levels = self.units.level(levels)
+        return np.exp(levels) if self.is_log else levels
 
     def has_values_of(self, other: "Observations") -> bool:
         """Tell whether two series have the same values and the same regressors."""
-        tables = [
-            () if s.regressors is None else s.regressors.columns for s in (self, other)
-        ]
+        tables = [s.regressors.columns if s.regressors else () for s in (self, other)]
         is_same = np.array_equal(self.given, other.given, equal_nan=True)
         return is_same and np.array_equal(tables[0], tables[1], equal_nan=True)
 
@@ -113,12 +107,6 @@ class Observations(NamedTuple):
             raw = np.log(self.given)
         values, units = standardise(self.observed(raw))
         return self._replace(raw=raw, values=values, units=units)
-
-    def read_clock(self) -> Clock:
-        """Return the clock of the times; if the labels are not times, of the rows."""
-        if self.axis.times is None:
-            return Clock.of_rows(len(self.raw))
-        return make_clock(self.axis.times, self.axis.wall)
 
 
 def read_series(X: Any, nan_policy: Any, target: Any = None) -> Observations:
@@ -182,8 +170,7 @@ def trim_missing(X: Any) -> tuple[Any, int]:
 
 
 def _place(labels: pd.Index, row: int) -> str:
-    is_plain = labels.equals(pd.RangeIndex(len(labels)))
-    return f"position {row}" + ("" if is_plain else f" ({labels[row]})")
+    return f"position {row}" + ("" if counts_rows(labels) else f" ({labels[row]})")
 
 
 def _usable(values: Floats, what: str, labels: pd.Index, nan_policy: str) -> np.ndarray:

@@ -4,6 +4,7 @@ import contextlib
 import datetime
 import functools
 import re
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -23,13 +24,11 @@ _CLOCK = re.compile(
 _ISO = re.compile(r"[1-9]\d{3}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d)?)?", re.ASCII)
 ORDERS = ("dmy", "mdy", "ymd")
 PARTS_OF_A_YEAR = {"quarter": 4, "month": 12, "week": 53, "day": 366}  # at most
+_Field: TypeAlias = np.ndarray | int
 
 
 def compose(
-    years: Ints,
-    months: Ints | int = 1,
-    days: Ints | int = 1,
-    seconds: np.ndarray | int = 0,
+    years: Ints, months: _Field = 1, days: _Field = 1, seconds: _Field = 0
 ) -> pd.DatetimeIndex:
     """Return these dates, in any century; NaT where there is no such day."""
     starts = ((years - 1970) * 12 + months - 1).astype("datetime64[M]")
@@ -74,9 +73,7 @@ def unpack(numbers: np.ndarray) -> pd.Index | None:
         return None
     if places in (4, 6, 8, 10):
         rest = rest * 10 ** (10 - places)
-        month, day, hour, minute, second = (
-            rest // 100**k % 100 for k in range(4, -1, -1)
-        )
+        second, minute, hour, day, month = (rest // 100**k % 100 for k in range(5))
         dates = compose(years, month, day, 3_600 * hour + 60 * minute + second)
         fits = hour.max() <= 24 and max(minute.max(), second.max()) < 60
         return dates if fits and not dates.hasnans else None
@@ -113,9 +110,8 @@ def read_text(labels: list[str], order: str) -> tuple[pd.DatetimeIndex, np.ndarr
         rows.append((*_fields(text, order), seconds, offset))
     table = np.array(rows)
     years, months, days = table[:, :3].astype(np.int64).T
-    return compose(
-        _with_centuries(years, months > 0), months, days, table[:, 3]
-    ), table[:, 4]
+    years = _with_centuries(years, months > 0)
+    return compose(years, months, days, table[:, 3]), table[:, 4]
 
 
 def read_times_of_day(labels: list[str]) -> np.ndarray:
@@ -139,9 +135,8 @@ def _with_centuries(years: Ints, valid: np.ndarray) -> Ints:
         runs_on = (np.diff(ends + 100 * turns) >= 0).all()
         last = 2000 if ends[-1] < 69 else 1900
         years = years.copy()
-        years[short] += (
-            last + 100 * (turns - turns[-1]) if runs_on else 1900 + 100 * (ends < 69)
-        )
+        centuries = last + 100 * (turns - turns[-1])
+        years[short] += centuries if runs_on else 1900 + 100 * (ends < 69)
     return years
 
 

@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from sktime_cpt._input.spellings import PARTS_OF_A_YEAR
@@ -19,9 +20,7 @@ def without_blanks(X: Any) -> Any:
     if isinstance(X, pd.DataFrame) and X.shape[1] > 1:
         suspects = X.iloc[0].isna().to_numpy()
         empty = [k for k in suspects.nonzero()[0] if X.iloc[:, k].isna().all()]
-        kept = (
-            X.iloc[:, [k for k in range(X.shape[1]) if k not in empty]] if empty else X
-        )
+        kept = X.iloc[:, np.delete(np.arange(X.shape[1]), empty)] if empty else X
         # If only the times are left, the values' own error says more.
         X = kept if len(_time_columns(kept) if empty else ()) < kept.shape[1] else X
     return without_blank_rows(X)
@@ -56,19 +55,14 @@ def _time_columns(table: pd.DataFrame, target: Any = None) -> list[Any]:
     if not table.columns.is_unique:
         return []
     kinds = {name: kind for name, kind in table.dtypes.items() if name != target}
-    dated = [
-        name
-        for name, dtype in kinds.items()
-        if dtype.kind not in "biuf" and holds_dates(table[name])
-    ]
+    texts = [name for name, kind in kinds.items() if kind.kind not in "biuf"]
+    dated = [name for name in texts if holds_dates(table[name])]
     if dated:
         return dated if len(dated) == 1 else []
     spelt = {str(name).strip().lower(): name for name in kinds}
     for word, name in spelt.items():
         if _TIME_NAME.fullmatch(word):
-            parts = [
-                spelt[part] for part in (*PARTS_OF_A_YEAR, "hour") if part in spelt
-            ]
+            parts = [spelt[one] for one in (*PARTS_OF_A_YEAR, "hour") if one in spelt]
             for names in ([name, *parts], [name]) if word[0] == "y" else ([name],):
                 if _are_sorted_times(table[names]):
                     return names
@@ -95,9 +89,8 @@ def check_separator(X: Any) -> None:
         return
     if X.shape[1]:
         header, line = X.columns[0], X.iloc[0, 0]
-        if not isinstance(line, str) or not any(
-            mark in str(header) and mark in line for mark in _SEPARATORS
-        ):
+        marks = [mark for mark in _SEPARATORS if mark in str(header)]
+        if not isinstance(line, str) or not any(mark in line for mark in marks):
             return
     else:
         line = X.index[0]
@@ -106,3 +99,11 @@ def check_separator(X: Any) -> None:
         "wrong: set sep= in pandas.read_csv. If the file has only one column, leave "
         "out index_col."
     )
+
+
+def check_table(table: pd.DataFrame, name: str) -> None:
+    """Refuse a table of several series whose columns cannot be told apart."""
+    check_separator(table)
+    if not table.columns.is_unique:
+        repeated = table.columns[table.columns.duplicated()][0]
+        raise ValueError(f"{name} has more than one column named {repeated!r}.")

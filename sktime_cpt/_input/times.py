@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from sktime_cpt._input.clock import DAY, regular_clock
+from sktime_cpt._input.clock import DAY, Clock, make_clock, regular_clock
 from sktime_cpt._input.spellings import (
     ORDERS,
     PARTS_OF_A_YEAR,
@@ -27,6 +27,14 @@ class TimeAxis(NamedTuple):
     times: pd.Index | None
     doubt: str = ""  # why dates could not be read, for whoever needs them
     wall: pd.DatetimeIndex | None = None  # the local times, where UTC offsets change
+
+    def read_clock(self, n_rows: int) -> Clock:
+        """Return the clock of the times; if the labels are not times, of the rows."""
+        return (
+            Clock.of_rows(n_rows)
+            if self.times is None
+            else make_clock(self.times, self.wall)
+        )
 
 
 def read_axis(labels: pd.Index) -> TimeAxis:
@@ -55,6 +63,11 @@ def holds_dates(column: pd.Series) -> bool:
         return True
     text = [str(label) for label in sample]
     return not _are_numbers(text) and (_are_times_of_day(text) or _are_dates(text))
+
+
+def counts_rows(labels: pd.Index) -> bool:
+    """Tell whether labels are only the positions of the rows."""
+    return bool(labels.equals(pd.RangeIndex(len(labels))))
 
 
 def check_sorted(labels: pd.Index, axis: TimeAxis) -> None:
@@ -91,9 +104,8 @@ def _from_present(labels: pd.Index) -> TimeAxis:
         at = labels.asfreq("s", how="start")
         years, months, days = np.array([at.year, at.month, at.day])
         times = compose(years, months, days, at.asi8 % 86_400)
-        return TimeAxis(
-            times if times.nunique() == labels.nunique() else labels.to_timestamp()
-        )
+        is_whole = times.nunique() == labels.nunique()
+        return TimeAxis(times if is_whole else labels.to_timestamp())
     if labels.dtype.kind in "mM":
         return TimeAxis(labels)
     if labels.dtype.kind in "iuf":
@@ -110,9 +122,7 @@ def _from_model_calendar(labels: pd.Index) -> pd.Index:
     dates = compose(years, months)
     if dates.nunique() == labels.nunique():
         return dates
-    return pd.TimedeltaIndex(
-        np.array([label - labels[0] for label in labels], "m8[us]")
-    )
+    return pd.TimedeltaIndex(np.array([one - labels[0] for one in labels], "m8[us]"))
 
 
 def _spread_out(text: list[str]) -> list[str]:
@@ -172,10 +182,8 @@ def _from_text(text: list[str]) -> TimeAxis:
         most = max(dates.nunique() for dates in whole)
         whole = [dates for dates in whole if dates.nunique() == most]
     axis = _likeliest(whole, text[0])
-    walls = (
-        wall for (wall, _), d in zip(parsed, readings, strict=True) if d is axis.times
-    )
-    return axis._replace(wall=next(walls, None))
+    walls = {id(dates): wall for dates, (wall, _) in zip(readings, parsed, strict=True)}
+    return axis._replace(wall=walls.get(id(axis.times)))
 
 
 def _from_times_of_day(text: list[str]) -> pd.TimedeltaIndex:
@@ -221,9 +229,7 @@ def _from_levels(labels: pd.MultiIndex) -> TimeAxis:
     dated = [level for level in levels if holds_dates(level.to_series())]
     if dated:
         axis = read_axis(max(dated, key=pd.Index.nunique))
-        hours = [
-            one for one, n in zip(levels, labels.names, strict=True) if _is(n, "hour")
-        ]
+        hours = [levels[k] for k, name in enumerate(labels.names) if _is(name, "hour")]
         if hours and axis.times is not None and hours[0].dtype.kind in "iuf":
             return TimeAxis(axis.times + pd.to_timedelta(hours[0], unit="h"))
         return axis
@@ -237,12 +243,8 @@ def _from_levels(labels: pd.MultiIndex) -> TimeAxis:
         if level.dtype.kind in "iuf" and (is_field or level.nunique() > 1):
             read_axis(level)  # refuses a missing one
             fields.append((name, level))
-    if len(fields) == 1:
-        return (
-            read_axis(fields[0][1])
-            if are_years(fields[0][1]) or labels.is_unique
-            else TimeAxis(None)
-        )
+    if len(fields) == 1 and (are_years(fields[0][1]) or labels.is_unique):
+        return read_axis(fields[0][1])
     return TimeAxis(_from_fields(fields))
 
 
@@ -267,8 +269,7 @@ def _from_fields(fields: list[tuple[Any, pd.Index]]) -> pd.Index | None:
     units = PARTS_OF_A_YEAR
     named = [unit for unit in units if _is(fields[1][0], unit)]
     fitting = named or [unit for unit, most in units.items() if parts.max() <= most]
-    if not fitting or (
-        not named and parts.max() not in (4, 12, 52, 53, 365, 366) and parts.max() > 12
-    ):
+    is_usual = parts.max() <= 12 or parts.max() in (52, 53, 365, 366)
+    if not fitting or not (named or is_usual):
         return None
     return from_parts_of_years(years, parts, fitting[0])

@@ -12,14 +12,7 @@ from scipy import sparse
 from sktime_cpt._base.arrays import Floats
 from sktime_cpt._input.containers import check_length
 
-_TIMES = (
-    datetime.date,
-    datetime.time,
-    datetime.timedelta,
-    pd.Period,
-    np.datetime64,
-    np.timedelta64,
-)
+_TIMES = (datetime.date, datetime.time, datetime.timedelta, pd.Period)
 _DATES_AS_VALUES = (
     "X holds dates or durations as its values. Put them in the index, as in "
     "frame.set_index('time')['value'], or convert them to numbers."
@@ -37,11 +30,8 @@ def one_column(X: Any) -> np.ndarray:
     if isinstance(X, Mapping):
         raise ValueError("X is a mapping. For several series, use detect_many.")
     is_sequence = hasattr(X, "__len__") or hasattr(X, "__array__")
-    if (
-        not is_sequence
-        or isinstance(X, str | bytes | Set)
-        or getattr(X, "ndim", 1) == 0
-    ):
+    is_scalar = isinstance(X, str | bytes) or getattr(X, "ndim", 1) == 0
+    if not is_sequence or is_scalar or isinstance(X, Set):
         raise ValueError(
             "X must be one series: a list, array, Series or one-column DataFrame of "
             f"numbers; got {type(X).__name__}."
@@ -61,9 +51,7 @@ def one_column(X: Any) -> np.ndarray:
     _check_shape(array.shape)
     if isinstance(X, list | tuple) and array.dtype.kind in "US":
         array = np.array(X, dtype=object)  # so that the error names the real text
-    return (
-        array.reshape(-1) if np.ma.isMaskedArray(array) else np.asarray(array).ravel()
-    )
+    return (array if np.ma.isMaskedArray(array) else np.asarray(array)).reshape(-1)
 
 
 def _check_shape(shape: tuple[int, ...]) -> None:
@@ -128,7 +116,7 @@ def _as_float(value: Any, row: int) -> float:
         )
     if isinstance(value, complex | np.complexfloating):
         raise ValueError(_COMPLEX)
-    if isinstance(value, _TIMES):
+    if isinstance(value, (*_TIMES, np.datetime64, np.timedelta64)):
         raise ValueError(_DATES_AS_VALUES)
     try:
         return float(value)

@@ -65,9 +65,8 @@ def set_filter(pacf: Floats, ar: Filter) -> None:
         ar[TAIL, lag] = coef_sum
     for u in range(order - 1, -1, -1):
         for v in range(order):
-            ar[CORNER + u, v] = (
-                ar[TAIL, u + 1] * ar[TAIL, v + 1] + ar[CORNER + u + 1, v + 1]
-            )
+            later = ar[CORNER + u + 1, v + 1]
+            ar[CORNER + u, v] = ar[TAIL, u + 1] * ar[TAIL, v + 1] + later
 
 
 @subkernel

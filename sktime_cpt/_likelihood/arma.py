@@ -21,17 +21,18 @@ _SLOW, _PERSISTENT = 0.8, 0.9  # sums of the AR coefficients
 _WALK, _WALK_PER_CHANGE = 20.0, 3.0
 
 
-def _extend(coefficients: Floats, partial: float) -> Floats:
-    """Take one step of the Levinson recursion."""
-    return np.append(coefficients - partial * coefficients[::-1], partial)
+def _predictors(pacf: Floats) -> list[list[float]]:
+    """Return the AR coefficients of each order from 0 to p, by Levinson's recursion."""
+    found: list[list[float]] = [[]]
+    for partial in pacf.tolist():
+        pairs = zip(found[-1], found[-1][::-1], strict=True)
+        found.append([*(near - partial * far for near, far in pairs), partial])
+    return found
 
 
 def pacf_to_ar(pacf: Floats) -> Floats:
     """Return the AR coefficients with these partial autocorrelations."""
-    coefficients = np.empty(0)
-    for partial in pacf:
-        coefficients = _extend(coefficients, partial)
-    return coefficients
+    return np.array(_predictors(pacf)[-1])
 
 
 def ar_to_pacf(coefficients: Floats) -> Floats:
@@ -46,14 +47,11 @@ def ar_to_pacf(coefficients: Floats) -> Floats:
 
 def yule_walker(autocovariances: Floats) -> Floats:
     """Return the partial autocorrelations behind autocovariances at lags 0 to p."""
-    pacf, coefficients = np.zeros(len(autocovariances) - 1), np.empty(0)
-    variance = autocovariances[0]
+    pacf, variance = np.zeros(len(autocovariances) - 1), autocovariances[0]
     for lag in range(len(pacf) if variance > 0 else 0):
-        unexplained = (
-            autocovariances[lag + 1] - coefficients @ autocovariances[lag:0:-1]
-        )
-        pacf[lag] = np.clip(unexplained / variance, -MAX_PACF, MAX_PACF)
-        coefficients = _extend(coefficients, pacf[lag])
+        explained = pacf_to_ar(pacf[:lag]) @ autocovariances[lag:0:-1]
+        partial = (autocovariances[lag + 1] - explained) / variance
+        pacf[lag] = np.clip(partial, -MAX_PACF, MAX_PACF)
         variance *= 1.0 - pacf[lag] ** 2
     return pacf
 
@@ -85,13 +83,8 @@ def memory(coefficients: Floats) -> int:
 class Noise(NamedTuple):
     """Stationary, invertible ARMA noise with innovations of variance 1."""
 
-    pacf: Floats  # of the AR part
-    ma: Floats
-
-    @classmethod
-    def autoregressive(cls, pacf: Floats) -> "Noise":
-        """Return noise with no moving-average part."""
-        return cls(pacf, np.empty(0))
+    pacf: Floats = np.empty(0)  # of the AR part
+    ma: Floats = np.empty(0)
 
     @property
     def order(self) -> Order:
@@ -106,7 +99,7 @@ class Noise(NamedTuple):
     @property
     def polynomials(self) -> tuple[Floats, Floats]:
         """The coefficients of phi(B) and of theta(B)."""
-        return np.append(1.0, -self.ar), np.append(1.0, self.ma)
+        return np.array([1.0, *-self.ar]), np.array([1.0, *self.ma])
 
     @property
     def level_gain(self) -> float:
@@ -136,9 +129,8 @@ class Noise(NamedTuple):
         impulse = np.zeros(min(memory(self.ar), 100_000) + len(theta) + order)
         impulse[0] = 1.0
         weights = lfilter(theta, phi, impulse)
-        return yule_walker(
-            fftconvolve(weights, weights[::-1])[len(weights) - 1 :][: order + 1]
-        )
+        autocovariances = fftconvolve(weights, weights[::-1])[len(weights) - 1 :]
+        return yule_walker(autocovariances[: order + 1])
 
 
 class Whitener:
@@ -154,9 +146,9 @@ class Whitener:
         self._phi, self._theta = noise.polynomials
         # The first p innovations come from the shorter predictors, rescaled.
         scales = np.sqrt(np.cumprod((1.0 - noise.pacf**2)[::-1])[::-1])
-        self.head = np.diag(scales)
-        for row in range(1, p):
-            self.head[row, :row] = -scales[row] * pacf_to_ar(noise.pacf[:row])[::-1]
+        self.head = np.zeros((p, p))
+        for row, predictor in enumerate(_predictors(noise.pacf)[:p]):
+            self.head[row, : row + 1] = -scales[row] * np.array([*predictor[::-1], -1])
         self.log_determinant = -2.0 * float(np.log(scales).sum())
         self._basis = np.empty((0, 0))
         if q:
@@ -166,11 +158,13 @@ class Whitener:
             self.log_determinant += 2.0 * float(np.log(np.abs(np.diag(triangle))).sum())
 
     def innovations(self, values: Floats) -> Floats:
-        """Whiten, taking the moving average to start from zero. Exact for AR noise."""
+        """Whiten a series, or columns. The moving average, if any, starts from zero."""
         p = len(self.head)
         if len(self._theta) > 1:
-            values = lfilter([1.0], self._theta, values)
-        white = np.convolve(values, self._phi)[: len(values)]
+            values = lfilter([1.0], self._theta, values, axis=0)
+        # One convolution runs through the columns end to end; their heads are mended.
+        flat = np.convolve(values.ravel("F"), self._phi)[: values.size]
+        white = flat.reshape(values.shape, order="F")
         white[:p] = self.head @ values[:p]
         return white
 

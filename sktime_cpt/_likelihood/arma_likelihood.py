@@ -1,6 +1,7 @@
 """Exact maximum likelihood for the ARMA noise of a series whose mean is known."""
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
@@ -65,18 +66,11 @@ def arma_starts(residuals: Floats, order: Order) -> list[Noise]:
     skip = max(p, q)
     columns = [sample[skip - lag : -lag] for lag in range(1, p + 1)]
     columns += [shocks[skip - lag : -lag] for lag in range(1, q + 1)]
-    guess = np.linalg.lstsq(np.transpose(columns), sample[skip:], rcond=None)[0].astype(
-        float
-    )
-    starts = [
-        Noise(
-            ar_to_pacf(shrink_roots(guess[:p], 0.98)), -shrink_roots(-guess[p:], 0.98)
-        )
-    ]
+    guess: Any = np.linalg.lstsq(np.transpose(columns), sample[skip:], rcond=None)[0]
+    ar, ma = shrink_roots(guess[:p], 0.98), -shrink_roots(-guess[p:], 0.98)
+    starts = [Noise(ar_to_pacf(ar), ma)]
     if len(residuals) <= len(sample):
         starts.append(Noise(pacf[:p], np.zeros(q)))
-        if p:  # nearly cancelling roots, at either end
-            starts += [
-                Noise(np.eye(p)[0] * root, np.eye(q)[0] * -root) for root in (0.9, -0.9)
-            ]
+        for root in (0.9, -0.9) if p else ():  # nearly cancelling roots, at either end
+            starts.append(Noise(np.eye(p)[0] * root, np.eye(q)[0] * -root))
     return starts

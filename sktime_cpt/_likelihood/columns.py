@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any
 
@@ -21,69 +20,29 @@ def is_small(n_rows: int, n_columns: int) -> bool:
     return n_rows * n_columns <= _DENSE_CELLS and n_rows * n_columns**2 <= _DENSE_WORK
 
 
-class Filtering(ABC):
-    """A band matrix that filters columns. It is written out only for sparse ones."""
+class Filtering:
+    """Turns AR noise into its innovations: exactly, or only at some later `rows`."""
 
-    def __init__(self, rows: Ints | None, size: int) -> None:
-        self._rows, self.size = rows, size
+    def __init__(self, pacf: Floats, size: int, rows: Ints | None = None) -> None:
+        self.size, self._rows, self._phi = size, rows, Noise(pacf).polynomials[0]
+        self._whitener = Whitener(Noise(pacf if rows is None else pacf[:0]), size)
 
-    @abstractmethod
     def apply(self, columns: Floats) -> Floats:
         """Filter a vector, or the columns of a dense matrix."""
-
-    @abstractmethod
-    def _weights(self) -> Floats:
-        """Return each output's weights on its own row and on those before it."""
+        if (rows := self._rows) is None:
+            return self._whitener.innovations(columns)
+        return np.asarray(sum(a * columns[rows - k] for k, a in enumerate(self._phi)))
 
     @functools.cached_property
     def matrix(self) -> Any:
-        """The sparse matrix."""
-        weights = self._weights()
+        """The filter written out, for sparse columns."""
         rows = np.arange(self.size) if self._rows is None else self._rows
-        indices = np.maximum(rows[:, None] - np.arange(weights.shape[1]), 0).ravel()
-        starts = np.arange(0, weights.size + 1, weights.shape[1])
-        return sparse.csr_array(
-            (weights.ravel(), indices, starts), (len(rows), self.size)
-        )
-
-
-class Differencing(Filtering):
-    """Takes, at some rows, each value less phi times the one before."""
-
-    def __init__(self, rows: Ints, size: int, phi: float = 1.0) -> None:
-        super().__init__(rows, size)
-        self._later, self._phi = rows, phi
-
-    def apply(self, columns: Floats) -> Floats:
-        """Filter a vector, or the columns of a dense matrix."""
-        return columns[self._later] - self._phi * columns[self._later - 1]
-
-    def _weights(self) -> Floats:
-        return np.tile([1.0, -self._phi], (len(self._later), 1))
-
-
-class Whitening(Filtering):
-    """Turns AR noise into its innovations, exactly."""
-
-    def __init__(self, pacf: Floats, size: int) -> None:
-        super().__init__(None, size)
-        noise = Noise.autoregressive(pacf)
-        self._phi, self._head = noise.polynomials[0], Whitener(noise, size).head
-
-    def apply(self, columns: Floats) -> Floats:
-        """Filter a vector, or the columns of a dense matrix."""
-        order = len(self._head)
-        # One convolution runs through the columns end to end; their heads are mended.
-        flat = np.convolve(columns.ravel("F"), self._phi)[: columns.size]
-        white = flat.reshape(columns.shape, order="F")
-        white[:order] = self._head @ columns[:order]
-        return white
-
-    def _weights(self) -> Floats:
-        weights = np.tile(self._phi, (self.size, 1))
-        for row, head in enumerate(self._head):
-            weights[row] = np.append(head[row::-1], np.zeros(len(self._head) - row))
-        return weights
+        weights = np.tile(self._phi, (len(rows), 1))  # on a row, and on those before it
+        for row, head in enumerate(self._whitener.head):
+            weights[row] = np.append(head[row::-1], np.zeros(len(head) - row))
+        indices = np.maximum(rows[:, None] - np.arange(len(self._phi)), 0).ravel()
+        parts = weights.ravel(), indices, np.arange(0, weights.size + 1, len(self._phi))
+        return sparse.csr_array(parts, (len(rows), self.size))
 
 
 class Columns:
@@ -122,9 +81,7 @@ class Columns:
         for j, (block, table) in enumerate(self._blocks):
             if weights is not None and sparse.issparse(block):
                 data = block.data * np.repeat(weights, np.diff(block.indptr))
-                block = sparse.csr_array(
-                    (data, block.indices, block.indptr), block.shape
-                )
+                block = type(block)((data, block.indices, block.indptr), block.shape)
             elif weights is not None:
                 block = block * weights[:, None]
             for i in range(j + 1):

@@ -36,7 +36,7 @@ class Term(NamedTuple):
     def by_phase(self, coefficients: Floats) -> Floats:
         """Return the term's mean at each phase."""
         if self.table is None:
-            return np.asarray(coefficients - coefficients.sum() / len(coefficients))
+            return coefficients - float(coefficients.mean())
         return self.table @ coefficients
 
     def mean(self, coefficients: Floats) -> Floats:
@@ -49,9 +49,7 @@ class Term(NamedTuple):
         sums: np.ndarray = values
         if self.phases is not None:
             sums = np.bincount(self.phases, values, self.n_phases)
-        return (
-            sums - sums.sum() / len(sums) if self.table is None else sums @ self.table
-        )
+        return sums - sums.mean() if self.table is None else sums @ self.table
 
     def columns(self) -> Floats:
         """Return the columns in full, which for a long season takes much memory."""
@@ -69,6 +67,11 @@ class Design(NamedTuple):
     def n_free(self) -> int:
         """The number of free parameters."""
         return (self.times is not None) + sum(term.n_free for term in self.terms)
+
+    def with_trend(self) -> list[Term]:
+        """Return the terms, after the trend if there is one."""
+        trend = [] if self.times is None else [Term.of_columns(self.times[:, None])]
+        return [*trend, *self.terms]
 
     def split(self, coefficients: Floats) -> list[tuple[Term, Floats]]:
         """Pair each term with its own of the terms' coefficients."""

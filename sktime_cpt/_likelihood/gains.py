@@ -1,6 +1,6 @@
 """What local edits do to the sum of squares, at O(p^2) each."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -20,31 +20,26 @@ from sktime_cpt._likelihood.moves import write_move
 # The means of this many segments on either side of a move are refitted with it.
 _CONTEXT = 2
 _WINDOW = 2 * _CONTEXT + 4
+# Scratch: a window's edges, band and scores, and what each window explains unedited.
+_Room: TypeAlias = tuple[Ints, Floats, Floats, Floats]
 
 
 class _Held(NamedTuple):
-    """A segmentation whose noise and distant means stay as they are."""
+    """A segmentation whose noise, trend and distant means stay as they are."""
 
     bounds: Ints
     means: Floats
+    slope: float
     scores: Floats  # `edge_score` at each bound
 
 
 def move_gains(moments: Moments, fit: ARFit, moves: Ints) -> Floats:
     """Return how much each move lowers S, with the noise and the trend held."""
+    held = _Held(fit.bounds, fit.means, fit.slope, np.empty(len(fit.bounds)))
+    edges, band = np.empty(_WINDOW, np.int64), np.empty((_WINDOW, len(fit.pacf) + 1))
+    room = edges, band, np.empty(_WINDOW), np.full((len(fit.bounds), 3), -1.0)
     gains = np.empty(len(moves))
-    _move_gains(
-        moments,
-        make_filter(fit.pacf),
-        _Held(fit.bounds, fit.means, np.empty(len(fit.bounds))),
-        fit.slope,
-        moves,
-        np.empty(_WINDOW, dtype=np.int64),
-        np.empty((_WINDOW, len(fit.pacf) + 1)),
-        np.empty(_WINDOW),
-        np.full((len(fit.bounds), 3), -1.0),
-        gains,
-    )
+    _move_gains(moments, make_filter(fit.pacf), held, moves, room, gains)
     return gains
 
 
@@ -58,15 +53,10 @@ def _detrended_score(moments: Moments, ar: Filter, slope: float, edge: int) -> f
 
 @subkernel
 def _subtract_outside(
-    ar: Filter,
-    held: _Held,
-    low: int,
-    high: int,
-    edges: Ints,
-    count: int,
-    scores: Floats,
+    ar: Filter, held: _Held, low: int, high: int, count: int, room: _Room
 ) -> None:
     """Take the pull of the held means, beyond low and high, out of the scores."""
+    edges, _, scores, _ = room
     bounds, order = held.bounds, ar.shape[1] - 1
     for segment in range(count):
         inside = (edges[segment], edges[segment + 1])
@@ -83,18 +73,9 @@ def _subtract_outside(
 
 @kernel
 def _move_gains(
-    moments: Moments,
-    ar: Filter,
-    held: _Held,
-    slope: float,
-    moves: Ints,
-    edges: Ints,
-    band: Floats,
-    scores: Floats,
-    unedited: Floats,
-    gains: Floats,
+    moments: Moments, ar: Filter, held: _Held, moves: Ints, room: _Room, gains: Floats
 ) -> None:
-    bounds = held.bounds
+    (edges, band, scores, unedited), bounds, slope = room, held.bounds, held.slope
     for index in range(len(bounds)):
         held.scores[index] = _detrended_score(moments, ar, slope, bounds[index])
     row = 0
@@ -118,7 +99,7 @@ def _move_gains(
                 score = _detrended_score(moments, ar, slope, edges[segment + 1])
             scores[segment], before = score - before, score
         if low > 0 or high < len(bounds) - 1:
-            _subtract_outside(ar, held, low, high, edges, count, scores)
+            _subtract_outside(ar, held, low, high, count, room)
         factor_gram(ar, bounds[-1], edges, count, band)
         explained = forward_solve(band, count, scores)
         if known:

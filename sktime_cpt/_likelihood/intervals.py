@@ -16,7 +16,7 @@ from sktime_cpt._likelihood.ar_filter import (
 from sktime_cpt._likelihood.arma import Noise, Whitener
 from sktime_cpt._likelihood.gains import move_gains
 from sktime_cpt._likelihood.model import Model
-from sktime_cpt._likelihood.outline import Outline, OutlineFit
+from sktime_cpt._likelihood.outline import fit_steps
 from sktime_cpt._likelihood.regression import Regression
 
 
@@ -47,33 +47,19 @@ def position_intervals(model: Model, confidence: float) -> Ints:
     return intervals
 
 
-def residual_freedom(model: Model) -> int:
-    """Return the number of values less the number of fitted coefficients."""
-    fitted = len(model.means) + model.design.n_free + sum(model.noise.order)
-    return max(len(model.residuals) - fitted, 1)
-
-
-def unbiased_variance(model: Model) -> float:
-    """Return the innovation variance, corrected for the fitted coefficients."""
-    return model.variance * len(model.residuals) / residual_freedom(model)
-
-
 def slope_error(model: Model) -> float:
     """Return the generalised least squares standard error of the slope."""
     regression = Regression(model.design, model.bounds)
     unit = np.zeros(regression.size)
     unit[regression.slope_index] = 1.0
     spread = regression.solve(model.noise, unit)[regression.slope_index]
-    return math.sqrt(max(spread, 0.0) * unbiased_variance(model))
+    return math.sqrt(max(spread, 0.0) * model.unbiased_variance)
 
 
 def term_covariance(model: Model) -> Floats:
     """Return the generalised least squares covariance of the terms' coefficients."""
-    steps, (times, terms) = model.changepoints, model.design
-    outline = Outline(steps, steps, None if times is None else steps[:0])
-    times = np.zeros(len(model.residuals)) if times is None else times
-    fit = OutlineFit(model.residuals, times, outline, terms, model.ar_pacf())
-    return unbiased_variance(model) * fit.term_covariance
+    fit = fit_steps(model.residuals, model.changepoints, model.design, model.ar_pacf())
+    return model.unbiased_variance * fit.term_covariance
 
 
 def shift_errors(model: Model) -> Floats:
@@ -82,7 +68,7 @@ def shift_errors(model: Model) -> Floats:
     if n_segments == 1:
         return np.empty(0)
     regression = Regression(model.design, model.bounds)
-    whitener = Whitener(Noise.autoregressive(pacf), len(model.residuals))
+    whitener = Whitener(Noise(pacf), len(model.residuals))
     shared = np.arange(n_segments + (model.design.times is None), regression.size)
     gram = np.empty((len(shared), regression.size))
     for row, term in enumerate(shared.tolist()):
@@ -97,7 +83,7 @@ def shift_errors(model: Model) -> Floats:
         schur = gram[:, shared] - solved @ gram[:, :n_segments].T
         leverage = np.diff(solved, axis=1)
         spread += (leverage * (np.linalg.pinv(schur, 1e-12) @ leverage)).sum(axis=0)
-    return np.asarray(np.sqrt(np.maximum(spread, 0.0) * unbiased_variance(model)))
+    return np.asarray(np.sqrt(np.maximum(spread, 0.0) * model.unbiased_variance))
 
 
 @kernel

@@ -64,7 +64,8 @@ def make_workspace(order: int, n_segments: int) -> Workspace:
 
 
 @subkernel
-def _quadratic_form(products: Floats, left: Floats, right: Floats) -> float:
+def quadratic_form(products: Floats, left: Floats, right: Floats) -> float:
+    """Return left' products right."""
     total = 0.0
     for i in range(len(left)):
         for j in range(len(left)):
@@ -89,8 +90,8 @@ def _fit_means(
             before = score
         explained = forward_solve(band, n_segments, means[column])
     if len(moments.prefix) > 1:  # regress on the part of time that steps cannot fit
-        cross = _quadratic_form(moments.products[1], ar[COEF], ar[COEF])
-        spread = _quadratic_form(moments.products[2], ar[COEF], ar[COEF])
+        cross = quadratic_form(moments.products[1], ar[COEF], ar[COEF])
+        spread = quadratic_form(moments.products[2], ar[COEF], ar[COEF])
         for segment in range(n_segments):
             cross -= means[0, segment] * means[1, segment] / band[segment, 0]
         if spread - explained > 1e-13 * spread:
@@ -142,9 +143,9 @@ def _fit_noise(n_samples: int, pacf: Floats, products: Floats, pair: Floats) -> 
         set_coefficients(pacf, base)
         for i in range(len(base)):
             direction[i] -= base[i]
-        constant = _quadratic_form(products, base, base)
-        linear = _quadratic_form(products, base, direction)
-        square = _quadratic_form(products, direction, direction)
+        constant = quadratic_form(products, base, base)
+        linear = quadratic_form(products, base, direction)
+        square = quadratic_form(products, direction, direction)
         r = _best_pacf(constant, linear, square, (lag + 1) / n_samples, start)
         pacf[lag] = r
         squares = constant + r * (2.0 * linear + r * square)
@@ -180,7 +181,7 @@ def fit_rows(
             residual_products(
                 moments, bounds, count, work.means[0], slope, work.pair, work.products
             )
-            squares = _quadratic_form(work.products, ar[COEF], ar[COEF])
+            squares = quadratic_form(work.products, ar[COEF], ar[COEF])
             if work.products[0, 0] <= floor:  # a perfect fit leaves no noise to model
                 for lag in range(len(pacf)):
                     pacf[lag] = 0.0

@@ -4,8 +4,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from sktime_cpt._base.arrays import Floats, Ints, inner
+from sktime_cpt._base.arrays import Floats, Ints, as_bounds, inner
 from sktime_cpt._base.params import Order
 from sktime_cpt._likelihood.arma import Noise, Whitener
 from sktime_cpt._likelihood.arma_likelihood import arma_cost, arma_starts, improve_arma
@@ -16,7 +17,7 @@ from sktime_cpt._likelihood.regression import Regression
 
 # The variance, in standardised units, below which residuals are rounding error.
 LEAST_VARIANCE = 1e-26
-_WHITE = Noise.autoregressive(np.empty(0))
+
 _NEARLY_EXACT = 1e-6  # of the variance: then an iterative solve is repeated
 _MAX_TURNS = 50
 _PLAIN_JUMP = 100.0  # noise standard deviations
@@ -61,6 +62,17 @@ class Model(NamedTuple):
     def is_exact(self) -> bool:
         """Whether the mean function leaves no noise at all."""
         return self.variance <= 1.01 * LEAST_VARIANCE
+
+    @property
+    def freedom(self) -> int:
+        """The number of values less the number of fitted coefficients."""
+        fitted = len(self.means) + self.design.n_free + sum(self.noise.order)
+        return max(len(self.residuals) - fitted, 1)
+
+    @property
+    def unbiased_variance(self) -> float:
+        """The innovation variance, corrected for the fitted coefficients."""
+        return self.variance * len(self.residuals) / self.freedom
 
     def shared_mean(self) -> Floats:
         """Return the trend plus the terms."""
@@ -109,7 +121,7 @@ def fit_model(
     floor = LEAST_VARIANCE * size
     coefficients, residuals = np.zeros(regression.size), values
     for _ in range(2):
-        coefficients += regression.fit(_WHITE, residuals)
+        coefficients += regression.fit(Noise(), residuals)
         residuals = regression.mean(coefficients)
         np.subtract(values, residuals, out=residuals)
         squares = inner(residuals, residuals)
@@ -132,7 +144,7 @@ def fit_model(
             moments = make_moments(residuals, order.ar, design.times)
             likelihood = ARLikelihood(moments, order.ar)
             fit = likelihood.fit(bounds, noise.pacf, FINAL_TOLERANCE)
-            noise = Noise.autoregressive(fit.pacf)
+            noise = Noise(fit.pacf)
             cost, variance = fit.cost, likelihood.variance(fit)
             step[: len(bounds)] = np.append(fit.means, fit.slope)
         settled = not order.ma and not design.terms
@@ -146,3 +158,8 @@ def fit_model(
         if previous - cost < 1e-6:
             break
     return Model(bounds, design, coefficients, residuals, noise, variance, cost)
+
+
+def fit_means(values: Floats, order: Order, changepoints: ArrayLike = ()) -> Model:
+    """Fit plain levels between some changepoints, by default one level, and noise."""
+    return fit_model(values, Design(), as_bounds(changepoints, len(values)), order)

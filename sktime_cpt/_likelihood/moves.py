@@ -22,6 +22,10 @@ class Batch(NamedTuple):
         """Return a copy of one row, without its padding."""
         return self.rows[row, : self.n_segments[row] + 1].copy()
 
+    def members(self) -> list[Ints]:
+        """Return all the rows, likewise."""
+        return [self.bounds(row) for row in range(len(self.rows))]
+
 
 def empty_batch(n_rows: int, width: int) -> Batch:
     """Allocate a batch whose rows hold up to `width` bounds."""
@@ -36,6 +40,13 @@ def make_batch(members: list[Ints]) -> Batch:
         batch.rows[row, : len(bounds)] = bounds
         batch.n_segments[row] = len(bounds) - 1
     return batch
+
+
+def single_shift_rows(positions: Ints, n_samples: int) -> Batch:
+    """Return a batch with one change in each row."""
+    rows = np.zeros((len(positions), 3), dtype=np.int64)
+    rows[:, 1], rows[:, 2] = positions, n_samples
+    return Batch(rows, np.full(len(positions), 2, dtype=np.int64))
 
 
 def count_changes(moves: Ints) -> Ints:
@@ -178,12 +189,8 @@ def _choose_disjoint(
 ) -> None:
     for row in range(len(moves)):
         site, last = moves[row, 0], moves[row, 0] + moves[row, 1]
-        if (
-            free[site]
-            and free[last]
-            and free[(site + last) // 2]
-            and growth[row] <= room
-        ):
+        is_free = free[site] and free[last] and free[(site + last) // 2]
+        if is_free and growth[row] <= room:
             taken[row] = 1
             room -= growth[row]
             for segment in range(site, last + 1):

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from sktime_cpt._base.arrays import Floats, Ints
-from sktime_cpt._likelihood.columns import Columns, Whitening, is_small
+from sktime_cpt._base.arrays import Floats, Ints, segment_lengths
+from sktime_cpt._likelihood.columns import Columns, Filtering, is_small
 from sktime_cpt._likelihood.design import Design, Term
 
 _CHUNK = 500  # shifts whose variances are solved for at once
@@ -28,7 +28,7 @@ class Outline(NamedTuple):
 
     def levels_at(self, times: Floats) -> Floats:
         """Return each row's number of shifts, with a fraction for one under way."""
-        lengths = np.diff(self.lasts, prepend=0, append=len(times))
+        lengths = segment_lengths(self.lasts, len(times))
         counts = np.repeat(np.arange(len(lengths), dtype=np.float64), lengths)
         for ramp in np.flatnonzero(self.firsts < self.lasts):
             first, last = self.firsts[ramp], self.lasts[ramp]
@@ -50,9 +50,8 @@ def _interpolation(places: Floats, count: int) -> Any:
     share, above = places - below, np.minimum(below + 1, count - 1)
     indices = np.column_stack([below, above]).ravel()
     weights = np.column_stack([1.0 - share, share]).ravel()
-    matrix = sparse.csr_array(
-        (weights, indices, np.arange(0, 2 * size + 1, 2)), (size, count)
-    )
+    starts = np.arange(0, 2 * size + 1, 2)
+    matrix = sparse.csr_array((weights, indices, starts), (size, count))
     matrix.eliminate_zeros()
     return matrix
 
@@ -89,7 +88,7 @@ class OutlineFit:
     ) -> None:
         self.outline, self._n_levels = outline, len(outline.firsts) + 1
         self.knots = outline.knots(times)
-        basis, whiten = self._basis(times), Whitening(pacf, len(values))
+        basis, whiten = self._basis(times), Filtering(pacf, len(values))
         is_sparse = sparse.issparse(basis)
         white = whiten.matrix @ basis if is_sparse else whiten.apply(basis)
         self._solve, columns = _solver(white.T @ white), Columns(terms, whiten)
@@ -152,3 +151,10 @@ class OutlineFit:
             own += ((leverage @ self.term_covariance) * leverage).sum(axis=1)
             variances[first : first + count] = np.abs(own)
         return variances[: self._n_levels - 1], variances[self._n_levels - 1 :]
+
+
+def fit_steps(values: Floats, steps: Ints, design: Design, pacf: Floats) -> OutlineFit:
+    """Fit steps together with a design's trend and terms."""
+    outline = Outline(steps, steps, None if design.times is None else steps[:0])
+    times = np.zeros(len(values)) if design.times is None else design.times
+    return OutlineFit(values, times, outline, design.terms, pacf)

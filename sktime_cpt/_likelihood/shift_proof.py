@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from sktime_cpt._base.arrays import Floats, Ints
-from sktime_cpt._likelihood.columns import Columns, Differencing
-from sktime_cpt._likelihood.design import Design, Term
+from sktime_cpt._likelihood.columns import Columns, Filtering
+from sktime_cpt._likelihood.design import Design
 from sktime_cpt._likelihood.spikes import clip_tails, upper_size, without_spikes
 
 _ROWS = 20_000  # of a longer series, a sample of this size is enough for a start
@@ -29,23 +29,16 @@ def sample_rows(size: int, n_coefficients: int) -> Ints:
     return np.random.default_rng(0).integers(1, size, wanted)
 
 
-def with_trend(design: Design) -> list[Term]:
-    """Return the design's terms, after its trend if it has one."""
-    trend = [] if design.times is None else [Term.of_columns(design.times[:, None])]
-    return [*trend, *design.terms]
-
-
 def shift_proof_fit(values: Floats, design: Design) -> tuple[float, Floats]:
     """Return the slope and the terms' coefficients, by regression on differences."""
     values = _without_codes(values, design)
     rows = sample_rows(len(values), sum(term.width for term in design.terms))
-    columns = Columns(with_trend(design), Differencing(rows, len(values)))
+    columns = Columns(design.with_trend(), Filtering(np.ones(1), len(values), rows))
     rises = clip_tails(values[rows] - values[rows - 1], _HUGE)
     weights = np.ones(len(rows))
     for _ in range(_TURNS):
-        fitted: Any = np.linalg.solve(
-            columns.gram(weights), columns.project(weights * rises)
-        )
+        gram, scores = columns.gram(weights), columns.project(weights * rises)
+        fitted: Any = np.linalg.solve(gram, scores)
         errors = np.abs(rises - columns.mean(fitted))
         limit = max(_ODD * upper_size(errors), 1e-4 * errors.max(), 1e-300)
         before, weights = weights, (limit / np.maximum(errors, limit)) ** 2

@@ -55,9 +55,8 @@ def bridged(values: Floats, times: Floats) -> Floats:
     between = np.interp(times[rows], times[kept], mended[kept])
     # Beside a step, the median keeps to one side. A mere overshoot is part of the step.
     step = np.abs(sides[1] - sides[0])
-    mended[rows] = np.where(
-        np.abs(between - medians[rows]) < reach / 3, between, medians[rows]
-    )
+    is_smooth = np.abs(between - medians[rows]) < reach / 3
+    mended[rows] = np.where(is_smooth, between, medians[rows])
     is_overshoot = np.abs(values[rows] - sides).min(axis=0) < step
     mended[rows[is_overshoot]] = values[rows[is_overshoot]]
     return mended

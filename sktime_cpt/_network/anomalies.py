@@ -60,9 +60,7 @@ def seasons_of(values: Floats, columns: Floats) -> Floats:
     return fitted
 
 
-def without_outliers(
-    references: References, levels: Floats | float = 0.0
-) -> References:
+def without_outliers(references: References, levels: Floats) -> References:
     """Leave out the values that stand apart from their reference.
 
     An outlier shows in its neighbours' differences too, so the worst goes first.
@@ -72,15 +70,12 @@ def without_outliers(
         scores = np.array([_scores(row) for row in references.differences(levels)])
         is_outlier = scores > _OUTLIER
         for station in np.flatnonzero(is_outlier.any(axis=1)):
-            others = weights.indices[
-                weights.indptr[station] : weights.indptr[station + 1]
-            ]
+            others = weights.indices[slice(*weights.indptr[station : station + 2])]
             is_outlier[station] &= scores[station] >= scores[others].max(axis=0)
         if not is_outlier.any():
             break
-        references = References(
-            np.where(is_outlier, np.nan, references.anomalies), weights
-        )
+        anomalies = np.where(is_outlier, np.nan, references.anomalies)
+        references = References(anomalies, weights)
     return references
 
 

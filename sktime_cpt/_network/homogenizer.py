@@ -2,13 +2,13 @@
 
 import warnings
 from collections.abc import Hashable
+from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from sklearn import get_config
-from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 from tqdm.auto import tqdm
@@ -16,12 +16,10 @@ from tqdm.auto import tqdm
 from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._base.params import check_flag, check_integer, check_number, refuse
 from sktime_cpt._base.warning import ModelWarning
+from sktime_cpt._detectors.estimator import NestedDefault
 from sktime_cpt._detectors.penalized_ga import PenalizedGA
 from sktime_cpt._input.layouts import column_names, with_values
-from sktime_cpt._network.reporting import (
-    station_table,
-    warn_of_what_is_left,
-)
+from sktime_cpt._network.reporting import station_table, warn_of_what_is_left
 from sktime_cpt._network.stations import Timeline, read_stations, split_stations
 from sktime_cpt._network.turns import PRICES, find_breaks
 from sktime_cpt._report.drawing import draw_series
@@ -40,7 +38,8 @@ def _default_detector() -> PenalizedGA:
     return PenalizedGA("bic", order=1, max_generations=1)
 
 
-class Homogenizer(TransformerMixin, BaseEstimator):
+@dataclass(eq=False, repr=False)
+class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     """Remove each station's own breaks, and keep what the stations share.
 
     A break, such as a move of the station, shows against a weighted mean of its
@@ -81,37 +80,13 @@ class Homogenizer(TransformerMixin, BaseEstimator):
     0      c  1980    1.0
     """
 
-    def __init__(
-        self,
-        detector: Any = None,
-        *,
-        n_neighbors: int = 10,
-        n_jobs: int | None = None,
-        progress: bool = False,
-    ) -> None:
-        self.detector = detector
-        self.n_neighbors = n_neighbors
-        self.n_jobs = n_jobs
-        self.progress = progress
+    detector: Any = None
+    _: KW_ONLY
+    n_neighbors: int = 10
+    n_jobs: int | None = None
+    progress: bool = False
 
-    def set_params(self, **params: Any) -> Self:
-        """Set parameters. Those of the default detector work too.
-
-        Parameters
-        ----------
-        **params
-            Names, such as ``detector__penalty``, and values.
-
-        Returns
-        -------
-        self
-            The transformer.
-        """
-        nested = any(name.startswith("detector__") for name in params)
-        if nested and params.get("detector", self.detector) is None:
-            params["detector"] = _default_detector()
-        super().set_params(**params)
-        return self
+    _nested = "detector", _default_detector
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Find every station's breaks.
@@ -130,7 +105,7 @@ class Homogenizer(TransformerMixin, BaseEstimator):
         """
         n_neighbors = check_integer("n_neighbors", self.n_neighbors, 1)
         is_shown, stations = check_flag("progress", self.progress), read_stations(X)
-        clock, names = stations.read_clock(), stations.names
+        clock, names = stations.axis.read_clock(len(stations.labels)), stations.names
         with tqdm(total=len(PRICES), unit="turn", disable=not is_shown) as bar:
 
             def detect(differences: Floats) -> list[Ints]:
@@ -191,9 +166,8 @@ class Homogenizer(TransformerMixin, BaseEstimator):
         for name, column in named:
             if labels is None or not column.index.equals(labels):
                 labels, rows = column.index, self._timeline.rows_of(column.index)
-            adjusted.append(
-                column.to_numpy() + self.adjustments_[name].to_numpy()[rows]
-            )
+            adjustments = self.adjustments_[name].to_numpy()[rows]
+            adjusted.append(column.to_numpy() + adjustments)
         return with_values(X, [name for name, _ in named], adjusted)
 
     def _known_stations(self, X: Any) -> list[tuple[Any, pd.Series]]:
@@ -206,46 +180,17 @@ class Homogenizer(TransformerMixin, BaseEstimator):
                     f"{len(fitted)} features as input."
                 )
             return [(name, one) for name, (_, one) in zip(fitted, named, strict=True)]
-        for name, _ in named:
-            if name not in self.changepoints_:
-                raise ValueError(
-                    f"X has the station {name!r}, which was not seen in fit."
-                )
+        if new := [name for name, _ in named if name not in self.changepoints_]:
+            raise ValueError(
+                f"X has the station {new[0]!r}, which was not seen in fit."
+            )
         output = getattr(self, "_sklearn_output_config", {})
-        is_renamed = (
-            output.get("transform", get_config()["transform_output"]) != "default"
-        )
-        if is_renamed and column_names(X) not in ([], self._columns):
+        form = output.get("transform", get_config()["transform_output"])
+        if form != "default" and column_names(X) not in ([], self._columns):
             raise ValueError(
                 "After set_output, X must have the columns seen in fit, in that order."
             )
         return named
-
-    def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
-        """Name the output's columns, which are those of the input.
-
-        Parameters
-        ----------
-        input_features : array-like of str, optional
-            The input's names, if they are not the ones seen in `fit`.
-
-        Returns
-        -------
-        ndarray of str
-            The names; "x0", "x1" and so on if the input had none.
-        """
-        check_is_fitted(self)
-        own = getattr(self, "feature_names_in_", None)
-        if input_features is None:
-            plain = [f"x{k}" for k in range(self.n_features_in_)]
-            return np.array(plain if own is None else own, dtype=object)
-        if own is not None and list(input_features) != list(own):
-            raise ValueError("input_features is not equal to feature_names_in_.")
-        if len(input_features) != self.n_features_in_:
-            raise ValueError(
-                f"input_features should have length equal to {self.n_features_in_}."
-            )
-        return np.array(input_features, dtype=object)
 
     def summary(self, confidence: float = 0.95) -> pd.DataFrame:
         """Tabulate the breaks, with intervals for their positions and sizes.
@@ -316,7 +261,7 @@ class Homogenizer(TransformerMixin, BaseEstimator):
                 f"Station {station!r} has no reference to be drawn against."
             )
         findings, table = self._station(station, 0.95)
-        return draw_series(ax, findings, table, 0.95)[0]
+        return draw_series(ax, findings, table, 0.95)
 
     def _station(self, name: Any, confidence: float) -> tuple[Findings, pd.DataFrame]:
         differences = self._differences[name].rename(f"{name} less its reference")

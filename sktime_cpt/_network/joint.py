@@ -31,9 +31,7 @@ class References:
         totals = weights @ self.present.astype(np.float64)
         self.covered = self.present & (totals > 0.0)
         # The neighbours that are present share the whole weight.
-        self.shares = np.divide(
-            1.0, totals, out=np.zeros_like(totals), where=self.covered
-        )
+        self.shares = 1.0 / np.where(self.covered, totals, np.inf)
 
     def differences(self, levels: Floats | float = 0.0) -> Floats:
         """Return each station less its reference, whose stations are less `levels`."""
@@ -68,13 +66,12 @@ class JointFit:
         self.shifts = self._contrasts @ means  # station by station
         self.differences = references.differences(self.levels)
         self.residuals = self.differences - self.levels
-        self._noise = np.array([_long_run_variance(row) for row in self.residuals])
+        noise = [_long_run_variance(row) for row in self.residuals]
+        self._noise = np.repeat(noise, np.diff(self._first))  # of each segment
 
     def _by_segment(self, values: np.ndarray) -> Floats:
         parts = zip(values, self._starts, strict=True)
-        return np.concatenate(
-            [np.add.reduceat(*part, dtype=np.float64) for part in parts]
-        )
+        return np.concatenate([np.add.reduceat(*one, dtype=float) for one in parts])
 
     def _overlaps(self, references: References) -> sparse.coo_array:
         """Return the weight of each segment in the reference of each other one."""
@@ -91,22 +88,18 @@ class JointFit:
         cells = np.concatenate(rows), np.concatenate(columns)
         return sparse.coo_array((np.concatenate(totals), cells), (size, size))
 
-    def _segment_variances(self) -> Floats:
-        return np.repeat(self._noise, np.diff(self._first))
-
     def own_variances(self) -> Floats:
         """Return each shift's variance, if the neighbours' levels were known."""
-        variances = self._segment_variances() / np.maximum(self._counts, 1e-9)
+        variances = self._noise / np.maximum(self._counts, 1e-9)
         return np.asarray(variances[self._before] + variances[self._before + 1])
 
     def variances(self) -> Floats:
         """Return each shift's variance, with the doubt about all other levels."""
-        found, noise = np.empty(len(self.shifts)), self._segment_variances()[:, None]
+        found, noise = np.empty(len(self.shifts)), self._noise[:, None]
         for first in range(0, len(found), _CHUNK):
             contrasts = self._contrasts[first : first + _CHUNK].toarray().T
-            found[first : first + _CHUNK] = (
-                contrasts * self._solve(noise * contrasts)
-            ).sum(0)
+            products = contrasts * self._solve(noise * contrasts)
+            found[first : first + _CHUNK] = products.sum(axis=0)
         unseen = self._unseen_variances()
         found = np.maximum(found, self.own_variances())
         return np.asarray(found + unseen[self._before] + unseen[self._before + 1])
@@ -121,7 +114,7 @@ class JointFit:
         if not self.shifts.any():
             return np.zeros(len(counts))
         square = np.mean(self.shifts**2)
-        largest = _UNSEEN**2 * self._segment_variances() / counts
+        largest = _UNSEEN**2 * self._noise / counts
         # The mean of a Gaussian's square, counted only below that of the largest.
         missed = square * gammainc(1.5, largest / square / 2)
         return np.asarray(len(self.shifts) / counts.sum() * counts * missed / 3)

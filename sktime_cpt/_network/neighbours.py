@@ -3,8 +3,6 @@
 All is judged on the differences from row to row, which a break touches only once.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import sparse
 from scipy.optimize import nnls
@@ -21,25 +19,17 @@ _EVEN_SHARE = 0.1  # of the weight is spread evenly, to serve when the best are 
 _WORTH_COVERING = 5  # rows that a farther station must add, to displace a nearer one
 
 
-class _Pairs(NamedTuple):
-    """What each pair of stations shares."""
-
-    rises: Floats  # [station, row], with NaN in the gaps
-    variances: Floats  # of the difference of the pair's rises; infinite if unrelated
-
-
 def reference_weights(anomalies: Floats, n_neighbors: int) -> sparse.csr_array:
     """Return a row of weights for each station, which sum to one or are all zero."""
-    pairs, present = _pairs(anomalies), ~np.isnan(anomalies)
+    rises, present = np.diff(anomalies, axis=1), ~np.isnan(anomalies)
     weights = sparse.lil_array((len(anomalies), len(anomalies)))
-    for station, variances in enumerate(pairs.variances):
+    for station, variances in enumerate(_pair_variances(rises)):
         ranked = np.argsort(variances)[: np.isfinite(variances).sum()]
         if len(ranked):
             usual = np.median(variances[ranked[: _SHORTLIST * n_neighbors]])
             ranked = ranked[variances[ranked] >= _DUPLICATE * usual]
             chosen = _covering(present, station, ranked, n_neighbors)
-            apart = pairs.rises[station] - pairs.rises[chosen]
-            weights[station, chosen] = _least_variance(apart)
+            weights[station, chosen] = _least_variance(rises[station] - rises[chosen])
     return weights.tocsr()
 
 
@@ -52,8 +42,8 @@ def clipped(rows: Floats) -> Floats:
     return np.nan_to_num(np.clip(rows, -reach, reach))
 
 
-def _pairs(anomalies: Floats) -> _Pairs:
-    rises = np.diff(anomalies, axis=1)
+def _pair_variances(rises: Floats) -> Floats:
+    """Return the variance of each pair's difference; infinity if they are unrelated."""
     present, known = (~np.isnan(rises)).astype(np.float64), clipped(rises)
     overlaps, products = present @ present.T, known @ known.T
     squares = (known * known) @ present.T  # of one station, where the other is present
@@ -63,7 +53,7 @@ def _pairs(anomalies: Floats) -> _Pairs:
         least = np.maximum(_LEAST_CORRELATION, _LEAST_SCORE / np.sqrt(overlaps))
     is_related = (overlaps >= _LEAST_OVERLAP) & (correlations >= least)
     np.fill_diagonal(is_related, False)
-    return _Pairs(rises, np.where(is_related, variances, np.inf))
+    return np.where(is_related, variances, np.inf)
 
 
 def _covering(present: Flags, station: int, ranked: Ints, count: int) -> Ints:
@@ -90,6 +80,4 @@ def _least_variance(apart: Floats) -> Floats:
     lower = np.linalg.cholesky(covariance)
     best = nnls(lower.T, np.linalg.solve(lower, np.ones(len(lower))))[0]
     even = variances.min() / variances
-    return np.asarray(
-        (1 - _EVEN_SHARE) * best / best.sum() + _EVEN_SHARE * even / even.sum()
-    )
+    return (1 - _EVEN_SHARE) * best / best.sum() + _EVEN_SHARE * even / even.sum()

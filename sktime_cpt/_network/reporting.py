@@ -3,13 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from sktime_cpt._base.arrays import Floats, Ints, as_bounds
+from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._base.params import Order
 from sktime_cpt._base.warning import ModelWarning, warn
 from sktime_cpt._input.series import read_series
-from sktime_cpt._likelihood.design import Design
 from sktime_cpt._likelihood.intervals import position_intervals
-from sktime_cpt._likelihood.model import fit_model
+from sktime_cpt._likelihood.model import fit_means
 from sktime_cpt._network.joint import References
 from sktime_cpt._network.stations import Stations
 from sktime_cpt._noise.treatment import Treatment
@@ -25,9 +24,8 @@ def station_table(
     """Return the fit of a station less its reference, and the table of its breaks."""
     series = read_series(differences, "omit")
     observed = breaks if series.rows is None else np.searchsorted(series.rows, breaks)
-    bounds = as_bounds(observed, len(series.values))
     # Plain means are the joint fit's levels; the positions allow for correlation.
-    white, red = (fit_model(series.values, Design(), bounds, Order(p)) for p in (0, 1))
+    white, red = (fit_means(series.values, Order(p), observed) for p in (0, 1))
     findings = fit_levels(Treatment.none(series), white, None, is_gaussian=True)
     intervals = position_intervals(red, confidence)
     errors = errors / series.units.difference(1.0)
@@ -37,9 +35,8 @@ def station_table(
 def warn_of_what_is_left(stations: Stations, references: References) -> None:
     """Name the stations, and the stretches, that had no reference."""
     alone, stretches = [], []
-    for name, present, covered in zip(
-        stations.names, references.present, references.covered, strict=True
-    ):
+    for station, name in enumerate(stations.names):
+        present, covered = references.present[station], references.covered[station]
         if not covered.any():
             alone.append(repr(name))
             continue

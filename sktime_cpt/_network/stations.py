@@ -6,10 +6,16 @@ import numpy as np
 import pandas as pd
 
 from sktime_cpt._base.arrays import Floats, Ints
-from sktime_cpt._input.clock import DAY, MONTH, Clock, make_clock
+from sktime_cpt._input.clock import DAY, MONTH, Clock
 from sktime_cpt._input.layouts import column_names, is_long_table, named_series
 from sktime_cpt._input.spellings import compose
-from sktime_cpt._input.times import TimeAxis, are_years, check_sorted, read_axis
+from sktime_cpt._input.times import (
+    TimeAxis,
+    are_years,
+    check_sorted,
+    counts_rows,
+    read_axis,
+)
 from sktime_cpt._input.values import as_floats, one_column
 
 
@@ -21,12 +27,6 @@ class Stations(NamedTuple):
     labels: pd.Index
     axis: TimeAxis
 
-    def read_clock(self) -> Clock:
-        """Return the clock of the times; if the labels are not times, of the rows."""
-        if self.axis.times is None or len(self.labels) < 2:
-            return Clock.of_rows(len(self.labels))
-        return make_clock(self.axis.times, self.axis.wall)
-
 
 def split_stations(X: Any) -> list[tuple[Any, pd.Series]]:
     """Return each station's name, and its values as floats on its own labels."""
@@ -37,9 +37,7 @@ def split_stations(X: Any) -> list[tuple[Any, pd.Series]]:
         )
     if hasattr(X, "toarray"):
         raise ValueError("X is sparse, which is not supported: pass X.toarray().")
-    if isinstance(X, list | tuple) or not (
-        hasattr(X, "shape") or hasattr(X, "keys") or column_names(X)
-    ):
+    if not (hasattr(X, "shape") or hasattr(X, "keys") or column_names(X)):
         X = np.asarray(X)
     if getattr(X, "ndim", 2) < 2:
         raise ValueError(
@@ -105,43 +103,35 @@ class Timeline(NamedTuple):
             return np.arange(len(labels))
         axis = read_axis(labels)
         times, own = _plain_times(labels, axis), self.beginnings
-        is_count = labels.equals(pd.RangeIndex(len(labels)))
-        if (own is None or is_count) and len(labels) == len(self.labels):
+        if (own is None or counts_rows(labels)) and len(labels) == len(self.labels):
             return np.arange(len(labels))  # one of the two has only its rows to go by
-        if isinstance(labels, pd.RangeIndex) and self.labels.equals(
-            pd.RangeIndex(len(self.labels))
-        ):
+        if isinstance(labels, pd.RangeIndex) and counts_rows(self.labels):
             return np.asarray(labels).clip(0, len(self.labels) - 1)
-        if (
-            times is not None
-            and own is not None
-            and "M" in (times.dtype.kind, own.dtype.kind)
-        ):
+        kinds = {one.dtype.kind for one in (times, own) if one is not None}
+        if "M" in kinds:
             times, own = _as_dates(times), _as_dates(own)
-        if (
-            times is None
-            or own is None
-            or (times.dtype.kind == "m") != (own.dtype.kind == "m")
-        ):
+        if times is None or own is None or ("m" in kinds and len(kinds) > 1):
             raise ValueError(
                 axis.doubt
                 or f"The times of X, such as {labels[0]!r}, cannot be compared with "
                 f"those seen in fit, such as {self.labels[0]!r}."
             )
-        return np.maximum(
-            np.searchsorted(own.to_numpy(), times.to_numpy(), "right") - 1, 0
-        )
+        return (np.searchsorted(own.to_numpy(), times.to_numpy(), "right") - 1).clip(0)
 
 
 def _plain_times(labels: pd.Index, axis: TimeAxis) -> pd.Index | None:
     """Return the times on the local clock; None for names, and for a count of rows."""
     times = axis.times
-    if times is None or labels.equals(pd.RangeIndex(len(labels))):
+    if times is None or counts_rows(labels):
         return None
     return times.tz_localize(None) if isinstance(times, pd.DatetimeIndex) else times
 
 
-def _as_dates(times: pd.Index) -> pd.Index | None:
-    if times.dtype.kind == "M":
+def _as_dates(times: pd.Index | None) -> pd.Index | None:
+    if times is not None and times.dtype.kind == "M":
         return times.as_unit("us")
-    return compose(times.to_numpy(np.int64)) if are_years(times) else None
+    return (
+        compose(times.to_numpy(np.int64))
+        if times is not None and are_years(times)
+        else None
+    )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 
@@ -16,13 +17,11 @@ from sktime_cpt._network.neighbours import reference_weights
 PRICES = (8.0, 4.0, 2.0, 1.5)
 _MOST_ROUNDS = 6  # of dropping breaks, in one turn
 _AT_ONCE = 50  # breaks closer than the record over this may be one event
+_Detect: TypeAlias = Callable[[Floats], list[Ints]]
 
 
 def find_breaks(
-    values: Floats,
-    clock: Clock,
-    n_neighbors: int,
-    detect: Callable[[Floats], list[Ints]],
+    values: Floats, clock: Clock, n_neighbors: int, detect: _Detect
 ) -> tuple[References, JointFit]:
     """Return the references and the fit of a table of [station, row].
 
@@ -47,12 +46,10 @@ def _repaying(references: References, breaks: list[Ints], price: float) -> Joint
     bars = price * np.log(np.maximum(references.covered.sum(axis=1), 1))
     for _ in range(_MOST_ROUNDS):
         fit = JointFit(references, breaks)
-        shifts = np.minimum(
-            np.abs(fit.shifts), np.abs(fit.shifts - _shared(references, fit))
+        squares = np.minimum(
+            fit.shifts**2, (fit.shifts - _shared(references, fit)) ** 2
         )
-        gains = shifts**2 / (
-            fit.own_variances() + 1e-18 * np.max(shifts**2, initial=1e-200)
-        )
+        gains = squares / (fit.own_variances() + 1e-18 * squares.max(initial=1e-200))
         owns = np.split(gains, np.cumsum([len(rows) for rows in breaks])[:-1])
         weak = [_weakest(own, bar) for own, bar in zip(owns, bars, strict=True)]
         if not any(map(len, weak)):

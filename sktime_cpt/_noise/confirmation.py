@@ -9,6 +9,7 @@ for a spike.
 
 import itertools
 import math
+from typing import TypeAlias
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from sktime_cpt._base.compiling import kernel
 
 CLIP = 3.0  # deviations
 _BINS = 61  # values in one bin count as equal, so that a long stretch costs one pass
+_Span: TypeAlias = tuple[int, int]
 
 
 class Evidence:
@@ -35,13 +37,9 @@ class Evidence:
         """Return what the window [first, last) gains within [start, stop)."""
         key = (start, first, last, stop)
         if key not in self._known:
-            tally = _tally(
-                self._values[start:stop],
-                self._precisions[start:stop],
-                self._phi,
-                (first - start, last - start),
-                self._bins,
-            )
+            values, precisions = self._values[start:stop], self._precisions[start:stop]
+            window = first - start, last - start
+            tally = _tally(values, precisions, self._phi, window, self._bins)
             self._known[key] = _saddlepoint(self._bins, float(last - first), tally)
         return self._weight * self._known[key]
 
@@ -82,11 +80,7 @@ class Evidence:
 
 @kernel
 def _tally(
-    values: Floats,
-    precisions: Floats,
-    phi: float,
-    window: tuple[int, int],
-    bins: Floats,
+    values: Floats, precisions: Floats, phi: float, window: _Span, bins: Floats
 ) -> float:
     """Bin the counts and sums of u, about one level; return the window's sum."""
     weight = level = 0.0

@@ -7,16 +7,14 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import lfilter
 
-from sktime_cpt._base.arrays import Flags, Floats, Ints, as_bounds, inner
+from sktime_cpt._base.arrays import Flags, Floats, Ints, as_bounds, inner, orientation
 from sktime_cpt._noise.confirmation import CLIP, Evidence
 from sktime_cpt._noise.outliers import fill
 from sktime_cpt._noise.spread import LEAP, Spread, swells
 from sktime_cpt._search.partition import partition_at_price
 
 _PLAIN = 4.5  # deviations of the noisier side: the values would be outliers otherwise
-_TIGHT = (
-    2.25  # deviations: this clip costs a Gaussian 1% of its power, and gains in tails
-)
+_TIGHT = 2.25  # deviations: a clip that costs a Gaussian 1% of its power
 _THIN = 0.56  # a clipped variance below this leaves the clip over four deviations out
 # Squares capped at 1 average 0.52 for a Gaussian. Over so many rows, less is quiet.
 _QUIET, _QUIET_ROWS = 0.4, 25
@@ -55,11 +53,10 @@ class Levels:
         self._weight = 1.0 / (1.0 + max(self.phi, 0.0) * spread.is_tied)
         self.scale = self._innovation_scale()
         # What each change gains beyond doubt from its spread, whatever its mean says.
-        self._spread_gains = (
-            self._weigh_spells()
-            if spread.floor is None
-            else self._weigh_amounts(kept, outliers, *spread.floor)
-        )
+        if spread.floor is None:
+            self._spread_gains = self._weigh_spells()
+        else:
+            self._spread_gains = self._weigh_amounts(kept, *spread.floor)
         self.scores = self._innovations() * self.local / self.scale
 
     def _sums(self, values: np.ndarray) -> Floats:
@@ -77,29 +74,25 @@ class Levels:
         typical = self._sums(np.log(self.local)) / self._lengths
         ratios = np.exp(np.abs(np.diff(typical)))
         variances = 1.0 / self._sums(self._kept / self.scale**2)
-        gains = (np.diff(self.means) * (1.0 - self.phi)) ** 2 / (
-            variances[1:] + variances[:-1]
-        )
+        shifts = np.diff(self.means) * (1.0 - self.phi)
+        gains = shifts**2 / (variances[1:] + variances[:-1])
         is_spell = (ratios > LEAP) & (gains > _SIGNIFICANT)
         return np.where(is_spell, gains * np.minimum(ratios, 2.0 * LEAP), 0.0)
 
-    def _weigh_amounts(
-        self, values: Floats, outliers: Flags, floor: float, side: float
-    ) -> Floats:
+    def _weigh_amounts(self, values: Floats, floor: float, side: float) -> Floats:
         """Return what each change gains from the amounts above a floor alone.
 
         The dry days of rain hide most of this from a test of the mean. The amounts are
         taken as gamma variables, no more regular than exponential ones.
         """
-        amounts = np.where(outliers, 0.0, np.maximum(side * (values - floor), 0.0))
+        amounts = self._kept * np.maximum(side * (values - floor), 0.0)
         counts, totals = self._sums(amounts > 0.0) + 1e-9, self._sums(amounts) + 1e-9
         relative = amounts * self._rows(counts / totals)
         shape = 1.0 / max(inner(relative, relative) / counts.sum() - 1.0, 1.0)
         apart = counts * np.log(totals / counts)
         both = counts[1:] + counts[:-1]
-        gains = (
-            both * np.log((totals[1:] + totals[:-1]) / both) - apart[1:] - apart[:-1]
-        )
+        pooled = both * np.log((totals[1:] + totals[:-1]) / both)
+        gains = pooled - apart[1:] - apart[:-1]
         agree = side * np.diff(totals / counts) * np.diff(self.means) > 0.0
         return np.asarray(2.0 * shape * np.maximum(gains, 0.0) * agree)
 
@@ -165,10 +158,9 @@ class Levels:
         spreads = self.deviations()
         limits = _PLAIN * np.maximum(spreads[1:], spreads[:-1])
         # Tied values must stay tied, or their scales alone would tell them apart.
-        scale = (
-            np.full(len(self.mean), self.scale.max()) if self._is_tied else self.scale
+        scale = np.where(
+            self._kept, self.scale.max() if self._is_tied else self.scale, np.inf
         )
-        scale = np.where(self._kept, scale, np.inf)
         evidence = Evidence(self.mean + self.residuals, self.phi, scale, self._weight)
         plain = np.abs(np.diff(self.means)) > limits
         plain |= self._spread_gains > 2.0 * math.log(len(self.mean))
@@ -207,7 +199,7 @@ class Levels:
         if not self.residuals.any():
             return self._assemble(white, white)
         return self._assemble(
-            white, self._top_up(white.copy()), 0 if is_gaussian else run
+            white, self._top_up(white.copy()), run * (not is_gaussian)
         )
 
     def _clipped(self) -> Floats:
@@ -228,9 +220,8 @@ class Levels:
         units = np.sqrt((variances[1:] + variances[:-1]) / (shares[1:] + shares[:-1]))
         jumps = np.diff(means) / units
         least = np.sqrt(self._spread_gains * (shares[1:] + shares[:-1]))
-        jumps = np.where(
-            least > np.abs(jumps), least * np.sign(np.diff(self.means)), jumps
-        )
+        signs = np.sign(np.diff(self.means))
+        jumps = np.where(least > np.abs(jumps), least * signs, jumps)
         steps = np.append(0.0, np.cumsum(jumps))
         return np.asarray(noise + self._rows(steps))
 
@@ -250,7 +241,7 @@ class Levels:
         usual = inner(white, white) / max(int(self._live.sum()), 1)
         sizes = np.sqrt(np.where(self._live, lack, min(usual, 1.0)))
         rows = np.flatnonzero(sizes)
-        side = np.sign(white[np.abs(white).argmax()])  # so that -X mirrors X
+        side = orientation(white)
         seed = zlib.crc32(np.packbits(white * side > 0.01).tobytes())
         draws = np.random.default_rng(seed).standard_normal(len(rows))
         white[rows] += side * sizes[rows] * draws

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.signal import lfilter
 
-from sktime_cpt._base.arrays import Floats, as_bounds, even_bounds, inner
+from sktime_cpt._base.arrays import Floats, inner
 from sktime_cpt._base.params import Order, check_choice
 from sktime_cpt._base.warning import warn
 from sktime_cpt._likelihood.arma import (
@@ -18,8 +18,7 @@ from sktime_cpt._likelihood.arma import (
 )
 from sktime_cpt._likelihood.arma_likelihood import shrink_roots
 from sktime_cpt._likelihood.design import Design
-from sktime_cpt._likelihood.intervals import unbiased_variance
-from sktime_cpt._likelihood.model import LEAST_VARIANCE, Model, fit_model
+from sktime_cpt._likelihood.model import LEAST_VARIANCE, Model, fit_means
 from sktime_cpt._noise.obvious import (
     Shifts,
     find_obvious_shift,
@@ -27,8 +26,8 @@ from sktime_cpt._noise.obvious import (
     rate_changes,
 )
 from sktime_cpt._noise.transients import absorb_transients
+from sktime_cpt._search.objective import PILOT_LENGTH, Problem
 from sktime_cpt._search.penalties import MBIC
-from sktime_cpt._search.problem import PILOT_LENGTH, Problem
 from sktime_cpt._search.search import search
 from sktime_cpt._search.stuck import stuck_factor
 
@@ -69,8 +68,7 @@ def whiten_for_test(values: Floats, order: Order | None, estimator: str) -> Whit
     order, shift = find_obvious_shift(values, order)
     if not len(shift.positions):
         return _whiten_null(values, order)
-    bounds = as_bounds(shift.positions, len(values))
-    return _whiten_around(fit_model(values, Design(), bounds, order), shift)
+    return _whiten_around(fit_means(values, order, shift.positions), shift)
 
 
 def whiten_for_segmenter(
@@ -88,7 +86,7 @@ def whiten_for_segmenter(
         shifts = rate_changes(pilot)
     factor = stuck_factor(values)
     obvious = shifts._replace(gains=shifts.gains / factor).obvious(len(values))
-    variance = unbiased_variance(pilot) * factor
+    variance = pilot.unbiased_variance * factor
     return _whiten_around(pilot._replace(variance=variance), obvious)
 
 
@@ -101,19 +99,12 @@ def _whiten_around(model: Model, obvious: Shifts) -> Whitened:
     return Whitened(model.noise, variance, steps, obvious, model)
 
 
-def _prediction_errors(values: Floats, noise: Noise) -> Floats:
-    """Return the paper's residuals, which take zeros before the start."""
-    return np.asarray(lfilter(*noise.polynomials, values))
-
-
 def _whiten_null(values: Floats, order: Order) -> Whitened:
     if order.ma:
-        noise = fit_model(values, Design(), even_bounds(0, len(values)), order).noise
+        noise = fit_means(values, order).noise
     else:
-        noise = Noise.autoregressive(
-            yule_walker(sample_autocovariances(values, order.ar))
-        )
-    errors = _prediction_errors(values, noise)
+        noise = Noise(yule_walker(sample_autocovariances(values, order.ar)))
+    errors = lfilter(*noise.polynomials, values)  # the paper's: zeros before the start
     variance = max(inner(errors, errors) / len(errors), LEAST_VARIANCE)
     return Whitened(noise, variance, errors, Shifts.none())
 
@@ -147,8 +138,28 @@ def _whiten_difference(values: Floats, order: Order) -> Whitened:
             f"{_MENDED_ROOT}; noise_estimator='robust' avoids this.",
         )
         ar = shrink_roots(ar, _MENDED_ROOT)
-    noise = Noise.autoregressive(ar_to_pacf(ar))
-    errors = _prediction_errors(values, noise)
+    noise = Noise(ar_to_pacf(ar))
+    errors = lfilter(*noise.polynomials, values)
     if mended or variance <= 0:
         variance = float(np.mean(np.diff(errors) ** 2) / 2)
     return Whitened(noise, max(variance, LEAST_VARIANCE), errors, Shifts.none())
+
+
+def choose_bandwidth(residuals: Floats) -> int:
+    """Return a number of lags by Andrews's rule, with AR(1) as the working model."""
+    rho = float(yule_walker(sample_autocovariances(residuals, 1))[0])
+    rho = min(max(rho, -0.97), 0.97)
+    curvature = (2.0 * rho / (1.0 - rho * rho)) ** 2
+    size = len(residuals)
+    return min(int(1.1447 * (curvature * size) ** (1 / 3)), size - 1)
+
+
+def long_run_variance(residuals: Floats, bandwidth: int) -> float:
+    """Return the sum of autocovariances, weighted by 1 - |h| / (bandwidth + 1).
+
+    That equals a mean of squared moving sums, which costs O(N) at any bandwidth.
+    """
+    width = bandwidth + 1
+    totals = np.cumsum(np.pad(residuals, (width, bandwidth)))
+    sums = totals[width:] - totals[:-width]
+    return inner(sums, sums) / (len(residuals) * width)

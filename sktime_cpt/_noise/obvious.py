@@ -11,6 +11,7 @@ from sktime_cpt._likelihood.gains import move_gains
 from sktime_cpt._likelihood.likelihood import ARLikelihood
 from sktime_cpt._likelihood.model import Model
 from sktime_cpt._likelihood.moments import make_moments
+from sktime_cpt._likelihood.moves import single_shift_rows
 from sktime_cpt._likelihood.order import choose_order_for_test, largest_order
 from sktime_cpt._search.splits import make_filtered, scan_stretches
 
@@ -47,13 +48,6 @@ def obvious_gain(n_samples: int) -> float:
 def gain_pvalue(gain: float, n_samples: int) -> float:
     """Bound the chance of such a gain at any position: N - 1 chi-squared tails."""
     return min((n_samples - 1) * math.erfc(math.sqrt(gain / 2.0)), 1.0)
-
-
-def single_shift_rows(positions: Ints, n_samples: int) -> tuple[Ints, Ints]:
-    """Return a batch with one change in each row."""
-    rows = np.zeros((len(positions), 3), dtype=np.int64)
-    rows[:, 1], rows[:, 2] = positions, n_samples
-    return rows, np.full(len(positions), 2, dtype=np.int64)
 
 
 def order_without_shifts(values: Floats, order: Order | None) -> Order:

@@ -61,9 +61,8 @@ class Spread:
             correlation = min(max(1.0 - near / (far + 1e-9), 0.15), 0.6)
             variance = far * (1.0 + correlation) / (1.0 - correlation)
             price = _PRICE * math.log(len(self._logs) + 300)  # short ones need more
-            bounds = partition_at_price(
-                self._logs - self._logs.mean(), 0.0, _SHORTEST, variance + 0.01, price
-            )
+            logs = self._logs - self._logs.mean()
+            bounds = partition_at_price(logs, 0.0, _SHORTEST, variance + 0.01, price)
             self.breaks = self._rows[bounds[1:-1]]
 
     def leaps(self) -> Ints:

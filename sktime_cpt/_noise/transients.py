@@ -10,10 +10,9 @@ import math
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from sktime_cpt._base.arrays import Floats, Ints, as_bounds
+from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._base.params import Order
-from sktime_cpt._likelihood.design import Design
-from sktime_cpt._likelihood.model import Model, fit_model
+from sktime_cpt._likelihood.model import Model, fit_means
 from sktime_cpt._noise.obvious import Shifts, rate_changes
 from sktime_cpt._noise.treatment import Treatment
 from sktime_cpt._scans.cusum import weighted_cusum
@@ -37,7 +36,7 @@ def absorb_transients(values: Floats, pilot: Model) -> tuple[Model, Shifts]:
     nearby = (positions[:, None] + np.arange(-_REACH, _REACH + 1)).ravel()
     loose = np.isin(pilot.changepoints, nearby)
     changes = np.union1d(pilot.changepoints[~loose], positions)
-    model = fit_model(levelled, Design(), as_bounds(changes, size), Order(0))
+    model = fit_means(levelled, Order(0), changes)
     shifts = rate_changes(model)
     shifts.gains[np.searchsorted(changes, positions)] += leaps**2
     return model, shifts
@@ -69,9 +68,7 @@ def _find(values: Floats, bounds: Ints) -> tuple[Ints, Floats, Floats]:
     windows = sliding_window_view(padded, 2 * _REACH + 1)[positions]
     found = []
     for position, window in zip(positions.tolist(), windows, strict=True):
-        old, new = (
-            part[~np.isnan(part)] for part in (window[:_REACH], window[-_REACH:])
-        )
+        old, new = (one[~np.isnan(one)] for one in (window[:_REACH], window[-_REACH:]))
         before, after = float(np.median(old)), float(np.median(new))
         leap = (values[position] - before) * np.sign(after - before)
         if leap < _LEAP or abs(values[position] - after) < _STRAY:

@@ -19,8 +19,8 @@ from sktime_cpt._noise.levels import Levels
 from sktime_cpt._noise.outliers import beyond, fences, late_jump, running_median
 from sktime_cpt._noise.screening import looks_rough
 from sktime_cpt._noise.spread import Spread
+from sktime_cpt._search.objective import Problem
 from sktime_cpt._search.penalties import BIC
-from sktime_cpt._search.problem import Problem
 from sktime_cpt._search.search import search
 
 _SUSPECT = 4.0  # local scales from the running median: a first pilot skips such values
@@ -49,48 +49,48 @@ class Drift(NamedTuple):
     wanders: bool  # if so, the mean has the steps too, and no more are looked for
 
 
-_NO_DRIFT = Drift(0.0, False)
+NO_DRIFT, _LEVELS = Drift(0.0, False), Design()
 
 
-def treat(series: Observations, design: Design, run: int, edge: int) -> Treatment:
+def treat(
+    series: Observations, run: int, edge: int = 0, design: Design = _LEVELS
+) -> Treatment:
     """Treat a series of levels and a design, if it calls for it.
 
-    Runs shorter than `run` can be outliers; at an end, runs shorter than `edge`.
+    Runs shorter than `run` can be outliers; at an end, any `edge` takes its place.
     """
     values = series.values
     if design.n_free:
         values = values - shift_proof_mean(values, design)
-    treated = _is_rough(values, run) and _treated(series, design, run, edge)
+    treated = _is_rough(values, run) and _treated(series, design, run, edge or run)
     return treated or Treatment.none(series)
 
 
 def treat_around(
     series: Observations,
     held: Floats | float,
-    find_drift: Callable[[Floats], Drift],
+    find_drift: Callable[[Floats], Drift] | None,
     run: int,
     edge: int,
 ) -> Treatment:
     """Treat a series around a mean that may bend, ramp or wander.
 
-    The stand-in has that drift, but not the terms `held`.
+    The stand-in has that drift, but not the terms `held`. Without `find_drift`, taking
+    those out is all that is done.
     """
     values, units = series.within_precision()
     values = values - held
-    if _is_rough(values, run):
-        drift = find_drift(values)
-        if (
-            drift.wanders
-            or not np.ndim(drift.mean)
-            or _is_rough(values - drift.mean, run)
-        ):
-            known = Drift(units.difference(held + drift.mean), drift.wanders)
-            if treated := _treated(series, Design(), run, edge, known):
-                mean = units.difference(drift.mean) / treated.series.units.difference(
-                    1.0
-                )
-                return treated._replace(values=treated.values + mean)
-    return Treatment.none(series)._replace(values=values)
+    untreated = Treatment.none(series)._replace(values=values)
+    if find_drift is None or not _is_rough(values, run):
+        return untreated
+    mean, wanders = find_drift(values)
+    if np.ndim(mean) and not wanders and not _is_rough(values - mean, run):
+        return untreated
+    known = Drift(units.difference(held + mean), wanders)
+    if not (treated := _treated(series, _LEVELS, run, edge, known)):
+        return untreated
+    mean = units.difference(mean) / treated.series.units.difference(1.0)
+    return treated._replace(values=treated.values + mean)
 
 
 def _shortest_run(run: int, n_samples: int) -> int:
@@ -103,7 +103,7 @@ def _is_rough(values: Floats, run: int) -> bool:
 
 
 def _treated(
-    series: Observations, design: Design, run: int, edge: int, known: Drift = _NO_DRIFT
+    series: Observations, design: Design, run: int, edge: int, known: Drift = NO_DRIFT
 ) -> Treatment | None:
     """Return the treatment, unless a closer look finds the noise Gaussian after all.
 
@@ -111,11 +111,11 @@ def _treated(
     """
     # Standardising would round the data away beside a missing-value code of 1e36.
     raw, run = series.observed(series.raw), _shortest_run(run, len(series.values))
-    centre = float(np.quantile(raw[:: len(raw) // 999 | 1], 0.5, method="lower"))
-    exponent = series.units.exponent
+    exponent, stride = series.units.exponent, len(raw) // 999 | 1
+    centre = math.ldexp(np.quantile(raw[::stride], 0.5, method="lower"), -exponent)
     with np.errstate(under="ignore", over="ignore"):
-        given = np.ldexp(raw, -exponent) - math.ldexp(centre, -exponent)
-        moves = np.abs(given[given != 0.0][:: len(raw) // 999 | 1])
+        given = np.ldexp(raw, -exponent) - centre
+        moves = np.abs(given[given != 0.0][::stride])
         unit = float(np.median(moves)) if len(moves) else 1.0
         given = np.clip(given / unit, -1e60, 1e60)
         known = known._replace(mean=np.ldexp(known.mean, -exponent) / unit)
@@ -126,9 +126,7 @@ def _treated(
         stand_in = levels.stand_in(0 if known.wanders else run, is_gaussian=is_gaussian)
     cleaned = raw.copy()
     expected = (pilot.shared + levels.mean + levels.residuals)[outliers]
-    cleaned[outliers] = np.ldexp(
-        expected * unit + math.ldexp(centre, -exponent), exponent
-    )
+    cleaned[outliers] = np.ldexp(expected * unit + centre, exponent)
     if not np.ndim(pilot.shared):  # a degenerate level may be of outliers alone
         cleaned = cleaned.clip(raw[~outliers].min(), raw[~outliers].max())
     elif not design.n_free:  # a line through a burst may overshoot it
@@ -189,9 +187,8 @@ class _Pilot:
         If it is not, confirm the pilot's changes, and look for more in their stand-in.
         """
         values, run, spread = self._values, self._run, self._spread
-        levels = Levels(
-            values, _with(self._start, self._ends, run), self._suspects, spread
-        )
+        start = _with(self._start, self._ends, run)
+        levels = Levels(values, start, self._suspects, spread)
         outliers = self._judge(levels)  # the suspects may be the series' own tail
         if not np.array_equal(outliers, self._suspects):
             levels = Levels(values, levels.bounds, outliers, spread)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats
+from sktime_cpt._base.arrays import Floats, orientation
 from sktime_cpt._posterior import segments as at
 from sktime_cpt._posterior.chain import Chain, State, join, state_at
 from sktime_cpt._posterior.draws import Draws
@@ -35,12 +35,14 @@ def average(
     values: Floats, times: Floats, scope: Scope, rng: np.random.Generator
 ) -> Average:
     """Average over the segmentations of a series."""
-    side = np.sign(values[np.abs(values).argmax()]) or 1.0  # so that -X mirrors X
+    side = orientation(values)
     chain, explanations = explain(side * values, times, scope, rng)
     record = _sample(chain, explanations)
     answer = _polish(chain, _likeliest(record))
     draws = Draws.of(record)
-    least = _least_shift(answer, chain.sizes(answer))
+    # A shift below this is lost both in the noise and in the plot.
+    sigma = math.exp(answer.parameters[at.LOG_SIGMA])
+    least = min(_FAINT * sigma, _DWARFED * chain.sizes(answer).max(initial=0.0))
     draws = draws.keep((draws.kinds != at.OF_LEVEL) | (np.abs(draws.shifts) >= least))
     is_sure = np.array([len(rows) for rows in draws.matches(answer.positions)])
     is_sure = is_sure >= _STRAY * draws.n_draws
@@ -84,12 +86,6 @@ def _likeliest(record: Record) -> State:
     for values in (shapes, record.counts):
         chosen &= values == np.bincount(values[chosen]).argmax()
     return state_at(record, int(np.where(chosen, record.totals, -np.inf).argmax()))
-
-
-def _least_shift(state: State, sizes: Floats) -> float:
-    """Return the size below which a shift is lost both in the noise and in the plot."""
-    sigma = math.exp(state.parameters[at.LOG_SIGMA])
-    return float(min(_FAINT * sigma, _DWARFED * sizes.max(initial=0.0)))
 
 
 def _polish(chain: Chain, state: State) -> State:

@@ -7,18 +7,11 @@ import numpy as np
 
 from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._likelihood.outline import Outline
+from sktime_cpt._posterior import proposals
 from sktime_cpt._posterior import segments as at
 from sktime_cpt._posterior.density import Target
 from sktime_cpt._posterior.prior import LEAST_SIZE
-from sktime_cpt._posterior.proposals import (
-    ACCEPT,
-    CHOICE,
-    KEEPS_COUNT,
-    PER_EDIT,
-    Proposals,
-)
 from sktime_cpt._posterior.sampler import Record, Walker, advance
-from sktime_cpt._posterior.sums import TIME
 
 _EDITS_PER_CALL = 200_000
 _MOST_PACF = 0.99999  # of a start
@@ -55,9 +48,8 @@ class State(NamedTuple):
 
     def keep(self, chosen: np.ndarray) -> "State":
         """Return the state with only these changes."""
-        return State(
-            self.firsts[chosen], self.lasts[chosen], self.kinds[chosen], self.parameters
-        )
+        firsts, lasts, kinds = (part[chosen] for part in self[:3])
+        return State(firsts, lasts, kinds, self.parameters)
 
     def outline(self) -> Outline:
         """Return the mean's shifts and bends."""
@@ -106,6 +98,7 @@ class Chain:
             np.zeros((2, at.ANGLES + order)),
             np.array([at.empty_filters(order)] * 2),
         )
+        self._span = float(target.sums[-2, at.TIME] - target.sums[0, at.TIME])
         self.aim([])
 
     def aim(self, states: list[State]) -> None:
@@ -123,22 +116,20 @@ class Chain:
 
     def errors(self, parameters: Floats) -> Floats:
         """Return the rough standard errors of parameters, where there is no change."""
-        size, sums = self.n_samples, self.target.sums
-        errors = np.full(len(parameters), 1.0 / math.sqrt(size))
-        gain = max(math.prod(1.0 - np.sin(parameters[at.ANGLES :])), 3.0 / size)
-        deviation = math.exp(parameters[at.LOG_SIGMA]) / gain
-        span = sums[-2, TIME] - sums[0, TIME]
-        slope_error = deviation * math.sqrt(12.0 / size) / span
-        errors[: at.ANGLES] = 0.0, errors[0] / math.sqrt(2.0), 0.3, 0.3, slope_error
-        return errors
+        size, angles = self.n_samples, parameters[at.ANGLES :].tolist()
+        gain = max(math.prod(1.0 - math.sin(one) for one in angles), 3.0 / size)
+        deviation, error = math.exp(parameters[at.LOG_SIGMA]) / gain, size**-0.5
+        of_slope = deviation * math.sqrt(12.0) * error / self._span
+        return np.array(
+            [0.0, error / 2**0.5, 0.3, 0.3, of_slope, *[error] * len(angles)]
+        )
 
     def climb(self, state: State, n_sweeps: int) -> tuple[float, State]:
         """Improve a state's parameters, and return its log posterior with it."""
         record = self.run(state, n_sweeps, 0, greedy=True)
-        better = state._replace(parameters=record.parameters[-1])
-        return float(record.totals[-1]), better if record.totals[
-            -1
-        ] > -math.inf else state
+        return float(record.totals[-1]), state._replace(
+            parameters=record.parameters[-1]
+        )
 
     def sizes(self, state: State) -> Floats:
         """Return how large each change of a state looks."""
@@ -160,36 +151,32 @@ class Chain:
 
         The parameters' steps suit `scale`, by default the start.
         """
-        width = len(start.parameters)
-        records: list[Record] = []
+        width, scale = len(start.parameters), scale or start
         anchors = anchors or (np.empty((0, 2, width)), np.empty(0, dtype=np.int64))
-        n_moving = 2 + len((scale or start).pacf)
-        steps = 1.2 * self.errors((scale or start).parameters) / math.sqrt(n_moving)
-        steps[[at.LOG_SIZE, at.LIKENESS]] = 0.2, 0.3
-        aims = Proposals(*self._aims, steps, *anchors)
-        batch = max(_EDITS_PER_CALL // max(n_edits, 1), 1)
+        n_moving = 2 + np.count_nonzero(scale.parameters[at.ANGLES :])
+        steps = self.errors(scale.parameters) * (1.2 / math.sqrt(n_moving))
+        steps[at.LOG_SIZE], steps[at.LIKENESS] = 0.2, 0.3
+        aims = proposals.Proposals(*self._aims, steps, *anchors)
+        records: list[Record] = []
+        batch, rows = max(_EDITS_PER_CALL // max(n_edits, 1), 1), self._walker.rows[0]
         for done in range(0, n_sweeps, batch):
             start = state_at(records[-1], batch - 1) if done else start
             size, count = min(batch, n_sweeps - done), len(start.firsts)
-            rows = self._walker.rows[0]
             rows[1 : count + 1, at.FIRST] = rows[:count, at.STOP] = start.firsts
             rows[1 : count + 1, at.START] = start.lasts
             rows[count, at.STOP] = self.n_samples
             self._walker.parameters[0] = start.parameters
-            edits = self._rng.random((size, n_edits, PER_EDIT))
+            edits = self._rng.random((size, n_edits, proposals.PER_EDIT))
             updates = self._rng.random((size, 3, 2 + anchors[0].shape[2]))
             if keeps_count:
-                edits[..., CHOICE] = (
-                    KEEPS_COUNT + (1 - KEEPS_COUNT) * edits[..., CHOICE]
-                )
+                edits[..., proposals.CHOICE] *= 1.0 - proposals.KEEPS_COUNT
+                edits[..., proposals.CHOICE] += proposals.KEEPS_COUNT
             if greedy:
-                edits[..., ACCEPT] = updates[..., 0] = 1.0
-            record = Record(
-                np.empty(size, dtype=np.int64),
-                np.empty(size),
-                np.empty((size, width)),
-                np.zeros((size, self._room, at.RECORDED)),
+                edits[..., proposals.ACCEPT] = updates[..., 0] = 1.0
+            changes = np.zeros((size, self._room, at.RECORDED))
+            totals, parameters = np.empty(size), np.empty((size, width))
+            records.append(
+                Record(np.empty(size, np.int64), totals, parameters, changes)
             )
-            advance(self.target, self._walker, count, aims, edits, updates, record)
-            records.append(record)
+            advance(self.target, self._walker, count, aims, edits, updates, records[-1])
         return join(records)

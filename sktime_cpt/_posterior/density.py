@@ -1,33 +1,24 @@
 """The log posterior of a segmentation and its parameters, as a sum over segments."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from sktime_cpt._base.arrays import Floats
 from sktime_cpt._base.compiling import subkernel
+from sktime_cpt._likelihood.likelihood import quadratic_form
+from sktime_cpt._posterior import segments as at
 from sktime_cpt._posterior.links import link
 from sktime_cpt._posterior.prior import (
+    Sizes,
     change_density,
-    context_factor,
+    context_odds,
     parameters_prior,
-    sizes_of,
     slope_density,
 )
-from sktime_cpt._posterior.segments import (
-    FIRST,
-    LINES,
-    LINK,
-    LOG_SIGMA,
-    OWN,
-    SHAPE,
-    START,
-    STOP,
-    WEIGHT,
-    describe,
-    fit_line,
-    rows_in_use,
-    set_filters,
-)
+from sktime_cpt._posterior.segments import describe, fit_line, time_span
+
+# What all segments share: the filters, the parameters, and the sizes that they imply.
+Shared: TypeAlias = tuple[Floats, Floats, Sizes]
 
 
 class Target(NamedTuple):
@@ -46,80 +37,70 @@ class Target(NamedTuple):
 
 
 @subkernel
-def weigh(
-    target: Target,
-    filters: Floats,
-    parameters: Floats,
-    rows: Floats,
-    first: int,
-    last: int,
-) -> float:
+def weigh(target: Target, shared: Shared, rows: Floats, first: int, last: int) -> float:
     """Fit rows[first:last], and return their log weight and that of the next two.
 
     One row before them and those two must be there, unless the series ends.
     """
-    sums, size = target.sums, len(target.sums) - 1
+    sums, n_rows, longest = target.sums, len(target.sums) - 1, target.longest_ramp
     for index in range(first, last):
-        start, stop = rows[index, START], rows[index, STOP]
-        shortest = (
-            target.min_length if start > 0 and stop < size else target.edge_length
+        start, stop = rows[index, at.START], rows[index, at.STOP]
+        is_inner = start > 0 and stop < n_rows
+        is_short = stop - start < (
+            target.min_length if is_inner else target.edge_length
         )
-        duration = start - rows[index, FIRST] + 1.0
-        if stop - start < shortest or not 1.0 <= duration <= target.longest_ramp:
+        if is_short or not 0.0 <= start - rows[index, at.FIRST] <= longest - 1.0:
             return -math.inf
-    sigma = math.exp(parameters[LOG_SIGMA])
-    variance, unit = sigma * sigma, sigma / filters[0, 0]
-    sizes, total = sizes_of(parameters, filters), 0.0
+    (filters, parameters, sizes), total = shared, 0.0
+    variance, pace = sizes.sigma * sizes.sigma, time_span(sums) / (n_rows - 1)
     for index in range(first, last + 2):
         row, squares, factor = rows[index], 0.0, 1.0
         if index < last:
             squares, factor = describe(sums, filters, parameters, row)
-        if row[START] == 0:  # the first segment stands alone
-            normal = (row[OWN], row[OWN + 1], row[OWN + 2], row[OWN + 3], row[OWN + 4])
-            slope, residual, volume = fit_line(normal, parameters)
-            factor *= sigma * math.sqrt(2.0 * math.pi / volume)
-            if parameters[SHAPE] == LINES:
-                factor *= sigma * math.sqrt(2.0 * math.pi)
-                factor *= slope_density(slope, variance * row[OWN] / volume, sums, unit)
-            factor *= row[STOP]
-            row[LINK] = row[WEIGHT] = (
-                math.log(factor) - 0.5 * (squares + residual) / variance
+        if row[at.START] == 0:  # the first segment stands alone
+            normal = (
+                row[at.OWN],
+                row[at.OWN + 1],
+                row[at.OWN + 2],
+                row[at.OWN + 3],
+                row[at.OWN + 4],
             )
+            slope, residual, volume = fit_line(normal, parameters)
+            factor *= math.sqrt(2.0 * math.pi * variance / volume) * row[at.STOP]
+            if parameters[at.SHAPE] == at.LINES:
+                doubt, unit = (
+                    variance * row[at.OWN] / volume,
+                    sizes.sigma / filters[0, 0],
+                )
+                factor *= math.sqrt(2.0 * math.pi * variance)
+                factor *= slope_density(slope, doubt, sums, unit)
+            row[at.WEIGHT] = math.log(factor) - 0.5 * (squares + residual) / variance
         else:
-            old = rows[index - 1]
+            old, shape = rows[index - 1], parameters[at.SHAPE]
             if index <= last:
-                exponent, factor, estimate = link(
-                    sums, filters, parameters, variance, old, row
-                )
-                factor *= change_density(
-                    sums, estimate, sizes, target.longest_ramp, old, row
-                )
-                row[LINK] = exponent + math.log(factor * (row[STOP] - row[START]))
-            shape = parameters[SHAPE]
-            context = context_factor(shape, sizes, sigma, target.waiver, old, row)
-            row[WEIGHT] = row[LINK] + math.log(context)
-        total += row[WEIGHT]
-        if row[STOP] == size:
+                power, factor, fit = link(sums, filters, parameters, variance, old, row)
+                factor *= change_density(fit, sizes, longest, pace, old, row)
+                row[at.LINK] = power + math.log(factor * (row[at.STOP] - row[at.START]))
+            row[at.WEIGHT] = row[at.LINK] + context_odds(
+                shape, sizes, target.waiver, old, row
+            )
+        total += row[at.WEIGHT]
+        if row[at.STOP] == n_rows:
             break
     return total
 
 
 @subkernel
-def weigh_all(
-    target: Target, filters: Floats, parameters: Floats, rows: Floats, count: int
-) -> float:
+def weigh_all(target: Target, shared: Shared, rows: Floats, count: int) -> float:
     """Return the log posterior of `count` changes and the parameters, at O(count)."""
-    filters = filters[: rows_in_use(parameters)]
-    set_filters(parameters, filters)
-    sigma, order = math.exp(parameters[LOG_SIGMA]), len(filters) - 2
+    filters, parameters, sizes = shared
     total = parameters_prior(parameters, target.sums, filters)
     if total == -math.inf:
         return total
-    squares = target.floor
-    for i in range(order + 1):
-        for j in range(order + 1):
-            squares += filters[order, i] * target.products[i, j] * filters[order, j]
-    total += target.counts[int(parameters[SHAPE]), count]
-    total -= 0.5 * squares / (sigma * sigma) + target.freedom * parameters[LOG_SIGMA]
+    longest = filters[len(filters) - 2][: len(filters) - 1]
+    squares = target.floor + quadratic_form(target.products, longest, longest)
+    total += target.counts[int(parameters[at.SHAPE]), count]
+    total -= 0.5 * squares / (sizes.sigma * sizes.sigma)
+    total -= target.freedom * parameters[at.LOG_SIGMA]
     zero = count - count  # a literal would make numba compile `weigh` a second time
-    return total + weigh(target, filters, parameters, rows, zero, count + 1)
+    return total + weigh(target, shared, rows, zero, count + 1)

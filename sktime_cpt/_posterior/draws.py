@@ -26,23 +26,13 @@ class Draws(NamedTuple):
         is_there = record.changes[..., at.START] > 0
         changes = record.changes[is_there].T
         firsts, lasts, kinds = changes[[at.FIRST, at.START, at.KIND]].astype(np.int64)
-        return cls(
-            np.nonzero(is_there)[0],
-            (firsts + lasts) // 2,
-            lasts - firsts + 1,
-            kinds,
-            changes[at.SHIFT],
-            changes[at.HEIGHT],
-            len(record.counts),
-        )
+        places = (firsts + lasts) // 2, lasts - firsts + 1
+        sizes = changes[at.SHIFT], changes[at.HEIGHT]
+        return cls(np.nonzero(is_there)[0], *places, kinds, *sizes, len(record.counts))
 
     def keep(self, chosen: Flags) -> "Draws":
         """Return the same draws with only these changes."""
         return Draws._make([*(part[chosen] for part in self[:-1]), self.n_draws])  # type: ignore[index]
-
-    def by_position(self, size: int) -> Floats:
-        """Return the probability of a change at each position."""
-        return np.bincount(self.positions, minlength=size) / self.n_draws
 
     def by_count(self) -> Floats:
         """Return the probability of each number of changes, from zero up."""
@@ -57,9 +47,7 @@ class Draws(NamedTuple):
         keys = cells * self.n_draws + self.owners
         ranked = np.lexsort((np.abs(self.positions - changes[cells]), keys))
         nearest = ranked[np.diff(keys[ranked], prepend=-1) > 0]
-        return np.split(
-            nearest, np.searchsorted(cells[nearest], np.arange(1, len(changes)))
-        )
+        return np.split(nearest, cells[nearest].searchsorted(range(1, len(changes))))
 
     def describe(self, changes: Ints, confidence: float) -> tuple[Ints, Floats, Floats]:
         """Return each change's interval, its probability, and its shift's variance.

@@ -5,13 +5,13 @@ import math
 import numpy as np
 from scipy.special import ndtri
 
-from sktime_cpt._base.arrays import Floats
+from sktime_cpt._base.arrays import Floats, orientation
 from sktime_cpt._base.params import Order
 from sktime_cpt._likelihood.arma import Noise
 from sktime_cpt._likelihood.outline import OutlineFit
 from sktime_cpt._likelihood.spikes import bridged, fits_only_bursts, without_spikes
 from sktime_cpt._noise.spread import thinned
-from sktime_cpt._noise.treatment import Drift
+from sktime_cpt._noise.treatment import NO_DRIFT, Drift
 from sktime_cpt._posterior.chain import State
 from sktime_cpt._posterior.explanations import Scope, explain
 from sktime_cpt._posterior.segments import FLAT
@@ -23,18 +23,18 @@ _TAIL_SURCHARGE = 1.0  # and if it is more, this times the excess of `_tail_rati
 _COMMON, _FEWEST_IN_TAIL = 0.5, 6
 
 
-def plain_drift(values: Floats, times: Floats, scope: Scope) -> Drift:
+def plain_drift(times: Floats, scope: Scope, values: Floats) -> Drift:
     """Return the likeliest explanation of a rough series, less its steps.
 
     The treatment finds steps for itself, but not in a series that wanders.
     """
     values = bridged(values, times)
-    side = np.sign(values[np.abs(values).argmax()]) or 1.0  # so that -X mirrors X
+    side = orientation(values)
     states = _explained(side * values, times, scope, _SURCHARGE)
     best, wanders = states[0], _is_slow(states[0])
     # A slope or a bend is not plain while steps alone are in the running.
     if not wanders and any(map(_is_of_steps, [best] if best.shape == FLAT else states)):
-        return Drift(0.0, False)
+        return NO_DRIFT
     surcharge = _TAIL_SURCHARGE * (_tail_ratio(values, times) - 1.0)
     if len(best.firsts) and surcharge > _SURCHARGE:
         best = _explained(side * values, times, scope, surcharge)[0]
@@ -42,7 +42,7 @@ def plain_drift(values: Floats, times: Floats, scope: Scope) -> Drift:
     is_step = outline.firsts == outline.lasts
     fit = OutlineFit(values, times, outline, (), best.pacf)
     if fits_only_bursts(values, fit.mean):
-        return Drift(0.0, False)
+        return NO_DRIFT
     steps = np.zeros(len(values))
     steps[outline.lasts] = np.diff(fit.levels) * (is_step & (not wanders))
     mean = fit.mean - np.cumsum(steps)
@@ -58,7 +58,7 @@ def _explained(
 
 
 def _is_slow(state: State) -> bool:
-    return Noise.autoregressive(state.pacf).is_slow
+    return Noise(state.pacf).is_slow
 
 
 def _is_of_steps(state: State) -> bool:

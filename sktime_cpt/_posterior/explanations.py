@@ -14,11 +14,11 @@ from sktime_cpt._posterior import segments as at
 from sktime_cpt._posterior.chain import Chain, State, state_at
 from sktime_cpt._posterior.density import Target
 from sktime_cpt._posterior.prior import RAMPS_A_RECORD, count_prior, thinning_of
+from sktime_cpt._posterior.segments import make_sums
 from sktime_cpt._posterior.starts import NOISE_ROWS, Starts
-from sktime_cpt._posterior.sums import make_sums
 from sktime_cpt._search.conditioning import find_jumps
+from sktime_cpt._search.objective import Problem
 from sktime_cpt._search.penalties import BIC
-from sktime_cpt._search.problem import Problem
 
 _SWEEPS = 60
 _CLIMBING_SWEEPS = 200  # fit the noise to the whole of a long series
@@ -58,12 +58,11 @@ def make_target(values: Floats, times: Floats, order: int, scope: Scope) -> Targ
     """Return the posterior of a centred series. All limits on changes are set here."""
     size, edge = len(values), scope.edge_length
     moments = make_moments(values, order)
-    most = min(
-        (size - 2 * edge) // scope.min_length + 1, size - 2 - order, size // 2 - 1
-    )
+    most = (size - 2 * edge) // scope.min_length + 1
+    most = max(min(most, size - 2 - order, size // 2 - 1), 0)
     if scope.max_changepoints is not None:
         most = min(most, scope.max_changepoints)
-    counts = count_prior(scope.shapes, size, max(most, 0))
+    counts = count_prior(scope.shapes, size, most)
     return Target(
         make_sums(values, times, order),
         moments.products[0],
@@ -73,7 +72,7 @@ def make_target(values: Floats, times: Floats, order: int, scope: Scope) -> Targ
         scope.min_length,
         edge,
         float(max(size // RAMPS_A_RECORD, 1)),
-        max(most, 0),
+        most,
         0.0 if scope.is_rough else thinning_of(size),
     )
 
@@ -126,13 +125,9 @@ def _explore(
     """Add the explanations that the starts lead to, if they are in the running."""
     n_sweeps = 1 if chain.n_samples <= NOISE_ROWS else _CLIMBING_SWEEPS
     modes = [chain.climb(start, n_sweeps) for start in starts]
-    lead = max(
-        [total for total, _ in modes] + [one.total for one in found], default=0.0
-    )
+    lead = max([one[0] for one in modes] + [one.total for one in found], default=0.0)
     # Few changes may be a few edits from the best; many that trail are just wrong.
-    hopeful = [
-        s for total, s in modes if total > lead - _TRAILING or len(s.firsts) <= 2
-    ]
+    hopeful = [s for own, s in modes if own > lead - _TRAILING or len(s.firsts) <= 2]
     modes = [(total, state) for total, state in modes if not len(state.firsts)]
     modes += filter(None, (_wander(chain, maker, start) for start in hopeful))
     modes.sort(key=lambda mode: -mode[0])
@@ -172,24 +167,13 @@ def _describe(chain: Chain, start: State) -> Explanation:
     if not count:  # nothing speaks of the size of shifts
         centre[at.LOG_SIZE], scales[at.LOG_SIZE] = 0.4, 1.0
         centre[at.LIKENESS], scales[at.LIKENESS] = math.pi / 4, 0.3
-    firsts, lasts = (
-        record.changes[:, :count, at.FIRST],
-        record.changes[:, :count, at.START],
-    )
+    firsts, lasts = (record.changes[:, :count, k] for k in (at.FIRST, at.START))
     places = np.stack([(firsts + lasts) // 2, lasts - firsts + 1], axis=2)
     places = places.reshape(len(firsts), 2 * count)
     middles = np.sort(places, axis=0)[len(places) // 2]
     apart = np.abs(places - middles).mean(axis=0)
     # The entropy of Laplace's law, and roughly that of its rounded form.
-    entropy = (
-        np.log(2.0 * math.e * scales[scales > 0]).sum() + np.log1p(4.0 * apart).sum()
-    )
-    mass = float(record.totals.mean() + entropy)
-    reach = 0.15 + 1.2 * apart
-    return Explanation(
-        mass,
-        record.totals.max(),
-        best,
-        np.append(centre, middles),
-        np.append(scales, reach),
-    )
+    entropy = np.log(2.0 * math.e * scales[scales > 0]).sum()
+    mass = float(record.totals.mean() + entropy + np.log1p(4.0 * apart).sum())
+    centre, scales = np.append(centre, middles), np.append(scales, 0.15 + 1.2 * apart)
+    return Explanation(mass, record.totals.max(), best, centre, scales)

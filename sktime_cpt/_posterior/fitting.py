@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Flags, Floats, as_bounds, even_bounds
+from sktime_cpt._base.arrays import Flags, Floats, as_bounds
 from sktime_cpt._base.params import Order
 from sktime_cpt._input.series import Observations
-from sktime_cpt._likelihood.design import Design
-from sktime_cpt._likelihood.model import Model, fit_model
+from sktime_cpt._likelihood.model import Model, fit_means
 from sktime_cpt._posterior import segments as at
 from sktime_cpt._posterior.averaging import Average
 from sktime_cpt._posterior.chain import State
@@ -29,10 +28,7 @@ class SmallestShift(NamedTuple):
         """Tell which standardised shifts, from these levels, are large enough."""
         if not any(self):
             return np.ones(len(shifts), dtype=np.bool_)
-        after, before = (
-            series.in_own_units(before + shifts),
-            series.in_own_units(before),
-        )
+        after, before = map(series.in_own_units, (before + shifts, before))
         return np.abs(after - before) >= self.size + self.share * np.abs(before)
 
 
@@ -68,11 +64,9 @@ class MeanFit(NamedTuple):
                 moves = np.log(totals / fitted) / unit
                 own += moves - moves.mean()
                 residuals -= term.mean(moves)
-        excess = (
-            math.log(np.exp(logs).sum() / np.exp(logs - unit * residuals).sum()) / unit
-        )
+        excess = math.log(np.exp(logs).sum() / np.exp(logs - unit * residuals).sum())
         model = model._replace(coefficients=coefficients, residuals=residuals)
-        return self._replace(model=model).raised(excess)
+        return self._replace(model=model).raised(excess / unit)
 
     def raised(self, amount: float) -> "MeanFit":
         """Return the fit with every level that much higher."""
@@ -88,7 +82,6 @@ def fit_mean(
     found: Average,
     order: Order | None,
     smallest: SmallestShift,
-    *,
     may_curve: bool,
 ) -> MeanFit:
     """Fit all knots, then split the mean into the reported shifts and a trend."""
@@ -108,7 +101,7 @@ def fit_mean(
     levels = offset + np.append(0.0, np.cumsum(shifts))
     residuals = fit.rest - series.observed(fit.mean)
     order = order or Order(len(answer.pacf))
-    model = fit_model(residuals, Design(), even_bounds(0, size), order)._replace(
+    model = fit_means(residuals, order)._replace(
         bounds=as_bounds(changes.positions, size),
         design=terms.design(trend=is_sloped),
         coefficients=np.concatenate([levels, [slope * terms.span], fit.coefficients]),
@@ -145,9 +138,8 @@ def _reported(
         kinds=np.where(is_large, answer.kinds, at.OF_SLOPE),
     )
     keep = smallest.admits(series, mean[draws.positions - 1], draws.shifts)
-    keep = (keep | (draws.kinds != at.OF_LEVEL)) & (
-        draws.heights >= VISIBLE * fit.extent
-    )
+    keep |= draws.kinds != at.OF_LEVEL
+    keep &= draws.heights >= VISIBLE * fit.extent
     if not (is_reported.all() and keep.all()):
         matches = draws.matches(answer.positions)
         for rows, is_kept in zip(matches, is_reported, strict=True):

@@ -57,10 +57,8 @@ class KnotFit:
         if swings is not None and may_curve:
             self.mean += np.interp(terms.steps, times, swings)
         if self.bends or (swings is not None and may_curve):
-            margin = _OVERSHOOT * self.extent
-            self.mean = self.mean.clip(
-                self.rest.min() - margin, self.rest.max() + margin
-            )
+            reach = _OVERSHOOT * self.extent
+            self.mean = self.mean.clip(self.rest.min() - reach, self.rest.max() + reach)
 
     def slopes_around(self, rows: Ints) -> Floats:
         """Return the slope per step before and after each of these rows."""
@@ -83,7 +81,7 @@ def shifted(series: Observations, terms: Terms, state: State, shifts: Floats) ->
 def _swings(residuals: Floats, pacf: Floats, shifts: Ints) -> Floats | None:
     """Return the smoothed residuals, if the mean would stray from the data without."""
     size = len(residuals)
-    is_quick = not any(Noise.autoregressive(own).is_slow for own in (pacf, pacf[:1]))
+    is_quick = not any(Noise(own).is_slow for own in (pacf, pacf[:1]))
     if is_quick or np.ptp(residuals) < 1e-9:
         return None
     # Exponentially, in both directions, and never across a shift.

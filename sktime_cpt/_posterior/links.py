@@ -10,20 +10,8 @@ from typing import TypeAlias
 
 from sktime_cpt._base.arrays import Floats
 from sktime_cpt._base.compiling import subkernel
-from sktime_cpt._posterior.segments import (
-    BODY,
-    FIRST,
-    LINES,
-    OWN,
-    RESIDUAL,
-    SHAPE,
-    START,
-    STOP,
-    VOLUME,
-    fit_line,
-    slope_variance,
-)
-from sktime_cpt._posterior.sums import TIME, VALUE, stretch
+from sktime_cpt._posterior import segments as at
+from sktime_cpt._posterior.segments import fit_line, slope_variance, stretch
 
 # The jump, the bend, the jump's variance, their covariance, and the bend's variance.
 Estimate: TypeAlias = tuple[float, float, float, float, float]
@@ -46,39 +34,37 @@ def link(
     sums, c is the constant, u the time, r the ramp, h the hinge, and y the value, all
     whitened.
     """
-    first, start, order = int(new[FIRST]), int(new[START]), len(filters) - 2
-    origin, since = sums[start, TIME], int(old[START])
+    first, start, order = int(new[at.FIRST]), int(new[at.START]), len(filters) - 2
+    origin, since = sums[start, at.TIME], int(old[at.START])
     # The old segment's sums, about the new origin.
-    back = sums[since, TIME] - origin
-    cc, cy = old[OWN], old[OWN + 3]
-    cu, uy = old[OWN + 1] + back * cc, old[OWN + 4] + back * cy
-    uu = old[OWN + 2] + back * (old[OWN + 1] + cu)
+    back = sums[since, at.TIME] - origin
+    cc, cy = old[at.OWN], old[at.OWN + 3]
+    cu, uy = old[at.OWN + 1] + back * cc, old[at.OWN + 4] + back * cy
+    uu = old[at.OWN + 2] + back * (old[at.OWN + 1] + cu)
     # In the new segment's body the ramp is the constant, and the hinge is the time.
-    rr = cr = new[BODY]
-    rh = ur = ch = new[BODY + 1]
-    hh = uh = new[BODY + 2]
-    ry, hy = new[BODY + 3], new[BODY + 4]
+    rr = cr = new[at.BODY]
+    rh = ur = ch = new[at.BODY + 1]
+    hh = uh = new[at.BODY + 2]
+    ry, hy = new[at.BODY + 3], new[at.BODY + 4]
     cc, cu, uu, cy, uy = cc + rr, cu + rh, uu + hh, cy + ry, uy + hy
     # Inside a ramp, r = c + rate * u.
-    rate = 1.0 / (origin - sums[first - 1, TIME] + 1e-100)
+    rate = 1.0 / (origin - sums[first - 1, at.TIME] + 1e-100)
     inside = min(first + order, start)
-    ones, cross, times, on_ones, on_times = stretch(
-        sums, filters, inside, start, origin
-    )
-    cc, cu, uu, cy, uy = cc + ones, cu + cross, uu + times, cy + on_ones, uy + on_times
+    ones, cross, times, ones_y, times_y = stretch(sums, filters, inside, start, origin)
+    cc, cu, uu, cy, uy = cc + ones, cu + cross, uu + times, cy + ones_y, uy + times_y
     cr, ur = cr + ones + rate * cross, ur + cross + rate * times
     rr += ones + rate * (2.0 * cross + rate * times)
-    ry += on_ones + rate * on_times
+    ry += ones_y + rate * times_y
     # The rows whose past straddles a corner are whitened one by one.
     squares, factor = 0.0, 1.0
-    for step in range(inside - first + min(order, int(new[STOP]) - start)):
+    for step in range(inside - first + min(order, int(new[at.STOP]) - start)):
         t = first + step if first + step < inside else start + step - (inside - first)
         known = min(t - since, order)
         c = u = r = h = y = 0.0
         for lag in range(known + 1):
-            weight, time = filters[known, lag], sums[t - lag, TIME] - origin
+            weight, time = filters[known, lag], sums[t - lag, at.TIME] - origin
             c, u = c + weight, u + weight * time
-            y += weight * sums[t - lag, VALUE]
+            y += weight * sums[t - lag, at.VALUE]
             if t - lag >= start:
                 r, h = r + weight, h + weight * time
             elif t - lag >= first:
@@ -89,20 +75,18 @@ def link(
         if known < order:  # the old segment was too short for the whole filter
             joined = 0.0
             for lag in range(min(t, order) + 1):
-                joined += filters[min(t, order), lag] * sums[t - lag, VALUE]
-            squares, factor = (
-                squares + y * y - joined * joined,
-                factor * filters[known, 0],
-            )
+                joined += filters[min(t, order), lag] * sums[t - lag, at.VALUE]
+            squares += y * y - joined * joined
+            factor *= filters[known, 0]
     # Eliminate the old line: its level first, and then its slope.
     slope, residual, volume = fit_line((cc, cu, uu, cy, uy), parameters)
-    squares += residual - old[RESIDUAL]
+    squares += residual - old[at.RESIDUAL]
     level = (cy - slope * cu) / cc
     ry -= level * cr + slope * ur
     floor, rr = _RIDGE * rr, rr - cr * cr / cc
-    if parameters[SHAPE] != LINES:
+    if parameters[at.SHAPE] != at.LINES:
         rr = abs(rr) + floor
-        factor *= math.sqrt(2.0 * math.pi * variance * old[VOLUME] / (volume * rr))
+        factor *= math.sqrt(2.0 * math.pi * variance * old[at.VOLUME] / (volume * rr))
         exponent = 0.5 * (ry * ry / rr - squares) / variance
         return exponent, factor, (ry / rr, 0.0, variance / rr, 0.0, 0.0)
     hy -= level * ch + slope * uh
@@ -112,7 +96,7 @@ def link(
     hh = abs(hh - ch * ch / cc - uh * uh * spread - rh * rh / rr) + _RIDGE * (hh + rr)
     bend = (hy - rh * ry / rr) / hh
     jump, lean = (ry - rh * bend) / rr, rh / rr
-    factor *= 2.0 * math.pi * variance * math.sqrt(old[VOLUME] / (volume * rr * hh))
+    factor *= 2.0 * math.pi * variance * math.sqrt(old[at.VOLUME] / (volume * rr * hh))
     exponent = 0.5 * (ry * ry / rr + bend * bend * hh - squares) / variance
     var_bend = variance / hh
     var_jump = variance / rr + lean * lean * var_bend

@@ -5,48 +5,29 @@ in standard deviations of the noise.
 """
 
 import math
-from typing import TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammaln
 
 from sktime_cpt._base.arrays import Floats
 from sktime_cpt._base.compiling import subkernel
+from sktime_cpt._posterior import segments as at
 from sktime_cpt._posterior.links import Estimate
-from sktime_cpt._posterior.segments import (
-    ANGLES,
-    COMMON_SLOPE,
-    FIRST,
-    FLAT,
-    HEIGHT,
-    KIND,
-    LIKENESS,
-    LINES,
-    LOG_SIGMA,
-    LOG_SIZE,
-    OF_BOTH,
-    OF_LEVEL,
-    OF_SLOPE,
-    SHAPE,
-    SHIFT,
-    SLOPED,
-    START,
-    STOP,
-)
-from sktime_cpt._posterior.sums import time_span
+from sktime_cpt._posterior.segments import time_span
 
 # For each shape, the weights of no change, of one, and of more.
 SHAPE_WEIGHTS = {
-    FLAT: (0.4, 0.3, 0.36),
-    SLOPED: (0.55, 0.13, 0.05),
-    LINES: (0, 0.06, 0.015),
+    at.FLAT: (0.4, 0.3, 0.36),
+    at.SLOPED: (0.55, 0.13, 0.05),
+    at.LINES: (0, 0.06, 0.015),
 }
 # A slight shift and a slight trend look alike, and missing the shift is the worse
 # error. So a slope below this many standard errors loses weight with the fourth power,
 # down to this share.
 PLAIN_SLOPE, SLIGHT_SLOPE_ODDS = 10.5, 0.07
 # A factor for each further change. Slight steps on a trend would trace any curve.
-FURTHER = {FLAT: 1.0, SLOPED: 0.45, LINES: 0.7}
+FURTHER = {at.FLAT: 1.0, at.SLOPED: 0.45, at.LINES: 0.7}
 # In a long record each further change costs log prior: so much for each e-fold of its
 # length, up to a limit. Slow drifts would otherwise be cut into many slight steps.
 LONG_RECORD, THINNING, MOST_THINNING = 800, 4.0, 16.0
@@ -77,8 +58,17 @@ KIND_CHANCES = (0.15, 0.65, 0.2)
 # angle). Cheap later terms let a long memory be noise, but absorb more real shifts.
 SECOND_TERM, LATER_TERM = 0.2, 0.2
 
-# The noise's deviation, the steps' typical size, and how alike they are.
-Sizes: TypeAlias = tuple[float, float, float]
+
+class Sizes(NamedTuple):
+    """What the prior of every change needs of the parameters."""
+
+    sigma: float  # the innovations' deviation
+    unit: float  # the noise's
+    typical: float  # of a step
+    alike: float  # the share of steps that are of that size
+    onward: float  # the log odds on a step in the direction of the one before
+    back: float  # and on one that turns back
+    swing: float  # and on a first change that could be a swing of the noise
 
 
 def thinning_of(n_samples: int) -> float:
@@ -129,7 +119,7 @@ def _unlike_zero(value: float, variance: float, scale: float) -> float:
 def _shift_density(
     shift: float, variance: float, sizes: Sizes, ramp_chance: float
 ) -> float:
-    unit, size, alike = sizes
+    unit, size, alike = sizes.unit, sizes.typical, sizes.alike
     gradual = GRADUAL * (1.0 - alike)
     if ramp_chance:
         return gradual * ramp_chance * _unlike_zero(shift, variance, RAMP_SIZE * unit)
@@ -151,22 +141,24 @@ def slope_density(slope: float, variance: float, sums: Floats, unit: float) -> f
 @subkernel
 def parameters_prior(parameters: Floats, sums: Floats, filters: Floats) -> float:
     """Return the log prior of what the segments share. It is flat in ln sigma."""
-    excess = parameters[LOG_SIZE] - math.log(LEAST_SIZE)
+    excess = parameters[at.LOG_SIZE] - math.log(LEAST_SIZE)
     density = (
-        1.0 if excess >= 0.0 and 0.0 < parameters[LIKENESS] < 0.5 * math.pi else 0.0
+        1.0 if excess >= 0.0 and 0 < parameters[at.LIKENESS] < math.pi / 2 else 0.0
     )
-    for index in range(ANGLES, len(parameters)):
+    for index in range(at.ANGLES, len(parameters)):
         angle = parameters[index]
         if not abs(angle) < 0.5 * math.pi - 1e-4:
             return -math.inf
-        if angle != 0.0 and index == ANGLES:  # a uniform angle: walks are common
+        if angle != 0.0 and index == at.ANGLES:  # a uniform angle: walks are common
             density /= math.pi
-        elif angle != 0.0 and index == ANGLES + 1:  # a uniform partial autocorrelation
+        elif (
+            angle != 0.0 and index == at.ANGLES + 1
+        ):  # a uniform partial autocorrelation
             density *= SECOND_TERM * 0.5 * math.cos(angle)
         elif angle != 0.0:
             density *= LATER_TERM / math.pi / (LATER_TERM * LATER_TERM + angle * angle)
-    if parameters[SHAPE] == SLOPED:
-        sigma, slope = math.exp(parameters[LOG_SIGMA]), parameters[COMMON_SLOPE]
+    if parameters[at.SHAPE] == at.SLOPED:
+        sigma, slope = math.exp(parameters[at.LOG_SIGMA]), parameters[at.COMMON_SLOPE]
         gain, order = 0.0, len(filters) - 2
         for lag in range(order + 1):
             gain += filters[order, lag]
@@ -180,62 +172,74 @@ def parameters_prior(parameters: Floats, sums: Floats, filters: Floats) -> float
 @subkernel
 def sizes_of(parameters: Floats, filters: Floats) -> Sizes:
     """Read them from the parameters. The likeness is an angle, with a uniform prior."""
-    unit = math.exp(parameters[LOG_SIGMA]) * min(1.0 / filters[0, 0], LARGEST_UNIT)
-    root = math.sin(parameters[LIKENESS])
-    return unit, unit * math.exp(parameters[LOG_SIZE]), MOST_ALIKE * root * root
+    sigma, ratio = (
+        math.exp(parameters[at.LOG_SIGMA]),
+        min(1 / filters[0, 0], LARGEST_UNIT),
+    )
+    unit, root = sigma * ratio, math.sin(parameters[at.LIKENESS])
+    typical, alike = unit * math.exp(parameters[at.LOG_SIZE]), MOST_ALIKE * root * root
+    lean = alike * (1.0 - 2.0 * LEAST_ONWARD)
+    onward, back = math.log(1.0 - lean), math.log(1.0 + lean)
+    return Sizes(sigma, unit, typical, alike, onward, back, -2.0 * math.log(ratio))
 
 
 @subkernel
-def context_factor(
-    shape: float, sizes: Sizes, sigma: float, waiver: float, old: Floats, new: Floats
+def context_odds(
+    shape: float, sizes: Sizes, waiver: float, old: Floats, new: Floats
 ) -> float:
-    """Return the first change's odds in this noise, or a later step's."""
-    if old[START] == 0:
-        is_swing = new[KIND] == OF_LEVEL and abs(new[SHIFT]) < SWING * sigma
-        return sigma * sigma / (sizes[0] * sizes[0]) if is_swing else 1.0
-    if shape == LINES:
-        return 1.0
-    lean = sizes[2] * (1.0 - 2.0 * LEAST_ONWARD)
-    direction = 1.0 - lean if new[SHIFT] * old[SHIFT] > 0.0 else 1.0 + lean
-    plainness = (abs(new[SHIFT]) / sizes[0] - SLIGHT_STEP) / (PLAIN_STEP - SLIGHT_STEP)
-    return direction * math.exp(waiver * min(max(plainness, 0.0), 1.0))
+    """Return the first change's log odds in this noise, or a later step's."""
+    shift = new[at.SHIFT]
+    if old[at.START] == 0:
+        is_swing = new[at.KIND] == at.OF_LEVEL and abs(shift) < SWING * sizes.sigma
+        return sizes.swing if is_swing else 0.0
+    if shape == at.LINES:
+        return 0.0
+    direction = sizes.onward if shift * old[at.SHIFT] > 0.0 else sizes.back
+    plainness = (abs(shift) / sizes.unit - SLIGHT_STEP) / (PLAIN_STEP - SLIGHT_STEP)
+    return direction + waiver * min(max(plainness, 0.0), 1.0)
 
 
 @subkernel
 def change_density(
-    sums: Floats,
     estimate: Estimate,
     sizes: Sizes,
     longest: float,
+    pace: float,
     old: Floats,
     new: Floats,
 ) -> float:
     """Return the prior of the change between two segments, and note it in `new`.
 
     Between lines it sums over the kinds: a kind that holds the jump or the bend at zero
-    has the density of its estimate there.
+    has the density of its estimate there. `pace` is the steps of time in a row.
     """
     jump, bend, var_jump, cross, var_bend = estimate
-    extra = new[START] - new[FIRST]
+    extra = new[at.START] - new[at.FIRST]
     ramp_chance = log_uniform(extra, longest) if extra else 0.0
     density = _shift_density(jump, var_jump, sizes, ramp_chance)
-    new[SHIFT], new[KIND], new[HEIGHT] = jump, OF_LEVEL, math.inf
+    new[at.SHIFT], new[at.KIND], new[at.HEIGHT] = jump, at.OF_LEVEL, math.inf
     if not var_bend:
         return density
     rest = max(1.0 - cross * cross / (var_jump * var_bend), 1e-9)
     # A bend of one unit of slope lies this far from the chord between its neighbours.
-    lever = 1.0 / (1.0 / (old[STOP] - old[START]) + 1.0 / (new[STOP] - new[START]))
-    lever *= time_span(sums) / (len(sums) - 2)
-    scale, only_jump = BEND * sizes[0] / lever, jump - cross / var_bend * bend
-    level = KIND_CHANCES[OF_LEVEL] * _normal(bend, var_bend)
+    lever = 1.0 / (
+        1.0 / (old[at.STOP] - old[at.START]) + 1.0 / (new[at.STOP] - new[at.START])
+    )
+    lever *= pace
+    scale, only_jump = BEND * sizes.unit / lever, jump - cross / var_bend * bend
+    level = KIND_CHANCES[at.OF_LEVEL] * _normal(bend, var_bend)
     level *= _shift_density(only_jump, rest * var_jump, sizes, ramp_chance)
-    slope = 0.0 if extra else KIND_CHANCES[OF_SLOPE] * _normal(jump, var_jump)
+    slope = 0.0 if extra else KIND_CHANCES[at.OF_SLOPE] * _normal(jump, var_jump)
     slope *= _unlike_zero(bend - cross / var_jump * jump, rest * var_bend, scale)
-    both = KIND_CHANCES[OF_BOTH] * density * _unlike_zero(bend, var_bend, scale)
+    both = KIND_CHANCES[at.OF_BOTH] * density * _unlike_zero(bend, var_bend, scale)
     if level > max(slope, both):
-        new[SHIFT], new[HEIGHT] = only_jump, abs(only_jump)
+        new[at.SHIFT], new[at.HEIGHT] = only_jump, abs(only_jump)
     elif slope >= both:
-        new[SHIFT], new[KIND], new[HEIGHT] = 0.0, OF_SLOPE, abs(bend) * lever
+        new[at.SHIFT], new[at.KIND], new[at.HEIGHT] = (
+            0.0,
+            at.OF_SLOPE,
+            abs(bend) * lever,
+        )
     else:
-        new[KIND], new[HEIGHT] = OF_BOTH, max(abs(jump), abs(bend) * lever)
+        new[at.KIND], new[at.HEIGHT] = at.OF_BOTH, max(abs(jump), abs(bend) * lever)
     return level + slope + both

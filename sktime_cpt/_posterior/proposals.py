@@ -5,15 +5,8 @@ from typing import NamedTuple, TypeAlias
 
 from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._base.compiling import subkernel
+from sktime_cpt._posterior import segments as at
 from sktime_cpt._posterior.prior import log_uniform
-from sktime_cpt._posterior.segments import (
-    COMMON_SLOPE,
-    FIRST,
-    LIKENESS,
-    LOG_SIZE,
-    START,
-    STOP,
-)
 
 # The uniform draws of one edit.
 CHOICE, PLACE, REACH, ACCEPT, PER_EDIT = range(5)
@@ -65,20 +58,20 @@ def _birth(
     site, high = 0, count
     while site < high:
         middle = (site + high + 1) // 2
-        if rows[middle, FIRST] <= first:
+        if rows[middle, at.FIRST] <= first:
             site = middle
         else:
             high = middle - 1
-    at = float(first)
+    row = float(first)
     if draws[CHOICE] >= _BIRTH:  # two steps
         gap = float(math.floor(float(size) ** reach))
         chance = aims.chances[first] * log_uniform(gap, float(size))
-        return site, 0, at, at, at + gap, at + gap, -math.log(chance * (count + 1))
+        return site, 0, row, row, row + gap, row + gap, -math.log(chance * (count + 1))
     extra = float(aims.extras[first]) if reach < _HINTED else 0.0
     if reach >= _SHARP:
         extra = float(math.floor(longest ** ((reach - _SHARP) / (1.0 - _SHARP))))
     chance = _birth_chance(aims, first, extra, longest)
-    return site, 0, at, at + extra, -1.0, -1.0, -math.log(chance * (count + 1))
+    return site, 0, row, row + extra, -1.0, -1.0, -math.log(chance * (count + 1))
 
 
 @subkernel
@@ -94,13 +87,13 @@ def choose_edit(
     if options < 1:
         return nothing
     site = int(draws[PLACE] * options)
-    first, last = rows[site + 1, FIRST], rows[site + 1, START]
+    first, last = rows[site + 1, at.FIRST], rows[site + 1, at.START]
     if choice < _DEATH:
         chance = _birth_chance(aims, int(first), last - first, longest)
         return site, 1, -1.0, -1.0, -1.0, -1.0, math.log(chance * options)
     if is_pair:
-        second = rows[site + 2, START]
-        if first != last or second != rows[site + 2, FIRST]:
+        second = rows[site + 2, at.START]
+        if first != last or second != rows[site + 2, at.FIRST]:
             return nothing
         if choice >= _TWO_DEATHS:
             return site, 2, first + 1.0, second, -1.0, -1.0, 0.0
@@ -120,22 +113,16 @@ def choose_edit(
 
 @subkernel
 def step_parameters(
-    parameters: Floats,
-    other: Floats,
-    aims: Proposals,
-    count: int,
-    stage: int,
-    draws: Floats,
+    old: Floats, new: Floats, aims: Proposals, count: int, stage: int, draws: Floats
 ) -> None:
-    """Write to `other` the same (stage 0), other noise (1) or other sizes (2)."""
+    """Write to `new` the same (stage 0), other noise (1) or other sizes (2)."""
     stretch = 8.0 if draws[1] < 0.1 else 1.0  # now and then, a long step
-    for index in range(len(parameters)):
-        step = aims.steps[index] * (count + 1 if index == COMMON_SLOPE else 1)
-        moves = stage == (2 if index in (LOG_SIZE, LIKENESS) else 1)
-        moves &= index < COMMON_SLOPE or parameters[index] != 0.0
-        other[index] = parameters[index]
-        if moves:
-            other[index] += stretch * step * _laplace(draws[2 + index])
+    for index in range(len(old)):
+        step = aims.steps[index] * (count + 1 if index == at.COMMON_SLOPE else 1)
+        moves = stage == (2 if at.LOG_SIZE <= index <= at.LIKENESS else 1)
+        new[index] = old[index]
+        if moves and (index < at.COMMON_SLOPE or old[index] != 0.0):
+            new[index] += stretch * step * _laplace(draws[2 + index])
 
 
 @subkernel
@@ -153,9 +140,9 @@ def leap_density(
                 value = parameters[index]
             else:
                 row = rows[(index - width) // 2 + 1]
-                value = row[START] - row[FIRST] + 1.0
+                value = row[at.START] - row[at.FIRST] + 1.0
                 if (index - width) % 2 == 0:
-                    value = row[FIRST] + math.floor(0.5 * (value - 1.0))
+                    value = row[at.FIRST] + math.floor(0.5 * (value - 1.0))
             away = abs(value - centres[index])
             if scale == 0.0 or value == 0.0:  # what is held has to match
                 total -= math.inf if away else 0.0
@@ -185,8 +172,8 @@ def leap(aims: Proposals, parameters: Floats, rows: Floats, draws: Floats) -> in
         else:
             change, extra = (index - width) // 2, math.floor(value + 0.5) - 1.0
             first = middle - math.floor(0.5 * extra)
-            rows[change, STOP] = rows[change + 1, FIRST] = first
-            rows[change + 1, START] = first + extra
-    rows[0, FIRST] = rows[0, START] = 0.0
-    rows[count, STOP] = len(aims.chances)
+            rows[change, at.STOP] = rows[change + 1, at.FIRST] = first
+            rows[change + 1, at.START] = first + extra
+    rows[0, at.FIRST] = rows[0, at.START] = 0.0
+    rows[count, at.STOP] = len(aims.chances)
     return count

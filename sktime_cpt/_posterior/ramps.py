@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, Ints
+from sktime_cpt._base.arrays import Floats, Ints, segment_lengths
 
 _GROWTH = 1.4  # from one duration that is tried to the next
 _STANDS_OUT = 3.3  # deviations of the rises over the same number of rows
@@ -26,9 +26,8 @@ def steep_stretches(values: Floats, longest: int) -> tuple[Ints, Ints]:
         steep = np.flatnonzero(sizes > _STANDS_OUT * (high - low) / 1.35 + 1e-9)
         steep = steep[np.argsort(-sizes[steep])[:_TRIED_A_DURATION]]
         scores, firsts = sizes[steep] / duration**0.5, steep * stride + 1
-        found += zip(
-            scores.tolist(), firsts.tolist(), [duration] * len(steep), strict=True
-        )
+        pairs = zip(scores.tolist(), firsts.tolist(), strict=True)
+        found += [(score, first, duration) for score, first in pairs]
         duration = max(round(duration * _GROWTH), duration + 1)
     kept: list[tuple[int, int]] = []
     for _, first, duration in sorted(found, reverse=True):
@@ -41,7 +40,7 @@ def steep_stretches(values: Floats, longest: int) -> tuple[Ints, Ints]:
 
 def staircases(values: Floats, steps: Ints, longest: int) -> tuple[Ints, Ints]:
     """Return the ramps that runs of close steps in one direction may be tracing."""
-    lengths = np.diff(steps, prepend=0, append=len(values))
+    lengths = segment_lengths(steps, len(values))
     signs = np.sign(np.diff(np.add.reduceat(values, np.append(0, steps)) / lengths))
     goes_on = (signs[1:] == signs[:-1]) & (lengths[1:-1] <= longest / 2)
     edges = np.diff(np.pad(goes_on.astype(np.int64), 1))

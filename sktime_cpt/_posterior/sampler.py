@@ -10,32 +10,28 @@ from typing import NamedTuple
 
 from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._base.compiling import kernel, subkernel
-from sktime_cpt._posterior.density import Target, weigh, weigh_all
+from sktime_cpt._posterior import segments as at
+from sktime_cpt._posterior.density import Shared, Target, weigh, weigh_all
+from sktime_cpt._posterior.prior import sizes_of
 from sktime_cpt._posterior.proposals import (
     ACCEPT,
+    Edit,
     Proposals,
     choose_edit,
     leap,
     leap_density,
     step_parameters,
 )
-from sktime_cpt._posterior.segments import (
-    FIRST,
-    SHAPE,
-    START,
-    STOP,
-    WEIGHT,
-    rows_in_use,
-)
+from sktime_cpt._posterior.segments import set_filters
 
 _LEAP = 3  # the stage of a sweep that follows those of `step_parameters`
 
 
 class Walker(NamedTuple):
-    """The state, at index 0 of each array, and a proposal, at index 1."""
+    """Room for a state and a proposal."""
 
-    rows: Floats
-    parameters: Floats
+    rows: Floats  # the state's, and then the proposal's
+    parameters: Floats  # the two take turns here, as they do in `filters`
     filters: Floats
 
 
@@ -59,33 +55,34 @@ def _copy(source: Floats, first: int, rows: Floats, to: int, count: int) -> None
 
 @subkernel
 def _edit(
-    target: Target, walker: Walker, count: int, aims: Proposals, draws: Floats
+    target: Target, shared: Shared, both: Floats, count: int, edit: Edit, bar: float
 ) -> tuple[int, float]:
-    """Try one local edit. Return the new count, and the rise in the log posterior."""
-    rows, trial, parameters = walker.rows[0], walker.rows[1], walker.parameters[0]
-    site, removed, first, last, next_first, next_last, hastings = choose_edit(
-        rows, count, aims, target.longest_ramp, draws
-    )
+    """Make an edit if it gains `bar`. Return the new count, and the gain."""
+    rows, trial, parameters = both[0], both[1], shared[1]
+    site, removed, first, last, next_first, next_last, hastings = edit
     added = int(first >= 0) + int(next_first >= 0)
     grown, end = count + added - removed, site + removed
-    prior = target.counts[int(parameters[SHAPE])]
+    prior = target.counts[int(parameters[at.SHAPE])]
     if site < 0 or prior[grown] == -math.inf or grown >= len(rows) - 3:
         return count, 0.0
     # The trial has the segment before, the new ones from row 1, and the two after.
     one = int(site >= 0)  # a literal would make numba compile each callee again
     follows = min(count - end, 2)
     _copy(rows, site - 1, trial, one - 1, int(site > 0))
-    trial[1, FIRST], trial[1, START] = rows[site, FIRST], rows[site, START]
-    trial[1, STOP], trial[2, FIRST], trial[2, START] = first, first, last
-    trial[2, STOP], trial[3, FIRST], trial[3, START] = next_first, next_first, next_last
-    trial[added + 1, STOP] = rows[end, STOP]
+    trial[1, at.FIRST], trial[1, at.START] = rows[site, at.FIRST], rows[site, at.START]
+    trial[1, at.STOP], trial[2, at.FIRST], trial[2, at.START] = first, first, last
+    trial[2, at.STOP], trial[3, at.FIRST], trial[3, at.START] = (
+        next_first,
+        next_first,
+        next_last,
+    )
+    trial[added + 1, at.STOP] = rows[end, at.STOP]
     _copy(rows, end + 1, trial, added + 2, follows)
-    filters = walker.filters[0][: rows_in_use(parameters)]
-    rise = weigh(target, filters, parameters, trial, one, added + 2)
+    rise = weigh(target, shared, trial, one, added + 2)
     rise += prior[grown] - prior[count]
     for index in range(site, end + 1 + follows):
-        rise -= rows[index, WEIGHT]
-    if not rise + hastings > math.log(draws[ACCEPT]):
+        rise -= rows[index, at.WEIGHT]
+    if not rise + hastings > bar:
         return count, 0.0
     if added != removed:
         _copy(rows, end + 1, rows, site + added + 1, count - end)
@@ -105,11 +102,13 @@ def advance(
 ) -> None:
     """Make a sweep for each row of uniform draws in `edits` and `updates`."""
     rows, trial, total = walker.rows[0], walker.rows[1], -math.inf
-    parameters, other = walker.parameters[0], walker.parameters[1]
-    zero = count - count  # not a literal, as in `_edit`
+    zero = own = count - count  # not a literal, as in `_edit`
+    parameters, filters = walker.parameters[own], walker.filters[own]
+    shared = filters, parameters, sizes_of(parameters, filters)  # until the first stage
     for sweep in range(len(edits)):
         for stage in range(int(sweep > 0), _LEAP + 1):  # stage 0 weighs the start
             draws, grown, hastings = updates[sweep, max(stage - 1, 0)], count, 0.0
+            parameters, other = walker.parameters[own], walker.parameters[1 - own]
             if stage < _LEAP:
                 step_parameters(parameters, other, aims, count, stage, draws)
                 _copy(rows, zero, trial, zero, count + 1)
@@ -119,21 +118,19 @@ def advance(
                     continue
                 grown = leap(aims, other, trial, draws)
                 hastings -= leap_density(aims, other, trial, grown)
-            value = weigh_all(target, walker.filters[1], other, trial, grown)
+            filters = walker.filters[1 - own]
+            filters = filters[: set_filters(other, filters)]
+            proposed = filters, other, sizes_of(other, filters)
+            value = weigh_all(target, proposed, trial, grown)
             if value + hastings - total > math.log(draws[0]):
-                count, total = grown, value
+                count, total, shared, own = grown, value, proposed, 1 - own
                 _copy(trial, zero, rows, zero, count + 1)
-                _copy(walker.parameters, zero + 1, walker.parameters, zero, zero + 1)
-                _copy(
-                    walker.filters[1],
-                    zero,
-                    walker.filters[0],
-                    zero,
-                    walker.filters.shape[1],
-                )
         for step in range(edits.shape[1] if total > -math.inf else 0):
-            count, rise = _edit(target, walker, count, aims, edits[sweep, step])
+            draws = edits[sweep, step]
+            edit = choose_edit(rows, count, aims, target.longest_ramp, draws)
+            bar = math.log(draws[ACCEPT])
+            count, rise = _edit(target, shared, walker.rows, count, edit, bar)
             total += rise
         record.counts[sweep], record.totals[sweep] = count, total
-        _copy(walker.parameters, zero, record.parameters, sweep, zero + 1)
+        _copy(walker.parameters, own, record.parameters, sweep, zero + 1)
         _copy(rows, zero + 1, record.changes[sweep], zero, count)

@@ -2,12 +2,14 @@
 
 import bisect
 import math
+from typing import TypeAlias
 
 import numpy as np
 
 from sktime_cpt._base.arrays import Floats, Ints, even_bounds
 from sktime_cpt._base.compiling import kernel
 from sktime_cpt._base.params import Order
+from sktime_cpt._likelihood.design import Design
 from sktime_cpt._likelihood.likelihood import ARLikelihood
 from sktime_cpt._likelihood.moments import make_moments
 from sktime_cpt._likelihood.outline import OutlineFit
@@ -15,10 +17,9 @@ from sktime_cpt._posterior import segments as at
 from sktime_cpt._posterior.chain import State, make_parameters
 from sktime_cpt._posterior.density import Target
 from sktime_cpt._posterior.ramps import staircases, steep_stretches
-from sktime_cpt._posterior.segments import describe, rows_in_use, set_filters
-from sktime_cpt._search.objective import Objective
-from sktime_cpt._search.problem import Problem
-from sktime_cpt._search.seeding import Seeder
+from sktime_cpt._posterior.segments import describe, set_filters
+from sktime_cpt._search.objective import Problem, Solution
+from sktime_cpt._search.search import seeds_of
 
 _GENEROUS = 4.0  # a change: by this much a seed may trail BIC's best, and be tried
 _LINE_PRICE = 3.0  # times ln N: lenient, since the sampler deletes more readily
@@ -28,6 +29,7 @@ NOISE_ROWS = 2**16  # of a longer series, a start's noise is fitted to so many
 _NUDGE = 3  # rows: the sampler widens a step this far by itself
 _GRID = 32  # pieces, between which lines are first sought
 _LOOK_BACK = 40  # candidates that a line may pass over in one pass
+_Room: TypeAlias = tuple[Floats, Floats, Floats, Ints]
 
 
 class Starts:
@@ -62,17 +64,14 @@ class Starts:
 
     def refitted(self, state: State, *, keeps_order: bool = True) -> State:
         """Return the state with the noise and the slope that suit its changes."""
-        values, pacf = self._problem.values[:NOISE_ROWS], state.pacf
-        size = len(values)
-        times, outline = (
-            self._times[:size],
-            state.keep(state.lasts < size - 1).outline(),
-        )
+        values, times = self._problem.values[:NOISE_ROWS], self._times[:NOISE_ROWS]
+        size, pacf = len(values), state.pacf
+        outline = state.keep(state.lasts < size - 1).outline()
         fit = OutlineFit(values, times, outline, (), pacf.clip(-0.99, 0.99))
         order = len(pacf) if keeps_order else self._width
         likelihood = ARLikelihood(make_moments(values - fit.mean, order), order)
         noise = likelihood.fit(
-            even_bounds(0, size), np.pad(pacf, (0, order - len(pacf)))
+            even_bounds(0, size), np.append(pacf, [0.0] * (order - len(pacf)))
         )
         kept = 1.0 - noise.pacf**2  # the share of the variance that each term leaves
         if order > len(pacf):
@@ -81,9 +80,8 @@ class Starts:
         variance = noise.squares / size / kept[order:].prod() + self._floor
         slope = fit.heights[-1] / (times[-1] - times[0])
         slope = slope if size == len(self._times) else state.parameters[at.COMMON_SLOPE]
-        parameters = make_parameters(
-            state.shape, variance, noise.pacf[:order], self._width, slope
-        )
+        pacf = noise.pacf[:order]
+        parameters = make_parameters(state.shape, variance, pacf, self._width, slope)
         return state._replace(parameters=parameters)
 
     def with_longer_memory(self, state: State, shifts: Floats) -> list[State]:
@@ -93,9 +91,7 @@ class Starts:
         """
         count, found = len(shifts), []
         ranks = np.argsort(np.argsort(-shifts))
-        for kept in sorted(
-            {count, count // 2 * (count > 3), count // 5, 0}, reverse=True
-        ):
+        for kept in sorted({count, count // 2 * (count > 3), count // 5, 0})[::-1]:
             thinned = state.keep(ranks < kept)
             if state.shape == at.LINES and not kept:
                 thinned = thinned._replace(parameters=thinned.parameters.copy())
@@ -105,28 +101,26 @@ class Starts:
 
     def _levels(self, shape: int, order: int) -> list[State]:
         """Return no change, the fullest seed not far behind BIC's best, and that."""
-        problem, span = self._problem, float(self._times[-1])
-        times = None if shape == at.FLAT else self._times / span
-        likelihood = ARLikelihood(make_moments(problem.values, order, times), order)
-        seeds = Seeder(Objective(likelihood, problem.pricing(Order(order)))).run([])
-        best = seeds[0]
-        near = [
-            seed
-            for seed in seeds
-            if seed.value - best.value
-            < _GENEROUS * (seed.n_changes - best.n_changes + 3)
-            and seed.n_changes <= 2 * best.n_changes + 24
-        ]
-        fullest = max(near, key=lambda seed: seed.n_changes, default=best)
-        whole = likelihood.fit(even_bounds(0, len(problem.values)))
-        others = {len(f.bounds): f for f in (whole, fullest.fit)}
-        others.pop(len(best.fit.bounds), None)
-        states = []
-        for fit in (*others.values(), best.fit):
-            variance, steps = (
-                fit.squares / len(self._times) + self._floor,
-                fit.bounds[1:-1],
-            )
+        size, span = len(self._times), float(self._times[-1])
+        design = Design(None if shape == at.FLAT else self._times / span)
+        seeds = seeds_of(self._problem._replace(design=design, order=Order(order)))
+        best, states = seeds[0], []
+
+        def is_near(seed: Solution) -> bool:
+            extra = seed.n_changes - best.n_changes
+            is_close = seed.value - best.value < _GENEROUS * (extra + 3)
+            return is_close and extra <= best.n_changes + 24
+
+        fullest = max(
+            filter(is_near, seeds), key=lambda one: one.n_changes, default=best
+        )
+        others = {
+            one.n_changes: one
+            for one in (min(seeds, key=lambda one: one.n_changes), fullest)
+        }
+        others.pop(best.n_changes, None)
+        for _, fit, _ in (*others.values(), best):
+            variance, steps = fit.squares / size + self._floor, fit.bounds[1:-1]
             slope = fit.slope / span
             parameters = make_parameters(shape, variance, fit.pacf, self._width, slope)
             states.append(State(steps, steps, 0 * steps, parameters))
@@ -136,16 +130,13 @@ class Starts:
         """Partition into lines and refit the noise, by turns."""
         problem, size = self._problem, len(self._times)
         pacf = np.append(_LINE_PHI, np.zeros(order))[:order]
-        variance = float(np.var(np.diff(problem.values))) * (1 + _LINE_PHI) / 2
-        parameters = make_parameters(
-            at.LINES, variance + self._floor, pacf, self._width
-        )
+        variance = np.var(np.diff(problem.values)) * (1 + _LINE_PHI) / 2 + self._floor
+        parameters = make_parameters(at.LINES, variance, pacf, self._width)
         grid = even_bounds(min(size // problem.min_length, _GRID) - 1, size)
         grid = np.union1d(grid, np.concatenate([grid[:0], *(s.firsts for s in others)]))
         for _ in range(2):
-            price = (
-                _LINE_PRICE * math.log(size) * math.exp(2 * parameters[at.LOG_SIGMA])
-            )
+            variance = math.exp(2 * parameters[at.LOG_SIGMA])
+            price = _LINE_PRICE * math.log(size) * variance
             while len(changes := self._partition(parameters, grid, price)) > self._most:
                 price *= 2.0
             changes = changes if len(changes) else np.array([size // 2])
@@ -159,13 +150,11 @@ class Starts:
 
     def _partition(self, parameters: Floats, nodes: Ints, price: float) -> Ints:
         """Partition over the nodes, then over ever closer neighbours of the answer."""
-        size, filters = int(nodes[-1]), at.empty_filters(self._width)
-        reach, row = size // _GRID + 1, np.empty(at.WIDTH)
+        size, reach = int(nodes[-1]), int(nodes[-1]) // _GRID + 1
+        room = at.empty_filters(self._width), np.empty(at.WIDTH)
         while True:
-            costs, parents = np.empty(len(nodes)), np.empty(len(nodes), dtype=np.int64)
-            _partition(
-                self._target, filters, parameters, nodes, price, row, costs, parents
-            )
+            costs, parents = np.zeros(len(nodes)), np.zeros(len(nodes), dtype=np.int64)
+            _partition(self._target, parameters, nodes, price, (*room, costs, parents))
             path = [len(nodes) - 1]
             while path[-1]:
                 path.append(parents[path[-1]])
@@ -178,15 +167,14 @@ class Starts:
 
     def _with_ramps(self, state: State, firsts: Ints, lasts: Ints) -> State | None:
         """Put in the ramps, and keep those of the state's changes that still fit."""
-        n_steps = np.searchsorted(state.firsts, lasts, "right") - np.searchsorted(
-            state.firsts, firsts
+        n_steps = state.firsts.searchsorted(lasts + 1) - state.firsts.searchsorted(
+            firsts
         )
         is_new = (n_steps != 1) | (lasts - firsts > _NUDGE)
         if not is_new.any():
             return None
         size = len(self._times)
         gap, edge = self._target.min_length, self._target.edge_length
-        kind = at.OF_BOTH if state.shape == at.LINES else at.OF_LEVEL
         kept: list[tuple[int, int]] = []
         wanted = np.column_stack([[*firsts, *state.firsts], [*lasts, *state.lasts]])
         for first, last in wanted.tolist():
@@ -198,26 +186,19 @@ class Starts:
         if all(first == last for first, last in kept):
             return None
         firsts, lasts = np.array(kept).T
-        return self.refitted(
-            State(firsts, lasts, np.full(len(kept), kind), state.parameters)
+        kinds = np.full(
+            len(kept), at.OF_BOTH if state.shape == at.LINES else at.OF_LEVEL
         )
+        return self.refitted(State(firsts, lasts, kinds, state.parameters))
 
 
 @kernel
 def _partition(
-    target: Target,
-    filters: Floats,
-    parameters: Floats,
-    nodes: Ints,
-    price: float,
-    row: Floats,
-    costs: Floats,
-    parents: Ints,
+    target: Target, parameters: Floats, nodes: Ints, price: float, room: _Room
 ) -> None:
     """Find each node's best predecessor: a recent node, or the last node's own."""
-    filters = filters[: rows_in_use(parameters)]
-    set_filters(parameters, filters)
-    costs[0], parents[0] = 0.0, 0
+    table, row, costs, parents = room
+    filters = table[: set_filters(parameters, table)]
     for node in range(1, len(nodes)):
         costs[node], parents[node] = math.inf, 0
         for back in range(min(_LOOK_BACK, node) + 1):

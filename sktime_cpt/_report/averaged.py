@@ -20,17 +20,13 @@ def read_average(
     """Return the findings in the series' own units, with the attributes to store."""
     series, units = treatment.series, treatment.series.units
     fit = fit.matching_totals(series) if series.is_log else fit
-    attributes, *shared = terms.read(
-        fit.model.term_coefficients, fit.term_covariance, units
-    )
+    coefficients = fit.model.term_coefficients
+    attributes, *shared = terms.read(coefficients, fit.term_covariance, units)
     if series.is_log:  # the factors of a season are to average 1
         excess = [_log_mean_exp(part) for part in shared]
         shared = [part - own for part, own in zip(shared, excess, strict=True)]
         fit = fit.raised(sum(excess) / units.difference(1.0))
-        if "seasonal_means_" in attributes:
-            attributes["seasonal_means_"] -= _log_mean_exp(
-                attributes["seasonal_means_"]
-            )
+
     model = fit.model
     parts = Parts(units.level(fit.level), units.difference(fit.trend), *shared)
     is_sloped = model.design.times is not None
@@ -42,15 +38,12 @@ def read_average(
     if series.is_log:
         parts = parts.exponentiated()
         variance *= _rescale(attributes, parts.level + parts.trend) ** 2
-    by_row = np.zeros(len(series.raw))
-    by_row[series.positions(np.arange(len(series.values)))] = fit.draws.by_position(
-        len(series.values)
-    )
+    by_row = np.bincount(series.positions(fit.draws.positions), None, len(series.raw))
     by_count = pd.Series(fit.draws.by_count(), name="probability")
     attributes.update(
         trend_="changing" if is_changing else is_sloped,
         log_=series.is_log,
-        probability_=by_row,
+        probability_=by_row / fit.draws.n_draws,
         count_probabilities_=by_count.rename_axis("n_changepoints"),
         changepoint_probabilities_=fit.draws.describe(model.changepoints, 0.95)[1],
         _fit=fit,
@@ -58,21 +51,11 @@ def read_average(
     # The checks see plain steps, with the ramps and any curve taken out.
     steps = np.repeat(model.means, np.diff(model.bounds))
     stand_in = model.residuals + steps + (model.terms_mean() if terms.terms else 0.0)
-    return Findings(
-        series,
-        stand_in,
-        treatment.outliers,
-        treatment.scale,
-        model=model,
-        searched=model,
-        parts=parts,
-        noise=model.noise,
-        variance=variance,
-        attributes=attributes,
-        clock=terms.clock,
-        is_adrift=fit.is_adrift,
-        is_curved=fit.is_curved,
-    )
+    checked = treatment._replace(values=stand_in)
+    findings = Findings(*checked, model, model, parts, attributes, terms.clock)
+    findings.is_adrift, findings.is_curved = fit.is_adrift, fit.is_curved
+    findings.noise = model.noise, variance
+    return findings
 
 
 def _log_mean_exp(logs: Floats | float) -> float:
@@ -83,9 +66,8 @@ def _rescale(attributes: dict[str, Any], base: Floats) -> float:
     """Turn attributes of the logarithms into the series' units. Return its level."""
     typical = float(base.mean())
     if "seasonal_means_" in attributes:
-        attributes["seasonal_means_"] = typical * np.expm1(
-            attributes["seasonal_means_"]
-        )
+        logs = attributes["seasonal_means_"]
+        attributes["seasonal_means_"] = typical * np.expm1(logs - _log_mean_exp(logs))
     for name in attributes.keys() & {"coef_", "coef_stderr_"}:
         attributes[name] *= typical
     for name in attributes.keys() & {"slope_", "slope_stderr_"}:
@@ -93,27 +75,24 @@ def _rescale(attributes: dict[str, Any], base: Floats) -> float:
     return typical
 
 
-def tabulate_average(
-    findings: Findings, fit: MeanFit, chances: Floats, confidence: float
-) -> pd.DataFrame:
+def tabulate_average(findings: Findings, confidence: float) -> pd.DataFrame:
     """Return the table of changes, with intervals from the draws."""
+    fit: MeanFit = findings.attributes["_fit"]
     series, changes = findings.series, fit.changes
     intervals, _, between = fit.draws.describe(changes.positions, confidence)
     errors = np.hypot(for_own_spread(findings, fit.shift_errors), np.sqrt(between))
     trend: Floats | float = 0.0
     if np.ndim(fit.trend) and (fit.is_curved or series.is_log):
-        trend = np.asarray(fit.trend)[
-            series.positions(changes.firsts - (changes.firsts < changes.lasts))
-        ]
-    table = tabulate_changes(
-        findings, intervals, errors * (changes.kinds != OF_SLOPE), confidence, trend
-    )
+        rows = series.positions(changes.firsts - (changes.firsts < changes.lasts))
+        trend = np.asarray(fit.trend)[rows]
+    errors *= changes.kinds != OF_SLOPE
+    table = tabulate_changes(findings, intervals, errors, confidence, trend)
     slopes = series.units.difference(fit.slopes)
     if series.is_log:
         slopes = slopes * table[["mean_before", "mean_after"]].to_numpy()
     spans = series.positions(changes.lasts) - series.positions(changes.firsts - 1)
     return table.assign(
-        probability=chances,
+        probability=findings.attributes["changepoint_probabilities_"],
         kind=np.array(KINDS)[changes.kinds],
         slope_before=slopes[:, 0],
         slope_after=slopes[:, 1],

@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, ndtri, stdtr
 
-from sktime_cpt._base.arrays import Floats, Ints, as_bounds, inner
+from sktime_cpt._base.arrays import Floats, Ints, inner
 from sktime_cpt._base.params import MAX_PERIOD, Order
 from sktime_cpt._input.clock import Clock, regular_clock
 from sktime_cpt._input.series import Observations
 from sktime_cpt._likelihood.arma import sample_autocovariances
 from sktime_cpt._likelihood.design import Design
-from sktime_cpt._likelihood.model import Model, fit_model
+from sktime_cpt._likelihood.model import Model, fit_means, fit_model
 from sktime_cpt._report.findings import Findings
+from sktime_cpt._search.objective import PILOT_LENGTH, Problem
 from sktime_cpt._search.penalties import MBIC
-from sktime_cpt._search.problem import PILOT_LENGTH, Problem
 from sktime_cpt._search.search import search
 from sktime_cpt._terms.cycle import Cycle
 from sktime_cpt._terms.periods import USUAL, calendar_cycles
@@ -46,10 +46,8 @@ def _skipped(reason: str) -> _Check:
 
 def diagnose(findings: Findings, *, is_automatic: bool) -> pd.DataFrame:
     """Return the table of checks. They assume a Gaussian, so they read the stand-in."""
-    series, model = (
-        findings.series._replace(values=findings.stand_in),
-        findings.searched,
-    )
+    series = findings.series._replace(values=findings.stand_in)
+    model = findings.searched
     names = ["autocorrelation", "season", "trend", "outliers", "unit_root"]
     if model.is_exact or len(series.values) < 12:
         checks = [_skipped("too little noise to check")] * len(names)
@@ -59,9 +57,7 @@ def diagnose(findings: Findings, *, is_automatic: bool) -> pd.DataFrame:
         checks = [
             _autocorrelation(model, innovations),
             _season(findings, clock, is_automatic),
-            _skipped("already in the model")
-            if findings.is_curved or model.design.times is not None
-            else _trend(series, model, clock.steps, is_automatic),
+            _trend(findings, series, clock.steps, is_automatic),
             _outliers(series, innovations),
             _unit_root(model, is_automatic),
         ]
@@ -122,12 +118,9 @@ def _autocorrelation(model: Model, innovations: Floats) -> _Check:
     statistic = size * (size + 2) * float((correlations**2 / (size - lags)).sum())
     worst = int(np.abs(correlations).argmax())
     p, q = model.noise.order
-    return _tested(
-        statistic,
-        chdtrc(n_lags - fitted, statistic),
-        f"the innovations correlate {correlations[worst]:.2f} at lag {worst + 1}",
-        f"order={p + 2} or order=({max(p, 1)}, {q + 1})",
-    )
+    finding = f"the innovations correlate {correlations[worst]:.2f} at lag {worst + 1}"
+    suggestion = f"order={p + 2} or order=({max(p, 1)}, {q + 1})"
+    return _tested(statistic, chdtrc(n_lags - fitted, statistic), finding, suggestion)
 
 
 def _season(findings: Findings, clock: Clock, is_automatic: bool) -> _Check:
@@ -141,13 +134,10 @@ def _season(findings: Findings, clock: Clock, is_automatic: bool) -> _Check:
     cycles = [(cycle, 2.0 * len(USUAL)) for cycle in expected]
     if peak := _peak_period(series.observed(clock.steps), model.residuals, longest):
         for period in (peak, 2 * peak):  # the peak may be a harmonic
-            is_new = all(
-                abs(period / one.length - 1) > period / size / 2 for one in expected
-            )
-            if is_new and period <= longest:  # it was picked from many
-                cycles.append(
-                    (Cycle(period, period, clock.steps, series.rows), 4.0 * longest)
-                )
+            apart = (abs(period / one.length - 1) for one in expected)
+            if min(apart, default=1.0) > period / size / 2 and period <= longest:
+                cycle = Cycle(period, period, clock.steps, series.rows)
+                cycles.append((cycle, 4.0 * longest))  # it was picked from many
     best, named = (1.0, 0.0, 0.0), "..."
     for cycle, n_tries in cycles:
         is_free = cycle.is_whole and cycle.length <= longest
@@ -161,12 +151,9 @@ def _season(findings: Findings, clock: Clock, is_automatic: bool) -> _Check:
             best, length, named = rank, cycle.length, _written(cycle.period)
     if fitted and named != "...":
         named = "[" + ", ".join([*map(_written, fitted), named]) + "]"
-    return _tested(
-        best[2],
-        best[0],
-        f"the residuals repeat every {length:g} steps" if best[0] < 1.0 else "",
-        f"period={named}" if is_automatic else f"PenalizedGA(period={named})",
-    )
+    finding = f"the residuals repeat every {length:g} steps" if best[0] < 1.0 else ""
+    suggestion = f"period={named}" if is_automatic else f"PenalizedGA(period={named})"
+    return _tested(best[2], best[0], finding, suggestion)
 
 
 def _written(period: float | pd.Timedelta) -> str:
@@ -182,33 +169,27 @@ def _peak_period(steps: Ints, residuals: Floats, longest: int) -> int:
     on_grid = np.bincount(steps, residuals)
     length = 4 * len(on_grid)
     power, first = np.abs(np.fft.rfft(on_grid, length)), length // longest + 1
-    return (
-        round(length / (first + int(power[first:].argmax())))
-        if power[first:].size
-        else 0
-    )
+    peaks = power[first:]
+    return round(length / (first + int(peaks.argmax()))) if len(peaks) else 0
 
 
 def _seasonal_gain(model: Model, design: Design) -> tuple[float, int]:
     """Return the fall in -2 log L from seasonal means, and its degrees of freedom."""
-    size, order = (
-        len(model.residuals),
-        Order(len(model.noise.pacf) + len(model.noise.ma)),
-    )
-    whole = as_bounds(model.changepoints[:0], size)
-    without = fit_model(model.residuals, Design(), whole, order)
-    gain = without.cost - fit_model(model.residuals, design, whole, order).cost
+    size, order = len(model.residuals), Order(sum(model.noise.order))
+    without = fit_means(model.residuals, order)
+    gain = without.cost - fit_model(model.residuals, design, without.bounds, order).cost
     # Bartlett's correction: many means in a short series gain too easily.
-    return max(gain, 0.0) * (
-        1 - (design.n_free / 2 + order.ar + 2) / size
-    ), design.n_free
+    correction = 1 - (design.n_free / 2 + order.ar + 2) / size
+    return max(gain, 0.0) * correction, design.n_free
 
 
 def _trend(
-    series: Observations, model: Model, steps: Ints, is_automatic: bool
+    findings: Findings, series: Observations, steps: Ints, is_automatic: bool
 ) -> _Check:
     """Compare the fit with the best that has a trend, which may need fewer changes."""
-    values = series.values
+    values, model = series.values, findings.searched
+    if findings.is_curved or model.design.times is not None:
+        return _skipped("already in the model")
     if model.design.terms:
         values = values - model.terms_mean()
     half = max(steps[-1] / 2, 1.0)
@@ -225,14 +206,10 @@ def _trend(
         gain -= 1.25 * math.log(len(values))
     statistic = max(gain, 0.0)
     slope = series.units.difference(sloped.model.slope / half)
-    return _tested(
-        statistic,
-        chdtrc(1, statistic),
-        f"a slope of {slope:.3g} a step fits better than shifts alone",
-        "trend=True"
-        if is_automatic
-        else "PenalizedGA(trend=True), or for a bend AutoDetector(trend='changing')",
-    )
+    finding = f"a slope of {slope:.3g} a step fits better than shifts alone"
+    advice = "PenalizedGA(trend=True), or for a bend AutoDetector(trend='changing')"
+    suggestion = "trend=True" if is_automatic else advice
+    return _tested(statistic, chdtrc(1, statistic), finding, suggestion)
 
 
 def _outliers(series: Observations, innovations: Floats) -> _Check:
@@ -245,21 +222,15 @@ def _outliers(series: Observations, innovations: Floats) -> _Check:
     # That scale is about as precise as a variance from 0.6 N values.
     pvalues = 2 * size * stdtr(0.6 * size, -scores[scores >= min(scores.max(), 3.0)])
     row = series.positions(np.array([scores.argmax()]))[0]
-    return _tested(
-        float(scores.max()),
-        float(pvalues.min()),
-        f"{np.sum(pvalues < _LEVEL)} found, the largest at {series.labels[row]}",
-        "distribution='auto', or set them to NaN with nan_policy='omit'",
-    )
+    finding = f"{np.sum(pvalues < _LEVEL)} found, the largest at {series.labels[row]}"
+    suggestion = "distribution='auto', or set them to NaN with nan_policy='omit'"
+    return _tested(float(scores.max()), float(pvalues.min()), finding, suggestion)
 
 
 def _unit_root(model: Model, is_automatic: bool) -> _Check:
     """Flag noise so persistent that its swings and real shifts look alike."""
     flagged, total = model.noise.is_persistent, 1.0 - model.noise.level_gain
     finding = f"the AR coefficients sum to {total:.3f}" if flagged else "none found"
-    suggestion = (
-        "min_shift, to leave its swings out, or X.diff()"
-        if is_automatic
-        else "AutoDetector(), a stricter penalty=MBIC(weight=2), or X.diff()"
-    )
-    return _Check(flagged, total, math.nan, finding, suggestion)
+    advice = "AutoDetector(), a stricter penalty=MBIC(weight=2)"
+    advice = "min_shift, to leave its swings out" if is_automatic else advice
+    return _Check(flagged, total, math.nan, finding, f"{advice}, or X.diff()")

@@ -1,5 +1,6 @@
 """Draws results on matplotlib axes. matplotlib is imported only when it is needed."""
 
+import functools
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 
 from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._input.series import Observations
+from sktime_cpt._input.times import counts_rows
 from sktime_cpt._report.findings import Findings, Parts
 
 if TYPE_CHECKING:
@@ -18,7 +20,7 @@ _REACH = 1.5  # ranges of the other values, beyond which an outlier is off the s
 _LEVEL = "#00304d"
 _STRIP = 0.12  # of the height, for probabilities from 0 to 1
 _CHANCE, _RAMP = "#117733", "#f0c000"
-_SMALL: dict[str, Any] = {"color": _CHANCE, "fontsize": "x-small"}
+_FEW = 30  # changes: more get thin lines, and no probabilities
 _DATA, _MEAN, _CHANGE, _OUTLIER = "0.6", "#0072b2", "#d55e00", "#882255"
 
 
@@ -54,14 +56,12 @@ def _time_axis(ax: "Axes", series: Observations) -> np.ndarray:
             ax.xaxis.axis_date(times.tz)
             locator = dates.AutoDateLocator(tz=times.tz)
             ax.xaxis.set_major_locator(locator)
-            ax.xaxis.set_major_formatter(
-                dates.ConciseDateFormatter(locator, tz=times.tz)
-            )
+            ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, times.tz))
         if times.tz is not None:
             name = f"{default if name is None else name} ({times.tz})"
     elif isinstance(times, pd.TimedeltaIndex):
         places, name, default = times.total_seconds().to_numpy(), None, "seconds"
-    elif times is None or labels.equals(pd.RangeIndex(len(labels))):
+    elif times is None or counts_rows(labels):
         places, default = np.arange(len(labels)), "position"
         name = None if times is None else name
     else:
@@ -108,16 +108,6 @@ def _draw_line(ax: "Axes", places: np.ndarray, values: Floats, **style: Any) -> 
     ax.plot(places, values, **style)
 
 
-def _legend(ax: "Axes") -> None:
-    ax.legend(
-        loc="upper center",
-        bbox_to_anchor=(0.5, -0.17),
-        ncols=4,
-        frameon=False,
-        fontsize="small",
-    )
-
-
 def _within_reach(values: Floats, outliers: Ints) -> Floats:
     """Bring in outliers so far out that they would flatten everything else."""
     if not len(outliers):
@@ -148,8 +138,8 @@ def _mark_outliers(
 
 def draw_series(
     ax: "Axes | None", findings: Findings, table: pd.DataFrame, confidence: float
-) -> tuple["Axes", np.ndarray]:
-    """Draw a series, its mean and its changes. Return each row's place too."""
+) -> "Axes":
+    """Draw a series, its mean and its changes, with any probabilities."""
     ax, series = new_axes(ax), findings.series
     places = _time_axis(ax, series)
     outliers = series.positions(findings.outliers)
@@ -159,41 +149,39 @@ def draw_series(
     if len(table):
         _draw_changes(ax, places, table, confidence)
     _mark_outliers(ax, places[outliers], series.given[outliers], shown[outliers])
-    ax.set_ylabel(
-        "value" if series.name is None else str(series.name), parse_math=False
-    )
-    _set_margins(ax, places)
-    _legend(ax)
-    return ax, places
+    name = "value" if series.name is None else str(series.name)
+    ax.set_ylabel(name, parse_math=False)
+    if "probability_" in findings.attributes:
+        _draw_probability(ax, places, findings.attributes["probability_"], table)
+    return _finished(ax, places)
 
 
-def _set_margins(ax: "Axes", places: np.ndarray) -> None:
-    """Leave a little room on each side, but not before the first year of all."""
+def _finished(ax: "Axes", places: np.ndarray) -> "Axes":
+    """Add the legend, and a little room on each side but not before the year 1."""
     ax.margins(x=0.01)
     if places.dtype.kind == "M":
         ends = np.array(["0001-01-02", "9999-12-30"], dtype="datetime64[s]")
         inside = tuple(np.clip(ax.get_xlim(), *ax.convert_xunits(ends)))
         if inside != ax.get_xlim():
             ax.set_xlim(*inside)
+    below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.17)}
+    ax.legend(ncols=4, frameon=False, fontsize="small", **below)
+    return ax
 
 
 def _draw_mean(ax: "Axes", places: np.ndarray, parts: Parts, changes: Ints) -> None:
     mean = parts.mean
     if np.isin(np.flatnonzero(np.diff(mean)) + 1, changes).all():
         corners = np.concatenate([[0], changes, [len(mean) - 1]])
-        style: dict[str, Any] = {"drawstyle": "steps-post", "linewidth": 1.8}
-        ax.plot(
-            places[corners], mean[corners], color=_MEAN, label="fitted mean", **style
-        )
+        at = places[corners], mean[corners]
+        ax.plot(*at, color=_MEAN, label="fitted mean", drawstyle="steps-post", lw=1.8)
         return
     _draw_line(ax, places, mean, color=_MEAN, linewidth=1.4, label="fitted mean")
     names = [name for name in ("season", "regressors") if np.ndim(getattr(parts, name))]
     if names:  # among their ups and downs a shift is hard to see
         ax.lines[-1].set(linewidth=0.7, alpha=0.7)
-        label = "without the " + " and ".join(names)
-        _draw_line(
-            ax, places, parts.level + parts.trend, color=_LEVEL, lw=1.6, label=label
-        )
+        label, plain = "without the " + " and ".join(names), parts.level + parts.trend
+        _draw_line(ax, places, plain, color=_LEVEL, lw=1.6, label=label)
 
 
 def _draw_changes(
@@ -211,7 +199,7 @@ def _draw_changes(
         ax.add_collection(PolyCollection(spans, lw=0, **style, **behind), autolim=False)
 
     behind: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "zorder": 1}
-    width, rows = 1.0 if len(table) <= 30 else 0.4, table["position"]
+    width, rows = 1.0 if len(table) <= _FEW else 0.4, table["position"]
     ax.vlines(at(rows), 0, 1, color=_CHANGE, linewidth=width, label="change", **behind)
     interval = table["position_lower"], table["position_upper"]
     shade(*interval, color=_CHANGE, alpha=0.18, label=f"{100 * confidence:g}% interval")
@@ -220,40 +208,29 @@ def _draw_changes(
         shade(lasts - spans, lasts, color=_RAMP, alpha=0.25, label="gradual change")
 
 
-def draw_probability(
+def _draw_probability(
     ax: "Axes", places: np.ndarray, by_row: Floats, table: pd.DataFrame
-) -> "Axes":
+) -> None:
     """Add each row's probability along the bottom, and each change's along the top."""
     places = np.asarray(ax.convert_xunits(places), dtype=np.float64)
-    changes, chances = table["position"].to_numpy(), table["probability"]
     low, high = ax.get_ylim()
     ax.set_ylim(low - 1.3 * _STRIP * (high - low), high + 0.04 * (high - low))
     style: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "color": _CHANCE}
-    rows = _visible_rows(by_row)
+    rows, label = _visible_rows(by_row), "probability by row"
     rows = rows[by_row[rows] >= 0.005]
-    label = "probability by row"
     ax.vlines(places[rows], 0, _STRIP * by_row[rows], lw=1.5, label=label, **style)
-    ax.plot(
-        [0, 1], [_STRIP] * 2, color="0.85", lw=0.6, transform=ax.transAxes, zorder=0
-    )
-    ax.text(1.004, _STRIP, "1", transform=ax.transAxes, **_SMALL, va="center")
-    ax.text(1.004, 0.0, "0", transform=ax.transAxes, **_SMALL, va="center")
-    written = -np.inf
-    for place, chance in zip(places[changes], chances, strict=True):
-        if len(changes) <= 30 and place - written > 0.04 * (places[-1] - places[0]):
-            side = "right" if place > 0.05 * places[0] + 0.95 * places[-1] else "left"
-            written, transform = place, style["transform"]
-            ax.text(
-                place,
-                0.985,
-                f" {chance:.0%} ",
-                transform=transform,
-                **_SMALL,
-                va="top",
-                ha=side,
-            )
-    _legend(ax)
-    return ax
+    ax.plot([0, 1], [_STRIP] * 2, c="0.85", lw=0.6, transform=ax.transAxes, zorder=0)
+    write: Any = functools.partial(ax.text, fontsize="x-small", **style)
+    for height, text in ((_STRIP, "1"), (0.0, "0")):
+        write(1.004, height, text, transform=ax.transAxes, va="center")
+    written, span = -np.inf, places[-1] - places[0]
+    for place, chance in zip(
+        places[table["position"]], table["probability"], strict=True
+    ):
+        if len(table) <= _FEW and place - written > 0.04 * span:
+            side = "right" if place > places[0] + 0.95 * span else "left"
+            write(place, 0.985, f" {chance:.0%} ", va="top", ha=side)
+            written = place
 
 
 def draw_statistic(
@@ -269,13 +246,9 @@ def draw_statistic(
     _draw_line(ax, places, curve, color=_MEAN, linewidth=1.2)
     ax.axvline(places[location], color=_CHANGE, linewidth=1.0, label="best position")
     if threshold is not None:
-        ax.axhline(
-            threshold, color="0.3", linestyle="--", lw=1.0, label="critical value"
-        )
+        ax.axhline(threshold, color="0.3", ls="--", lw=1.0, label="critical value")
     ax.set_ylim(bottom=min(float(np.nanmin(curve)), 0.0))
-    _set_margins(ax, places)
-    _legend(ax)
-    return ax
+    return _finished(ax, places)
 
 
 def draw_path(ax: "Axes | None", lows: Floats, highs: Floats, counts: Ints) -> "Axes":

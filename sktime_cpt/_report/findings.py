@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, Ints
+from sktime_cpt._base.arrays import Floats, Ints, segment_lengths
 from sktime_cpt._input.clock import Clock
 from sktime_cpt._input.series import Observations
 from sktime_cpt._likelihood.arma import Noise
@@ -49,19 +49,19 @@ class Findings:
     model: Model  # of the series: the means and the shifts
     searched: Model  # of the stand-in: the positions and the checks
     parts: Parts  # in the units of X
-    noise: Noise  # the estimate that the detector worked with
-    variance: float
     attributes: dict[str, Any]  # the detector's own, ready to store
     clock: Clock | None = None  # if the fit needed one
     is_adrift: bool = False  # whether the series wanders, and the mean does not follow
     is_curved: bool = False  # whether `stand_in` is net of a changing trend
+    # The noise and the variance to report, if they are not those of `searched`.
+    noise: tuple[Noise, float] | None = None
 
 
 def fit_levels(
     treatment: Treatment, searched: Model, terms: Terms | None, *, is_gaussian: bool
 ) -> Findings:
     """Fit the series itself at the steps that were found in its stand-in."""
-    series, model = treatment.series, searched
+    series, units, model = treatment.series, treatment.series.units, searched
     if treatment.scale is not None:
         model = fit_model(series.values, model.design, model.bounds, model.noise.order)
     possible = _possible_levels(model)
@@ -69,38 +69,21 @@ def fit_levels(
     if not is_gaussian:
         model = possible
         is_adrift |= searched.noise.wanders(len(series.values), len(model.changepoints))
-    bounds = np.append(series.positions(model.changepoints), len(series.raw))
-    level = np.repeat(series.units.level(model.means), np.diff(bounds, prepend=0))
-    parts = Parts(level)
+    lengths = segment_lengths(series.positions(model.changepoints), len(series.raw))
+    parts = Parts(np.repeat(units.level(model.means), lengths))
     attributes: dict[str, Any] = {}
     if terms is not None:
         covariance = term_covariance(model) if terms.regressors else None
-        attributes, *shared = terms.read(
-            model.term_coefficients, covariance, series.units
-        )
+        attributes, *shared = terms.read(model.term_coefficients, covariance, units)
         trend: Floats | float = 0.0
         if model.design.times is not None:
             per_step = np.array([model.slope, slope_error(model)]) / terms.span
-            slope, error = series.units.difference(per_step).tolist()
+            slope, error = units.difference(per_step).tolist()
             attributes.update(slope_=slope, slope_stderr_=error)
             trend = slope * terms.steps
-        parts = Parts(level, trend, *shared)
-    noise, variance, clock = (
-        searched.noise,
-        searched.variance,
-        terms.clock if terms else None,
-    )
-    return Findings(
-        *treatment,
-        model,
-        searched,
-        parts,
-        noise,
-        variance,
-        attributes,
-        clock,
-        is_adrift,
-    )
+        parts = Parts(parts.level, trend, *shared)
+    clock = terms.clock if terms else None
+    return Findings(*treatment, model, searched, parts, attributes, clock, is_adrift)
 
 
 def _possible_levels(model: Model) -> Model:

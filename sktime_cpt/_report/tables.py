@@ -5,20 +5,11 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from sktime_cpt._base.arrays import Floats, Ints
-from sktime_cpt._likelihood.intervals import residual_freedom
+from sktime_cpt._likelihood.intervals import position_intervals, shift_errors
 from sktime_cpt._report.findings import Findings
 
-COLUMNS = (
-    "position",
-    "time",
-    "position_lower",
-    "position_upper",
-    "mean_before",
-    "mean_after",
-    "shift",
-    "shift_lower",
-    "shift_upper",
-)
+COLUMNS: tuple[str, ...] = ("position", "time", "position_lower", "position_upper")
+COLUMNS += ("mean_before", "mean_after", "shift", "shift_lower", "shift_upper")
 _ROUNDING = 1e-9  # of a shift: a smaller level before it is zero
 
 
@@ -37,7 +28,7 @@ def tabulate_changes(
     positions = series.positions(model.changepoints)
     before = series.in_own_units(model.means[:-1] + trend)
     after = series.in_own_units(model.means[1:] + trend)
-    margins = stdtrit(residual_freedom(model), (1 + confidence) / 2) * errors
+    margins = stdtrit(model.freedom, (1 + confidence) / 2) * errors
     shifts = np.diff(model.means) + np.outer([0, -1, 1], margins)
     shifts = series.units.difference(shifts)
     if series.is_log:
@@ -54,9 +45,15 @@ def tabulate_changes(
     ]
     is_zero = np.abs(before) <= _ROUNDING * np.abs(shifts[0])
     relative = shifts[0] / np.where(is_zero, np.nan, np.abs(before))
-    return pd.DataFrame(
-        dict(zip(COLUMNS, columns, strict=True), relative_shift=relative)
-    )
+    table = dict(zip(COLUMNS, columns, strict=True), relative_shift=relative)
+    return pd.DataFrame(table)
+
+
+def tabulate_levels(findings: Findings, confidence: float) -> pd.DataFrame:
+    """Return the table of changes, with intervals that take their number as given."""
+    intervals = position_intervals(findings.searched, confidence)
+    errors = for_own_spread(findings, shift_errors(findings.model))
+    return tabulate_changes(findings, intervals, errors, confidence)
 
 
 def for_own_spread(findings: Findings, errors: Floats) -> Floats:
@@ -72,10 +69,11 @@ def for_own_spread(findings: Findings, errors: Floats) -> Floats:
     return np.asarray(errors * np.sqrt((own[1:] + own[:-1]) / (even[1:] + even[:-1])))
 
 
-def tabulate_rows(findings: Findings, **extra: Floats) -> pd.DataFrame:
+def tabulate_rows(findings: Findings) -> pd.DataFrame:
     """Return the parts of every row, in the units of X."""
     series, parts = findings.series, findings.parts
-    values, level = series.given, parts.level
+    values, level, last = series.given, parts.level, parts.level[-1]
+    adjusted = values * (last / level) if series.is_log else values + (last - level)
     outlier = np.zeros(len(level), dtype=np.bool_)
     outlier[series.positions(findings.outliers)] = True
     columns = {
@@ -84,12 +82,11 @@ def tabulate_rows(findings: Findings, **extra: Floats) -> pd.DataFrame:
         "trend": parts.trend,
         "season": parts.season,
         "residual": values - parts.mean,
-        "adjusted": values * (level[-1] / level)
-        if series.is_log
-        else values + (level[-1] - level),
+        "adjusted": adjusted,
         "outlier": outlier,
-        **extra,
     }
+    if "probability_" in findings.attributes:
+        columns["probability"] = findings.attributes["probability_"]
     if series.regressors is not None:
         columns["regressors"] = parts.regressors
     return pd.DataFrame(columns, index=series.index, copy=True)

@@ -1,5 +1,8 @@
 """Selection, crossover and mutation, on segmentations stored as their bounds."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from sktime_cpt._base.arrays import Floats, Ints
@@ -11,22 +14,28 @@ from sktime_cpt._likelihood.moves import Batch, empty_batch
 (_CROSS, _CUT, _OTHER_CUT, _MUTATE, _KIND, _VICTIM, _PLACE, _REACH) = range(4, 12)
 
 
-def breed(
-    parents: Batch,
-    pool: Ints,
-    size: int,
-    min_length: int,
-    rates: tuple[float, float],
-    rng: np.random.Generator,
-) -> Batch:
-    """Return `size` children of `parents`, who are sorted from best to worst.
+class Settings(NamedTuple):
+    """The sizes and rates of the genetic algorithm."""
 
-    `rates` are the chances of crossover and of mutation.
-    """
-    longest = int(parents.n_segments.max())
+    population_size: int
+    max_generations: int
+    patience: int
+    crossover_rate: float
+    mutation_rate: float
+    rng: np.random.Generator
+    report: Callable[[int, float, int], None] | None = None  # generation, gain, count
+
+
+def breed(parents: Batch, pool: Ints, min_length: int, settings: Settings) -> Batch:
+    """Return the children of `parents`, who are sorted from best to worst."""
+    longest, size = int(parents.n_segments.max()), settings.population_size
     children = empty_batch(size, longest + min(longest, 32) + 4)
-    spliced = np.empty(2 * longest + 4, dtype=np.int64)
-    _breed(parents, pool, min_length, rates, rng.random((size, 12)), spliced, children)
+    rates = settings.crossover_rate, settings.mutation_rate
+    draws, spliced = (
+        settings.rng.random((size, 12)),
+        np.empty(2 * longest + 4, np.int64),
+    )
+    _breed(parents, pool, min_length, rates, draws, spliced, children)
     return children
 
 
@@ -38,12 +47,10 @@ def _cross(parents: Batch, draws: Floats, rate: float, out: Ints) -> int:
     father = int(min(draws[_FATHER], draws[_FATHER + 1]) * size)
     low = high = 0
     if draws[_CROSS] < rate:
-        low = int(
-            min(draws[_CUT], draws[_OTHER_CUT]) * n_samples * 1.2 - 0.1 * n_samples
-        )
-        high = int(
-            max(draws[_CUT], draws[_OTHER_CUT]) * n_samples * 1.2 - 0.1 * n_samples
-        )
+        # A cut may fall beyond an end, so that whole heads and tails are swapped too.
+        one = int(draws[_CUT] * n_samples * 1.2 - 0.1 * n_samples)
+        other = int(draws[_OTHER_CUT] * n_samples * 1.2 - 0.1 * n_samples)
+        low, high = min(one, other), max(one, other)
     count = 0
     for part in range(3):
         parent = father if part == 1 else mother
@@ -107,10 +114,8 @@ def _breed(
                 index -= 1
         row, size = children.rows[child], 1
         for index in range(count):
-            fits = (
-                row[size - 1] + min_length <= changes[index] <= n_samples - min_length
-            )
-            if fits and size + 1 < len(row):
+            low, high = row[size - 1] + min_length, n_samples - min_length
+            if low <= changes[index] <= high and size + 1 < len(row):
                 row[size] = changes[index]
                 size += 1
         row[size], children.n_segments[child] = n_samples, size

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, Ints, inner
+from sktime_cpt._base.arrays import Floats, Ints, inner, segment_lengths
 
 _HARMLESS = 300.0  # the series' spread, in typical differences
 _HUGE = 80.0  # a jump, likewise
@@ -25,11 +25,10 @@ class Jumps(NamedTuple):
 
     def isolated(self, gap: int, most: int | None) -> "Jumps":
         """Keep the jumps that can be changes: `gap` apart, and no more than `most`."""
-        is_apart = np.diff(self.positions, prepend=0, append=len(self.values)) >= gap
+        is_apart = segment_lengths(self.positions, len(self.values)) >= gap
         rows = self.positions[is_apart[1:] & is_apart[:-1]]
-        return self._replace(
-            positions=rows if most is None or len(rows) <= most else rows[:0]
-        )
+        is_allowed = most is None or len(rows) <= most
+        return self._replace(positions=rows if is_allowed else rows[:0])
 
     def shrunk(self) -> Floats:
         """Return the centred series with its jumps cut to `size`, up and down."""
@@ -37,7 +36,7 @@ class Jumps(NamedTuple):
         if len(positions):
             wanted = self.size * (-1.0) ** np.arange(len(positions))
             excess = np.cumsum(values[positions] - values[positions - 1] - wanted)
-            lengths = np.diff(positions, prepend=0, append=len(values))
+            lengths = segment_lengths(positions, len(values))
             values = values - np.repeat(np.append(0.0, excess), lengths)
         return values - values.mean()
 
@@ -49,9 +48,7 @@ def find_jumps(values: Floats, times: Floats | None) -> Jumps:
     rises, slope = values[sample + 1] - values[sample], 0.0
     if times is not None:
         runs = times[sample + 1] - times[sample]
-        slope = (
-            float(np.median(rises[runs > 0] / runs[runs > 0])) if runs.any() else 0.0
-        )
+        slope = np.median(rises[runs > 0] / runs[runs > 0]) if runs.any() else 0.0
         rises -= slope * runs
     moving = np.abs(rises[np.abs(rises) > 1e-14])
     typical = float(np.median(moving)) if len(moving) else spread

@@ -4,13 +4,15 @@ The search takes ARMA noise for a long AR, and holds the season fixed. Its best
 individuals are refitted in full here, and the winner descends once more.
 """
 
+import functools
+import math
+
 import numpy as np
 
 from sktime_cpt._base.arrays import Floats, Ints, even_bounds
 from sktime_cpt._base.params import Order
 from sktime_cpt._likelihood.arma import Noise
 from sktime_cpt._likelihood.design import Design
-from sktime_cpt._likelihood.gains import move_gains
 from sktime_cpt._likelihood.model import Model, fit_model
 from sktime_cpt._likelihood.moves import apply_each, apply_together, list_moves
 from sktime_cpt._search.genetic import Outcome
@@ -27,21 +29,19 @@ _NEAR_MISS = 4.0  # refitting the noise and the season can make up about this mu
 class Finisher:
     """Keeps the best of the segmentations that it has fitted exactly."""
 
+    _best: Model
+
     def __init__(
         self, values: Floats, design: Design, order: Order, pricing: Pricing
     ) -> None:
-        self._values, self._design, self._order = values, design, order
-        self._pricing = pricing
+        self._fit = functools.partial(fit_model, values, design, order=order)
+        self._pricing, self._size, self._value = pricing, len(values), math.inf
         self._width = 5 if len(values) < _LONG else 1
         self._seen: dict[bytes, float] = {}
 
     def finish(self, outcome: Outcome) -> tuple[Model, Floats]:
         """Return the best model, and the exact history that leads to it."""
-        self._best = fit_model(
-            self._values, self._design, outcome.ranking[0], self._order
-        )
-        self._value = self._best.cost + self._pricing.of(self._best.bounds)
-        self._seen[self._best.bounds.tobytes()] = self._value
+        self._try(outcome.ranking[0])
         history = np.minimum.accumulate([self._try(b) for b in outcome.leaders])
         by_count = {len(bounds): bounds for bounds in reversed(outcome.ranking)}
         nearest = sorted(by_count, key=lambda size: abs(size - len(self._best.bounds)))
@@ -49,7 +49,7 @@ class Finisher:
             self._try(bounds, self._best.noise)
         for size in nearest[: self._width]:
             self._try(by_count[size])
-        self._try(even_bounds(0, len(self._values)))
+        self._try(even_bounds(0, self._size))
         for _ in range(_MAX_STEPS):
             before = self._value
             for bounds in self._neighbours():
@@ -69,9 +69,7 @@ class Finisher:
         if key not in self._seen:
             value = self._pricing.of(bounds)
             if np.isfinite(value):
-                model = fit_model(
-                    self._values, self._design, bounds, self._order, start
-                )
+                model = self._fit(bounds, start=start)
                 value += model.cost
                 if value < self._value:
                     self._best, self._value = model, value
@@ -85,20 +83,17 @@ class Finisher:
             return [np.delete(self._best.bounds, np.flatnonzero(idle) + 1)]
         likelihood, fit = self._best.local_view()
         objective, pricing = Objective(likelihood, self._pricing), self._pricing
-        pool = np.arange(1, len(self._values), dtype=np.int64)
+        pool = np.arange(1, self._size, dtype=np.int64)
         if len(pool) > 1_000:
             series, price = objective.filtered(fit), pricing.price(len(fit.bounds))
             pool = screen(series, pricing.min_length, self._best.variance, price)
         moves = list_moves(fit.bounds, pool, pricing.min_length)
-        costs = objective.costs_after(fit, move_gains(likelihood.moments, fit, moves))
-        values = costs + pricing.after_moves(fit.bounds, moves, costs)
+        values = objective.after_moves(fit, moves)[0]
         ranks = np.argsort(values)
         moves, values = moves[ranks], values[ranks]
         batch = apply_each(fit.bounds, moves[values < self._value + _NEAR_MISS][:60])
-        edits = {batch.bounds(row).tobytes(): row for row in range(len(batch.rows))}
-        fresh = [
-            batch.bounds(row) for key, row in edits.items() if key not in self._seen
-        ]
+        edits = {one.tobytes(): one for one in batch.members()}
+        fresh = [one for key, one in edits.items() if key not in self._seen]
         room = pricing.max_count - len(self._best.changepoints)
         together = apply_together(fit.bounds, moves[values < self._value], room)
         return [together, *fresh[: self._width]]

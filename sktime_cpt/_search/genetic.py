@@ -1,14 +1,13 @@
 """The genetic algorithm: seeded by dynamic programming, sharpened by local search."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._likelihood.moves import Batch, empty_batch, make_batch
-from sktime_cpt._search.breeding import breed
+from sktime_cpt._search.breeding import Settings, breed
 from sktime_cpt._search.local_search import LocalSearch
 from sktime_cpt._search.objective import IMPROVEMENT, Objective, Solution
 from sktime_cpt._search.seeding import Seeder
@@ -19,18 +18,6 @@ _DESCENT_BUDGET = 120  # changepoints, over all descents from seeds but the firs
 _SHORT = 200
 _NUDGE = 4  # rows: the farthest that local search shifts a change in one step
 _PROGRESS = 1e-2  # per changepoint: a smaller gain does not renew the patience
-
-
-class Settings(NamedTuple):
-    """The sizes and rates of the genetic algorithm."""
-
-    population_size: int
-    max_generations: int
-    patience: int
-    crossover_rate: float
-    mutation_rate: float
-    rng: np.random.Generator
-    report: Callable[[int, float, int], None] | None = None  # generation, gain, count
 
 
 class Outcome(NamedTuple):
@@ -74,9 +61,7 @@ class _Population:
         keys = rows.view(f"V{rows.itemsize * width}").ravel().tolist()
         ranks = values.argsort(kind="stable").tolist()
         firsts = {keys[row]: row for row in reversed(ranks)}
-        kept = np.array(
-            [row for row in ranks if firsts[keys[row]] == row][: self._size]
-        )
+        kept = [row for row in ranks if firsts[keys[row]] == row][: self._size]
         self.batch, self.values = Batch(rows[kept], n_segments[kept]), values[kept]
 
 
@@ -124,24 +109,16 @@ def evolve(start: Founders, settings: Settings) -> Outcome:
     objective, local, founders = start.objective, start.local, start.solutions()
     best = founders[0]
     population = _Population(founders, settings.population_size)
-    rates = (settings.crossover_rate, settings.mutation_rate)
     anywhere = settings.rng.integers(1, objective.n_samples, 16 + len(best.pool) // 4)
     pool = np.union1d(best.pool, anywhere)
     history: list[float] = []
     leaders: list[Ints] = []
     stalled = 0
     while stalled < settings.patience and len(history) < settings.max_generations:
-        children = breed(
-            population.batch,
-            pool,
-            settings.population_size,
-            objective.min_length,
-            rates,
-            settings.rng,
-        )
+        children = breed(population.batch, pool, objective.min_length, settings)
         values = objective.of_batch(children, best.fit.pacf, population.cutoff)
         population.admit(children, values)
-        challenger = _challenger(objective, local, population, best, len(history))
+        challenger = _challenger(local, population, best, len(history))
         stalled += 1
         if challenger.value < best.value - IMPROVEMENT:
             challenger = local.descend(challenger, thorough=True)
@@ -155,18 +132,14 @@ def evolve(start: Founders, settings: Settings) -> Outcome:
         leaders.append(best.fit.bounds)
         if settings.report:
             settings.report(len(history), history[0] - best.value, best.n_changes)
-    others = [population.batch.bounds(row) for row in range(len(population.values))]
-    return Outcome([best.fit.bounds, *others], history, leaders)
+    return Outcome([best.fit.bounds, *population.batch.members()], history, leaders)
 
 
 def _challenger(
-    objective: Objective,
-    local: LocalSearch,
-    population: _Population,
-    best: Solution,
-    generation: int,
+    local: LocalSearch, population: _Population, best: Solution, generation: int
 ) -> Solution:
     """Descend from a new leader or, now and then, from an individual unlike `best`."""
+    objective = local.objective
     if population.values[0] < best.value - 1e-9:
         leader = objective.solve(population.batch.bounds(0), best.pool, best.fit.pacf)
         return local.descend(leader)

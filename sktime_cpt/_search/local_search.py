@@ -3,7 +3,6 @@
 import numpy as np
 
 from sktime_cpt._base.arrays import Floats, Ints
-from sktime_cpt._likelihood.gains import move_gains
 from sktime_cpt._likelihood.moves import (
     apply_each,
     apply_together,
@@ -26,7 +25,7 @@ class LocalSearch:
     """Descends from segmentations, and remembers where it has been."""
 
     def __init__(self, objective: Objective) -> None:
-        self._objective = objective
+        self.objective = objective
         self._visited: set[tuple[int, bool]] = set()
 
     def has_visited(self, bounds: Ints) -> bool:
@@ -55,7 +54,7 @@ class LocalSearch:
         return current
 
     def _widen(self, current: Solution) -> Ints:
-        objective, bounds = self._objective, current.fit.bounds
+        objective, bounds = self.objective, current.fit.bounds
         if objective.n_samples <= _ALL_POSITIONS:
             return np.arange(1, objective.n_samples, dtype=np.int64)
         starts = np.concatenate([bounds[:-1], bounds[:-2]])
@@ -66,14 +65,12 @@ class LocalSearch:
 
     def _step(self, current: Solution, pool: Ints, thorough: bool) -> Solution:
         """Rank all moves with the noise held, then judge the best of them exactly."""
-        objective, fit = self._objective, current.fit
+        objective, fit = self.objective, current.fit
         pairs = not thorough or objective.n_samples <= 200
         moves = list_moves(fit.bounds, pool, objective.min_length, pairs=pairs)
         if not len(moves):
             return current
-        gains = move_gains(objective.likelihood.moments, fit, moves)
-        costs = objective.costs_after(fit, gains)
-        values = costs + objective.pricing.after_moves(fit.bounds, moves, costs)
+        values, costs = objective.after_moves(fit, moves)
         best = current
         improving = np.flatnonzero(values < current.value - IMPROVEMENT)
         if len(improving) > 1:
@@ -95,7 +92,7 @@ class LocalSearch:
         return best
 
     def _better(self, best: Solution, bounds: Ints) -> Solution:
-        other = self._objective.solve(bounds, best.pool, best.fit.pacf)
+        other = self.objective.solve(bounds, best.pool, best.fit.pacf)
         return other if other.value < best.value else best
 
 
@@ -111,13 +108,7 @@ def _swaps(bounds: Ints, moves: Ints, costs: Floats) -> list[Ints]:
     swaps = []
     for rank, deletion in enumerate(best[0]):
         for addition in best[1][: _SWAPS - rank]:
-            (site, removed, *one), (later, more, *two) = sorted([deletion, addition])
-            if site + removed < later:
-                parts = [
-                    bounds[: site + 1],
-                    one,
-                    bounds[site + removed + 1 : later + 1],
-                ]
-                joined = np.concatenate([*parts, two, bounds[later + more + 1 :]])
-                swaps.append(np.append(0, joined[joined > 0]))
+            one, later = sorted([deletion, addition])
+            if one[0] + one[1] < later[0]:
+                swaps.append(apply_together(bounds, np.array([deletion, addition]), 0))
     return swaps

@@ -218,18 +218,13 @@ class FixedCount(SeparablePenalty):
         return np.where(counts == wanted, 0.0, np.inf)
 
 
-_NAMED: dict[str, Callable[[], Penalty]] = {
-    "aic": AIC,
-    "bic": BIC,
-    "mbic": MBIC,
-    "mdl": MDL,
-}
+_NAMED = {"aic": AIC, "bic": BIC, "mbic": MBIC, "mdl": MDL}
 
 
 def check_penalty(penalty: Any) -> PenaltyFunction:
     """Return the penalty that a name, a `Penalty` or a callable stands for."""
     if isinstance(penalty, str) and penalty.lower() in _NAMED:
-        return _NAMED[penalty.lower()]()
+        return _NAMED[penalty.lower()]()  # type: ignore[abstract]
     if isinstance(penalty, Penalty):
         penalty._checked_weight()
     if callable(penalty) and not isinstance(penalty, type):

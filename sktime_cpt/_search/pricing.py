@@ -1,8 +1,7 @@
 """A penalty as the search sees it: values for many segmentations at once."""
 
 import math
-from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,33 +29,41 @@ class Rules(NamedTuple):
     factor: float = 1.0  # multiplies the penalty
 
 
-class Pricing(ABC):
-    """The penalty, and the limits on a segmentation, for a series of one length."""
+class Pricing:
+    """Any callable penalty, and the limits on a segmentation, for one series."""
 
-    def __init__(self, rules: Rules) -> None:
+    def __init__(self, penalty: PenaltyFunction, rules: Rules) -> None:
         self.n_samples, self.min_length, self.max_count, self.factor = rules
+        if isinstance(penalty, Penalty) and type(penalty).__call__ is Penalty.__call__:
+            penalty = penalty._weighted  # the search's positions need no checking
+        self._penalty = penalty
         self._even: dict[int, float] = {}
 
-    @abstractmethod
     def of(self, bounds: Ints) -> float:
         """Return the penalty of one segmentation; infinity if it is not allowed."""
+        if len(bounds) - 2 > self.max_count:
+            return math.inf
+        value = self._penalty(bounds[1:-1].copy(), self.n_samples)
+        return self.factor * check_penalty_value(value)
 
-    @abstractmethod
     def of_batch(self, batch: Batch) -> Floats:
         """Return the penalty of each segmentation."""
+        return np.array([self.of(bounds) for bounds in batch.members()])
 
-    @abstractmethod
     def after_moves(self, bounds: Ints, moves: Ints, costs: Floats) -> Floats:
         """Return the penalty after each move, given the cost that each leads to."""
+        promise = costs + self.price(len(bounds) - 2) * count_changes(moves)
+        chosen = np.argsort(promise)[:_MAX_CALLS]
+        values = np.full(len(moves), math.inf)
+        for part in np.array_split(chosen, 1 + len(chosen) * len(bounds) // 2**20):
+            values[part] = self.of_batch(apply_each(bounds, moves[part]))
+        return values
 
     def of_even(self, count: int) -> float:
         """Return the penalty of `count` evenly spaced changes."""
-        if count not in self._even:
-            fits = count <= self.max_count
-            self._even[count] = (
-                self.of(even_bounds(count, self.n_samples)) if fits else math.inf
-            )
-        return self._even[count]
+        if count not in self._even and count <= self.max_count:
+            self._even[count] = self.of(even_bounds(count, self.n_samples))
+        return self._even.get(count, math.inf)
 
     def price(self, count: int) -> float:
         """Return roughly what a change costs where there are about `count`."""
@@ -73,7 +80,7 @@ class _SeparablePricing(Pricing):
     """A built-in penalty, for which a move costs O(1)."""
 
     def __init__(self, penalty: SeparablePenalty, rules: Rules) -> None:
-        super().__init__(rules)
+        super().__init__(penalty, rules)
         weight = penalty._checked_weight() * self.factor
         costs = penalty._count_cost(np.arange(self.max_count + 2), self.n_samples)
         costs[np.isfinite(costs)] *= weight
@@ -83,9 +90,7 @@ class _SeparablePricing(Pricing):
         self._weights = (weight * penalty._spacing[0], weight * penalty._spacing[1])
 
     def __eq__(self, other: object) -> bool:
-        return (
-            isinstance(other, _SeparablePricing) and other._identity == self._identity
-        )
+        return getattr(other, "_identity", None) == self._identity
 
     def of(self, bounds: Ints) -> float:
         count = min(len(bounds) - 2, self.max_count + 1)
@@ -131,42 +136,13 @@ def _add_move_spacing(
         values[row] -= spacing_cost(bounds[site:], replaced, n_samples, weights)
 
 
-class _CallablePricing(Pricing):
-    """Any Python callable, which is shown whole segmentations."""
-
-    def __init__(self, penalty: PenaltyFunction, rules: Rules) -> None:
-        super().__init__(rules)
-        if isinstance(penalty, Penalty) and type(penalty).__call__ is Penalty.__call__:
-            penalty = penalty._weighted  # the search's positions need no checking
-        self._penalty = penalty
-
-    def of(self, bounds: Ints) -> float:
-        if len(bounds) - 2 > self.max_count:
-            return math.inf
-        value = self._penalty(bounds[1:-1].copy(), self.n_samples)
-        return self.factor * check_penalty_value(value)
-
-    def of_batch(self, batch: Batch) -> Floats:
-        sizes = (batch.n_segments + 1).tolist()
-        rows = zip(batch.rows, sizes, strict=True)
-        return np.array([self.of(row[:size]) for row, size in rows])
-
-    def after_moves(self, bounds: Ints, moves: Ints, costs: Floats) -> Floats:
-        promise = costs + self.price(len(bounds) - 2) * count_changes(moves)
-        chosen = np.argsort(promise)[:_MAX_CALLS]
-        values = np.full(len(moves), math.inf)
-        for part in np.array_split(chosen, 1 + len(chosen) * len(bounds) // 2**20):
-            values[part] = self.of_batch(apply_each(bounds, moves[part]))
-        return values
-
-
 def make_pricing(penalty: PenaltyFunction, rules: Rules) -> Pricing:
     """Bind a penalty to a series."""
-    kind = type(penalty)
+    kind: Any = type(penalty)
     if (
         isinstance(penalty, SeparablePenalty)
-        and getattr(kind, "evaluate", None) is SeparablePenalty.evaluate
         and kind.__call__ is Penalty.__call__
+        and kind.evaluate is SeparablePenalty.evaluate
     ):
         return _SeparablePricing(penalty, rules)
-    return _CallablePricing(penalty, rules)
+    return Pricing(penalty, rules)

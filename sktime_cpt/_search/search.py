@@ -16,13 +16,13 @@ from sktime_cpt._likelihood.order import (
     largest_order,
     prices_for_search,
 )
-from sktime_cpt._likelihood.outline import Outline, OutlineFit
+from sktime_cpt._likelihood.outline import fit_steps
 from sktime_cpt._likelihood.shift_proof import shift_proof_fit, shift_proof_mean
+from sktime_cpt._search.breeding import Settings
 from sktime_cpt._search.conditioning import find_jumps
 from sktime_cpt._search.finishing import Finisher
-from sktime_cpt._search.genetic import Founders, Outcome, Settings, evolve
-from sktime_cpt._search.objective import Objective
-from sktime_cpt._search.problem import Problem
+from sktime_cpt._search.genetic import Founders, Outcome, evolve
+from sktime_cpt._search.objective import Objective, Problem, Solution
 from sktime_cpt._search.seeding import Seeder
 from sktime_cpt._search.stepwise import stepwise_proposals
 
@@ -70,18 +70,21 @@ def _regressors_mean(problem: Problem) -> Floats:
         return mean
     pilot = problem.pilot()._replace(values=values - mean, order=Order(1))
     steps, pacf = quick_search(pilot)
-    outline = Outline(steps, steps, None if design.times is None else steps[:0])
-    times = values * 0.0 if design.times is None else design.times
-    return np.asarray(OutlineFit(values, times, outline, design.terms, pacf).terms_mean)
+    return np.asarray(fit_steps(values, steps, design, pacf).terms_mean)
+
+
+def seeds_of(problem: Problem) -> list[Solution]:
+    """Return the seeds alone, best first. The problem must have an AR order."""
+    assert problem.order is not None
+    moments = make_moments(problem.values, problem.order.ar, problem.design.times)
+    likelihood = ARLikelihood(moments, problem.order.ar)
+    return Seeder(Objective(likelihood, problem.pricing(problem.order))).run([])
 
 
 def quick_search(problem: Problem) -> tuple[Ints, Floats]:
     """Return the changes and the partial autocorrelations of the best seed alone."""
-    assert problem.order is not None
-    jumps, order = find_jumps(problem.values, problem.design.times), problem.order.ar
-    moments = make_moments(jumps.shrunk(), order, problem.design.times)
-    objective = Objective(ARLikelihood(moments, order), problem.pricing(problem.order))
-    fit = Seeder(objective).run([])[0].fit
+    values = find_jumps(problem.values, problem.design.times).shrunk()
+    fit = seeds_of(problem._replace(values=values))[0].fit
     return fit.bounds[1:-1], fit.pacf
 
 

@@ -48,12 +48,9 @@ class Seeder:
                 self._follow(self._add(bounds, no_pool).fit)
             if whole.fit.slope:  # a staircase looks like a trend until it is fitted
                 self._follow(whole.fit._replace(slope=0.0))
+            shortest = max(objective.min_length, 2 * len(whole.fit.pacf))
             for length in _BLOCK_LENGTHS:
-                if (
-                    max(objective.min_length, 2 * len(whole.fit.pacf))
-                    < length
-                    <= n_samples / 2
-                ):
+                if shortest < length <= n_samples / 2:
                     blocks = even_bounds(n_samples // length - 1, n_samples)
                     reached = self._follow(objective.likelihood.fit(blocks))
                     if self._best().value + _HOPELESS < reached < math.inf:
@@ -103,11 +100,9 @@ class Seeder:
         variance = objective.likelihood.variance(pilot)
         price = objective.pricing.price(max(count, 2))
         pool = screen(series, min_length, variance, price)
+        prices = (price * share * variance for share in _DISCOUNTS)
         found = [
-            self._add(
-                partition(series, pool, min_length, price * share * variance), pool
-            )
-            for share in _DISCOUNTS
+            self._add(partition(series, pool, min_length, p), pool) for p in prices
         ]
         if self._target or found[0].value == math.inf:
             target = self._target or objective.pricing.max_count
@@ -129,19 +124,15 @@ class Seeder:
             if len(nearest) == 2:
                 factor = math.sqrt(factor)
             price = price * factor if too_many else price / factor
-        return [
-            self._add(self._resize(series, bounds, pool, target), pool)
-            for bounds in nearest.values()
-        ]
+        resized = (self._resize(series, one, pool, target) for one in nearest.values())
+        return [self._add(bounds, pool) for bounds in resized]
 
     def _resize(self, series: Filtered, bounds: Ints, pool: Ints, target: int) -> Ints:
         """Greedily add or delete changes, half of the difference at a time."""
-        objective = self._objective
+        objective, length = self._objective, self._objective.min_length
         while missing := target - (len(bounds) - 2):
-            splits, _ = best_splits(
-                series, bounds[:-1], bounds[1:], objective.min_length
-            )
-            moves = list_moves(bounds, np.union1d(pool, splits), objective.min_length)
+            splits, _ = best_splits(series, bounds[:-1], bounds[1:], length)
+            moves = list_moves(bounds, np.union1d(pool, splits), length)
             moves = moves[count_changes(moves) == np.sign(missing)]
             if not len(moves):
                 break

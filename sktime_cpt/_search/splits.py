@@ -10,9 +10,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sktime_cpt._base.arrays import Floats, Ints
+from sktime_cpt._base.arrays import Flags, Floats, Ints
 from sktime_cpt._base.compiling import kernel, subkernel
 from sktime_cpt._likelihood.ar_filter import COEF, TAIL, make_filter
 
@@ -51,9 +50,8 @@ def _apply_filter(
     for k in range(len(prefix)):
         value = 0.0
         for lag in range(len(coef)):
-            value += coef[lag] * (
-                prefix[k - lag] if k >= lag else (k - lag) * prefix[1]
-            )
+            earlier = prefix[k - lag] if k >= lag else (k - lag) * prefix[1]
+            value += coef[lag] * earlier
         total[k], transient[k] = value, 0.0
     for k in range(len(prefix) - len(shape)):
         for j in range(len(shape)):
@@ -82,9 +80,8 @@ def best_split(
     The split is 0 if no position is allowed.
     """
     best, best_gain = 0, -1.0
-    for split in range(
-        max(first, start + 1), min(last, stop - max(series.order, 1)) + 1
-    ):
+    last = min(last, stop - max(series.order, 1))
+    for split in range(max(first, start + 1), last + 1):
         numerator, denominator = _split_terms(series, start, split, stop)
         if numerator > best_gain * denominator and denominator > 0.0:
             best, best_gain = split, numerator / denominator
@@ -122,11 +119,7 @@ def best_splits(
 
 @kernel
 def _mark_peaks(
-    series: Filtered,
-    min_length: int,
-    variance: float,
-    ceiling: float,
-    marks: NDArray[np.bool_],
+    series: Filtered, min_length: int, variance: float, ceiling: float, marks: Flags
 ) -> None:
     n_samples = len(series.total) - 1
     width = max(min_length, series.order)

@@ -9,7 +9,6 @@ import numpy as np
 from sktime_cpt._base.arrays import Floats, Ints, as_bounds
 from sktime_cpt._likelihood.arma import Noise, Whitener
 from sktime_cpt._likelihood.model import Model
-from sktime_cpt._likelihood.shift_proof import with_trend
 from sktime_cpt._search.pricing import Pricing
 
 _FEW_CYCLES = 16
@@ -31,12 +30,10 @@ def stepwise_proposals(model: Model, pricing: Pricing) -> list[Ints]:
     ):
         return []
     # A missed step passes for correlation, so independent noise is tried as well.
-    noises = [Noise.autoregressive(model.ar_pacf())]
-    noises += [Noise.autoregressive(np.empty(0))] * (model.noise.level_gain < 0.8)
-    found = (
-        _Steps(model, noise, pricing).explore(model.changepoints) for noise in noises
-    )
-    return [bounds for ranking in found for bounds in ranking]
+    noises = [Noise(model.ar_pacf())]
+    noises += [Noise()] * (model.noise.level_gain < 0.8)
+    steps = (_Steps(model, noise, pricing) for noise in noises)
+    return [bounds for one in steps for bounds in one.explore(model.changepoints)]
 
 
 def _from_each_row(values: Floats) -> Floats:
@@ -51,13 +48,12 @@ class _Steps:
         size = len(model.residuals)
         self._size, self._pricing = size, pricing
         self._precision = Whitener(noise, size).precision
-        terms = with_trend(model.design)
+        terms = model.design.with_trend()
         columns = np.column_stack([np.ones(size), *(term.columns() for term in terms)])
         weighted = np.column_stack([self._precision(column) for column in columns.T])
         sizes, axes = np.linalg.eigh(columns.T @ weighted)
-        axes = axes[:, sizes > 1e-10 * sizes[-1]] / np.sqrt(
-            sizes[sizes > 1e-10 * sizes[-1]]
-        )
+        is_real = sizes > 1e-10 * sizes[-1]
+        axes = axes[:, is_real] / np.sqrt(sizes[is_real])
         self._overlaps = _from_each_row(weighted) @ axes
         values = model.residuals + np.repeat(model.means, np.diff(model.bounds))
         along = (values @ weighted) @ axes
@@ -78,7 +74,7 @@ class _Steps:
             while changes:
                 changes = self._settle(changes)[2]
         best = sorted(self._values, key=self._values.__getitem__)[:3]
-        return [as_bounds(np.array(changes), self._size) for changes in best]
+        return [as_bounds(changes, self._size) for changes in best]
 
     def _settle(self, changes: tuple[int, ...]) -> tuple[tuple[int, ...], ...]:
         """Move changes while that gains; return them, with one more and one fewer."""
@@ -91,12 +87,9 @@ class _Steps:
 
     def _column(self, position: int) -> Floats:
         if position not in self._columns:
-            step = self._precision(
-                np.repeat([0.0, 1.0], [position, self._size - position])
-            )
-            self._columns[position] = (
-                _from_each_row(step) - self._overlaps @ self._overlaps[position]
-            )
+            step = np.repeat([0.0, 1.0], [position, self._size - position])
+            shared = self._overlaps @ self._overlaps[position]
+            self._columns[position] = _from_each_row(self._precision(step)) - shared
         return self._columns[position]
 
     def _edits(self, changes: tuple[int, ...]) -> tuple[tuple[int, ...], ...]:
@@ -106,14 +99,12 @@ class _Steps:
         inverse = np.linalg.inv(columns[:, rows] + 1e-9 * np.eye(len(rows)))
         shifts, pulls = inverse @ self._scores[rows], inverse @ columns
         squares = max(self._squares - shifts @ self._scores[rows], 1e-300)
-        bounds = as_bounds(np.array(rows), size)
+        bounds = as_bounds(rows, size)
         self._values[changes] = size * np.log(squares) + self._pricing.of(bounds)
         # Row j is the series without change j, and the last row is with all of them.
         own = np.append(np.diag(inverse), np.inf)[:, None]
-        shifts, pulls = (
-            np.append(shifts, 0.0)[:, None],
-            np.vstack([pulls, np.zeros(size)]),
-        )
+        shifts = np.append(shifts, 0.0)[:, None]
+        pulls = np.vstack([pulls, np.zeros(size)])
         scores = self._scores - shifts[:-1, 0] @ columns + pulls * shifts / own
         energies = self._energies - (pulls[:-1] * columns).sum(axis=0) + pulls**2 / own
         crowding = np.abs(np.arange(size) - bounds[:, None]) < length

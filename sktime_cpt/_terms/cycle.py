@@ -28,9 +28,8 @@ class Cycle:
     ) -> None:
         """`length` is the period in `steps`, and `rows` are those that are observed."""
         self.period, self.length, self.steps = period, length, steps
-        self.is_whole = (
-            steps.dtype.kind == "i" and length == round(length) and length <= _FINEST
-        )
+        is_counted = steps.dtype.kind == "i" and length <= _FINEST
+        self.is_whole = is_counted and length == round(length)
         self._n_places = round(length) if self.is_whole else _FINEST
         self._observe(rows)
         # For each shorter season inside this one: its cycles in ours, and harmonics.
@@ -119,9 +118,8 @@ class Cycle:
             known = np.c_[np.ones(self.n_phases), self.waves(harmonics)]
             weights = np.linalg.lstsq(known.T @ known, means @ known, rcond=1e-14)[0]
             bridge = weights[0] + self.waves(harmonics, unseen) @ weights[1:]
-            table[unseen] = np.where(
-                abs(bridge) <= 2 * abs(means).max(), bridge, np.nan
-            )
+            is_sober = abs(bridge) <= 2 * abs(means).max()
+            table[unseen] = np.where(is_sober, bridge, np.nan)
         return np.asarray(table[places])
 
 

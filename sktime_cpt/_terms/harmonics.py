@@ -5,14 +5,14 @@ import math
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from sktime_cpt._base.arrays import Floats
+from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._base.params import Order
-from sktime_cpt._likelihood.columns import Columns, Differencing
+from sktime_cpt._likelihood.columns import Columns, Filtering
 from sktime_cpt._likelihood.design import Design, Term
-from sktime_cpt._likelihood.shift_proof import sample_rows, shift_proof_mean, with_trend
+from sktime_cpt._likelihood.shift_proof import sample_rows, shift_proof_mean
 from sktime_cpt._likelihood.spikes import clip_tails, despiked
+from sktime_cpt._search.objective import PILOT_LENGTH, Problem
 from sktime_cpt._search.penalties import MBIC
-from sktime_cpt._search.problem import PILOT_LENGTH, Problem
 from sktime_cpt._search.search import terms_pilot
 from sktime_cpt._terms.cycle import Cycle, Season
 
@@ -25,26 +25,22 @@ def coefficient_price(n_samples: int) -> float:
     return max(0.7 * math.log(n_samples), 3.0)
 
 
-def filtered_and_clipped(later: Floats, earlier: Floats, phi: float) -> Floats:
+def filtered_and_clipped(
+    values: Floats, phi: float, rows: Ints | None = None
+) -> Floats:
     """Return the centred innovations of AR(1) noise, without their wild values."""
-    innovations = later - phi * earlier
+    innovations = values[1:] - phi * values[:-1]
+    innovations = innovations if rows is None else innovations[rows - 1]
     innovations = clip_tails(innovations - np.median(innovations), _TALLEST)
     return np.asarray(innovations - innovations.mean())
 
 
 def first_shape(values: Floats, times: Floats | None, forms: list[Cycle]) -> Season:
     """Return a season to start from, judged on the differences."""
-    cycle, count = _best_form(values, times, forms, 1.0)
+    cycle, count = best_form(values, times, forms, 1.0)
     if count is not None:
         count = min(max(count, _LEAST_AT_FIRST), cycle.most_harmonics)
     return Season.of(cycle, count)
-
-
-def best_shape(
-    values: Floats, times: Floats | None, forms: list[Cycle], phi: float
-) -> Season:
-    """Return the season that suits a series without shifts, in AR(1) noise."""
-    return Season.of(*_best_form(values, times, forms, phi))
 
 
 def shape_for_search(values: Floats, design: Design, forms: list[Cycle]) -> Season:
@@ -58,10 +54,10 @@ def shape_for_search(values: Floats, design: Design, forms: list[Cycle]) -> Seas
     model = terms_pilot(Problem(values, design, Order(1), MBIC(), PILOT_LENGTH))
     own = first.term.mean(design.split(model.term_coefficients)[-1][1])
     phi = float(model.noise.pacf[0])
-    return best_shape(model.residuals + own, design.times, forms, phi)
+    return Season.of(*best_form(model.residuals + own, design.times, forms, phi))
 
 
-def _best_form(
+def best_form(
     values: Floats, times: Floats | None, forms: list[Cycle], phi: float
 ) -> tuple[Cycle, int | None]:
     """Return the best of the cycles for one period, and its number of harmonics."""
@@ -69,13 +65,13 @@ def _best_form(
         return forms[0], None
     widest = max(cycle.n_phases * cycle.allows_free_means for cycle in forms)
     rows = sample_rows(len(values), widest)
-    target = filtered_and_clipped(values[rows], values[rows - 1], phi)
+    target = filtered_and_clipped(values, phi, rows)
     total, price = float(target @ target), coefficient_price(len(rows))
-    matrix = Differencing(rows, len(values), phi)
+    matrix = Filtering(np.array([phi]), len(values), rows)
 
     def explained(term: Term) -> Floats:
         """Return the sum of squares that the first 0, 1, 2... columns explain."""
-        columns = Columns(with_trend(Design(times, (term,))), matrix)
+        columns = Columns(Design(times, (term,)).with_trend(), matrix)
         lower = np.linalg.cholesky(columns.gram())
         scores = solve_triangular(lower, columns.project(target), lower=True)
         return np.append(0.0, np.cumsum(scores**2))[int(times is not None) :]

@@ -13,9 +13,9 @@ from sktime_cpt._likelihood.moments import make_moments
 from sktime_cpt._likelihood.order import largest_order
 from sktime_cpt._likelihood.outline import Outline, OutlineFit
 from sktime_cpt._likelihood.spikes import clip_tails, upper_size
+from sktime_cpt._search.objective import PILOT_LENGTH, Problem
 from sktime_cpt._search.partition import partition_at_price
 from sktime_cpt._search.penalties import BIC
-from sktime_cpt._search.problem import PILOT_LENGTH, Problem
 from sktime_cpt._search.search import quick_search
 from sktime_cpt._terms.harmonics import coefficient_price
 
@@ -90,9 +90,7 @@ def fit_pilot(
     prices = (_term_price(*pair, len(values)) for pair in pairs)
     count = len(steps) + len(bends)
     price = sum(prices) + has_trend * _TREND_PRICE * math.log(len(values))
-    return Pilot(
-        fit.terms_mean, fit.coefficients, price, fit.mean, count, float(pacf[0])
-    )
+    return Pilot(fit.terms_mean, fit.coefficients, price, fit.mean, count, pacf[0])
 
 
 def _pruned(
@@ -112,10 +110,8 @@ def _pruned(
         variance = inner(fit.innovations, fit.innovations) / len(values) + _RESOLUTION
         squares, (doubts, of_rises) = np.diff(fit.levels) ** 2, fit.rise_variances()
         is_idle = (squares < bar * variance * doubts) | (doubts > _INSEPARABLE)
-        is_level = (
-            len(of_rises) == 1 and fit.heights[-1] ** 2 < bar * variance * of_rises[0]
-        )
-        if is_level and of_rises[0] < _INSEPARABLE:
+        is_line = len(of_rises) == 1 and of_rises[0] < _INSEPARABLE
+        if is_line and fit.heights[-1] ** 2 < bar * variance * of_rises[0]:
             outline = outline._replace(bends=None)
         elif terms and len(idle := np.flatnonzero(is_idle)):
             # Some may be idle only together, so the smaller half goes first.

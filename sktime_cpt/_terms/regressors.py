@@ -47,9 +47,8 @@ class RegressorTerm(NamedTuple):
         largest = np.abs(self.weights).max(axis=1, initial=0.0)
         with np.errstate(invalid="ignore"):
             weights = self.weights / largest[:, None]  # so that no square overflows
-        errors = largest * np.sqrt(
-            np.abs(((weights @ covariance) * weights).sum(axis=1))
-        )
+        variances = ((weights @ covariance) * weights).sum(axis=1)
+        errors = largest * np.sqrt(np.abs(variances))
         index = pd.Index(self.names, tupleize_cols=False)
         return [pd.Series(x, index) for x in (self.weights @ coefficients, errors)]
 

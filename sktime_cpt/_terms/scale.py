@@ -32,8 +32,7 @@ def grows_with_level(
     growth = season * (level / level.mean() - 1.0)
     phi = max(phi, 0.0)
     column = growth[1:] - phi * growth[:-1]
-    rest = rest - level
-    target = filtered_and_clipped(rest[1:], rest[:-1], phi)
+    target = filtered_and_clipped(rest - level, phi)
     product, energy = inner(column, target), inner(column, column)
     if product <= _LEAST_GROWTH * energy:
         return False

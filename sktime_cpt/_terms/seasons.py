@@ -9,12 +9,12 @@ from scipy.linalg import solve_triangular
 from sktime_cpt._base.arrays import Floats, Ints, inner
 from sktime_cpt._input.clock import DAY, WEEK, Clock
 from sktime_cpt._likelihood.design import Design, Term
-from sktime_cpt._likelihood.outline import Outline, OutlineFit
+from sktime_cpt._likelihood.outline import fit_steps
 from sktime_cpt._likelihood.shift_proof import shift_proof_fit
 from sktime_cpt._likelihood.spikes import despiked, fits_only_bursts
 from sktime_cpt._terms.cycle import Cycle, Season
 from sktime_cpt._terms.harmonics import (
-    best_shape,
+    best_form,
     coefficient_price,
     filtered_and_clipped,
     first_shape,
@@ -65,7 +65,7 @@ class SeasonFinder:
         if regressors:
             self.clean, self.pilot = self._start(regressors)
             if self.pilot.n_changes:
-                self.pilot = self._turn(self.clean, regressors, self.pilot)
+                self.pilot = fit_pilot(self.clean, times, regressors, self.terms_mean)
 
     @property
     def terms_mean(self) -> Floats | float:
@@ -110,9 +110,8 @@ class SeasonFinder:
                 if all(period != cycle.length for cycle, *_ in priced):
                     cycle = Cycle(period, period, clock.steps, rows)
                     is_picked = period not in usual
-                    priced.append(
-                        (cycle, price if is_picked else _USUAL_PRICE, is_picked)
-                    )
+                    price = price if is_picked else _USUAL_PRICE
+                    priced.append((cycle, price, is_picked))
         return [
             _Candidate(forms_of(cycle, clock, rows, self.seasons), price, is_picked)
             for cycle, price, is_picked in priced
@@ -129,13 +128,12 @@ class SeasonFinder:
         rest = self.clean - self.terms_mean
         left = rest - self.pilot.mean
         rest = rest - np.polyval(np.polyfit(self.times, rest, 1), self.times)
-        views = [_filtered(rest, (0.0, 0.6, 1.0)), _filtered(left, (self.pilot.phi,))]
+        views = [[filtered_and_clipped(rest, phi) for phi in (0.0, 0.6, 1.0)]]
+        views += [[filtered_and_clipped(left, self.pilot.phi)]]
         screened = []
         for candidate in candidates:
             forms = candidate.forms
-            gains = (
-                np.array([_screen(cycle, views) for cycle in forms]) - candidate.price
-            )
+            gains = np.array([_screen(one, views) for one in forms]) - candidate.price
             if (best := gains.max()) > 0.0:
                 kept = [forms[k] for k in np.flatnonzero(gains > best / 2)]
                 screened.append(candidate._replace(forms=kept, gain=float(best)))
@@ -163,42 +161,40 @@ class SeasonFinder:
     ) -> tuple[list[Season], Floats, Pilot]:
         """Fit one more season, and choose its shape around the pilot's changes."""
         held = self.terms_mean if len(others) == len(self.seasons) else 0.0
-        first = self._stated(first_shape(self._values - held, self.times, forms))
+        first = first_shape(self._values - held, self.times, forms)
+        if self._harmonics != "auto":
+            first = stated_shape(first.cycle, self._harmonics)
         clean, pilot = self._start(self._terms([*others, first]))
 
         def reshaped(level: Floats, forms: list[Cycle], phi: float) -> Season:
             if self._harmonics != "auto" or (len(forms) == 1 and first.cycle.is_short):
                 return first
-            return best_shape(level - held, self.times, forms, phi)
+            return Season.of(*best_form(level - held, self.times, forms, phi))
 
         season = reshaped(clean - pilot.mean, forms, pilot.phi)
         n_cycles = len(clean) / season.cycle.length
         if season[:2] != first[:2] or (pilot.n_changes and n_cycles < _MANY_CYCLES):
-            pilot = self._turn(clean, self._terms([*others, season]), pilot)
+            terms = self._terms([*others, season])
+            pilot = fit_pilot(clean, self.times, terms, pilot.terms_mean)
         for form in forms[::-1]:
             if pilot.n_changes < n_cycles:  # more may be a season that the start missed
                 break
             other = reshaped(clean, [form], pilot.phi)
-            rival = self._from_no_change(
-                clean, self._terms([*others, other]), pilot.phi
-            )
+            terms = self._terms([*others, other])
+            rival = self._from_no_change(clean, terms, pilot.phi)
             if rival.cost(clean, self.times, 1) < pilot.cost(clean, self.times, 1):
                 season, pilot = other, rival
         return sorted([*others, season], key=lambda one: one.cycle.length), clean, pilot
 
-    def _stated(self, season: Season) -> Season:
-        is_chosen = self._harmonics == "auto"
-        return season if is_chosen else stated_shape(season.cycle, self._harmonics)
-
     def _from_no_change(
         self, clean: Floats, terms: tuple[Term, ...], phi: float
     ) -> Pilot:
-        none = np.empty(0, dtype=np.int64)
-        fit = OutlineFit(
-            clean, self.times, Outline(none, none, none), terms, np.array([phi])
-        )
+        design, none = Design(self.times, terms), np.empty(0, dtype=np.int64)
+        fit = fit_steps(clean, none, design, np.array([phi]))
         pilot = fit_pilot(clean, self.times, terms, fit.terms_mean)
-        return self._turn(clean, terms, pilot) if pilot.n_changes else pilot
+        if pilot.n_changes:
+            return fit_pilot(clean, self.times, terms, pilot.terms_mean)
+        return pilot
 
     def _terms(self, seasons: list[Season]) -> tuple[Term, ...]:
         ordered = sorted(needed(seasons), key=lambda one: one.cycle.length)
@@ -211,9 +207,6 @@ class SeasonFinder:
         clean = start + despiked(self._values - start, self.times)
         return clean, fit_pilot(clean, self.times, terms, start)
 
-    def _turn(self, clean: Floats, terms: tuple[Term, ...], pilot: Pilot) -> Pilot:
-        return fit_pilot(clean, self.times, terms, pilot.terms_mean)
-
 
 def needed(seasons: list[Season]) -> list[Season]:
     """Leave out the seasons that the free means of a longer one contain."""
@@ -224,9 +217,8 @@ def needed(seasons: list[Season]) -> list[Season]:
 def _repeats(short: Cycle, long: Cycle) -> bool:
     """Tell whether a cycle is only a harmonic of another, or nearly the same one."""
     ratio = long.length / short.length
-    return 1 <= round(ratio) < _SEPARATE and math.isclose(
-        ratio, round(ratio), rel_tol=0.02
-    )
+    is_whole = math.isclose(ratio, round(ratio), rel_tol=0.02)
+    return is_whole and 1 <= round(ratio) < _SEPARATE
 
 
 def _next_of(candidates: list[_Candidate], log_size: float) -> _Candidate:
@@ -247,10 +239,6 @@ def _next_of(candidates: list[_Candidate], log_size: float) -> _Candidate:
         return False
 
     return max(candidates, key=lambda one: (not waits(one), one.gain))
-
-
-def _filtered(values: Floats, phis: tuple[float, ...]) -> list[Floats]:
-    return [filtered_and_clipped(values[1:], values[:-1], phi) for phi in phis]
 
 
 def _screen(cycle: Cycle, views: list[list[Floats]]) -> float:

@@ -42,10 +42,8 @@ class Terms:
 
     def __init__(self, series: Observations, clock: Clock, request: Request) -> None:
         self.series, self.clock = series, clock
-        counts_weekends = any(p in IN_CALENDAR_DAYS for p in request.periods or ())
-        steps = (
-            clock.elapsed if clock.skips_weekends and counts_weekends else clock.steps
-        )
+        in_days = any(p in IN_CALENDAR_DAYS for p in request.periods or ())
+        steps = clock.elapsed if clock.skips_weekends and in_days else clock.steps
         self.steps = steps - steps[-1] / 2  # of every row, from the middle
         self.span = max(float(self.steps[-1]), 1.0)  # the steps in one unit of `times`
         self.seasons: list[Season] = []
@@ -98,7 +96,11 @@ class Terms:
 def terms_for_search(series: Observations, request: Request, *, trend: bool) -> Terms:
     """Return the terms that `PenalizedGA` was given, with their harmonics chosen."""
     is_timed = trend or bool(request.periods)
-    clock = series.read_clock() if is_timed else Clock.of_rows(len(series.raw))
+    clock = (
+        series.axis.read_clock(len(series.raw))
+        if is_timed
+        else Clock.of_rows(len(series.raw))
+    )
     terms = Terms(series, clock, request)
     for cycle in given_cycles(request.periods or [], clock, series.rows):
         values, design = series.within_precision()[0], terms.design(trend=trend)
@@ -107,16 +109,15 @@ def terms_for_search(series: Observations, request: Request, *, trend: bool) -> 
             terms.seasons.append(shape_for_search(values, design, forms))
         else:
             forms = [form for form in forms if type(form) is type(cycle)]
-            cycle = (
-                first_shape(values, design.times, forms).cycle if forms[1:] else cycle
-            )
+            if len(forms) > 1:
+                cycle = first_shape(values, design.times, forms).cycle
             terms.seasons.append(stated_shape(cycle, request.harmonics))
     return terms
 
 
 def choose_terms(series: Observations, request: Request) -> Terms:
     """Return the scale and the terms for `AutoDetector`, with a pilot fit of them."""
-    clock = series.read_clock()
+    clock = series.axis.read_clock(len(series.raw))
     terms, finder = _fitted(series.logged() if request.log else series, clock, request)
     if request.log is None and _needs_logarithms(terms, finder):
         logged, other = _fitted(series.logged(), clock, request)
@@ -190,11 +191,7 @@ def _cost(terms: Terms, finder: SeasonFinder) -> float:
 
 def _needs_logarithms(terms: Terms, finder: SeasonFinder) -> bool:
     series = terms.series
-    if (
-        not terms.seasons
-        or finder.pilot is None
-        or series.observed(series.raw).min() <= 0
-    ):
+    if not (terms.seasons and finder.pilot and series.observed(series.raw).min() > 0):
         return False
     zero = float(series.within_precision()[1].standardised(np.zeros(1))[0])
     season, shortest = np.asarray(finder.terms_mean), terms.seasons[0].cycle.length

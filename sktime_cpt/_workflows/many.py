@@ -1,7 +1,8 @@
 """One detector over many series, in parallel."""
 
 import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -24,11 +25,6 @@ _MAX_CHUNK = 50  # series in one task
 class _Found(NamedTuple):
     rows: list[dict[str, Any]]  # the time, the position and any details of each change
     error: str | None = None
-
-
-class _Options(NamedTuple):
-    strict: bool
-    details: bool
 
 
 def detect_many(
@@ -91,67 +87,63 @@ def detect_many(
         raise refuse("detector", "an estimator with fit_predict", detector)
     check_choice("on_error", on_error, ("raise", "report"))
     check_flag("progress", progress)
-    options = _Options(on_error == "raise", check_flag("details", details))
+    check_flag("details", details)
     if details and not hasattr(_last_step(detector), "summary"):
         raise refuse("detector", "one with summary(), to give details", detector)
     if n_jobs is not None and (not is_integer(n_jobs) or n_jobs == 0):
         raise refuse("n_jobs", "None or an integer other than 0", n_jobs)
     named = named_series(data, (id_column, time_column, value_column))
+    size = min(math.ceil(len(named) / (8 * effective_n_jobs(n_jobs))), _MAX_CHUNK) or 1
+    chunks = (named[first : first + size] for first in range(0, len(named), size))
+    tasks = (
+        _Task(clone(detector), one, on_error == "raise", details) for one in chunks
+    )
+    try:
+        parallel = Parallel(n_jobs=n_jobs, return_as="generator")
+    except ValueError:  # this backend can only return everything at once
+        parallel = Parallel(n_jobs=n_jobs)
     results: list[_Found] = []
     with tqdm(total=len(named), unit="series", disable=not progress) as bar:
-        for chunk in _run(clone(detector), named, n_jobs, options):
+        for chunk in parallel(delayed(task)() for task in tasks):
             results += chunk
             bar.update(len(chunk))
     extras = _detail_names(_last_step(detector), results) if details else []
     return _tabulate(named, results, extras, on_error == "report")
 
 
-def _run(
-    detector: Any, named: Named, n_jobs: int | None, options: _Options
-) -> Iterator[list[_Found]]:
-    """Yield the results of chunks of series, in order."""
-    size = min(
-        max(math.ceil(len(named) / (8 * effective_n_jobs(n_jobs))), 1), _MAX_CHUNK
-    )
-    tasks = (
-        delayed(_Chunk(detector, named[first : first + size], options))()
-        for first in range(0, len(named), size)
-    )
-    try:
-        parallel = Parallel(n_jobs=n_jobs, return_as="generator")
-    except ValueError:  # this backend can only return everything at once
-        parallel = Parallel(n_jobs=n_jobs)
-    yield from parallel(tasks)
-
-
-class _Chunk:
+@dataclass(eq=False, repr=False)
+class _Task:
     """A task that carries its series.
 
     As arguments, Dask would scatter them to one worker, and lose them with it.
     """
 
-    def __init__(self, detector: Any, named: Named, options: _Options) -> None:
-        self._detector, self._named, self._options = detector, named, options
+    detector: Any
+    named: Named
+    is_strict: bool
+    details: bool
+
+    def __post_init__(self) -> None:
         self.__name__ = "detect_many"
 
     def __call__(self) -> list[_Found]:
-        return [self._detect(name, series) for name, series in self._named]
+        return [self._detect(name, series) for name, series in self.named]
 
     def _detect(self, name: Any, series: Any) -> _Found:
         try:
             trimmed, offset = trim_missing(series)
-            detector = clone(self._detector)
+            detector = clone(self.detector)
             found = read_prediction(detector.fit_predict(trimmed), len(trimmed))
             labelled = isinstance(trimmed, pd.DataFrame)
             times = trimmed.index[found] if labelled else found + offset
             pairs = zip((found + offset).tolist(), times.tolist(), strict=True)
             rows = [{"position": position, "time": time} for position, time in pairs]
-            if self._options.details:
+            if self.details:
                 extras = _details(_last_step(detector), offset).to_dict("records")
                 rows = [row | extra for row, extra in zip(rows, extras, strict=True)]
             return _Found(rows)
         except Exception as error:
-            if self._options.strict:
+            if self.is_strict:
                 raise ValueError(
                     f"Series {name!r} failed: {error} (on_error='report' would keep "
                     "the results of the others.)"
@@ -166,9 +158,8 @@ def _last_step(detector: Any) -> Any:
 def _details(detector: Any, offset: int) -> pd.DataFrame:
     table = detector.summary().drop(columns=["position", "time"])
     table[["position_lower", "position_upper"]] += offset
-    return (
-        table.assign(pvalue=detector.pvalue_) if hasattr(detector, "pvalue_") else table
-    )
+    is_test = hasattr(detector, "pvalue_")
+    return table.assign(pvalue=detector.pvalue_) if is_test else table
 
 
 def _detail_names(detector: Any, results: list[_Found]) -> list[str]:
@@ -191,10 +182,8 @@ def _tabulate(
     cells = [[row.get(column) for column in columns] for row in rows]
     table = pd.DataFrame(cells, columns=columns, dtype=object)
     for column in columns[: len(columns) - report]:
-        is_count = column.startswith("position") or (
-            column == "time" and report and infer_dtype(table[column]) == "integer"
-        )
-        if is_count:
+        is_year = column == "time" and infer_dtype(table[column]) == "integer"
+        if column.startswith("position") or (report and is_year):
             table[column] = table[column].astype("Int64" if report else "int64")
         table[column] = table[column].infer_objects()
     return table

@@ -76,11 +76,8 @@ def penalty_path(
     if isinstance(penalty, FixedCount):
         raise refuse("penalty", "one that a weight can change", penalty)
     is_pair = isinstance(weights, tuple | list) and len(weights) == 2
-    if not (
-        is_pair
-        and all(map(is_number, weights))
-        and 0 < weights[0] < weights[1] < math.inf
-    ):
+    is_pair = is_pair and all(map(is_number, weights))
+    if not (is_pair and 0 < weights[0] < weights[1] < math.inf):
         raise refuse("weights", "a pair with 0 < low < high", weights)
     low, high = map(float, weights)
     lines = [_fit_line(detector, penalty, X, weight) for weight in (low, high)]
@@ -106,12 +103,8 @@ def penalty_path(
 
 
 def _weighted(penalty: PenaltyFunction, weight: float) -> PenaltyFunction:
-    follows_weight = type(penalty).__call__ is Penalty.__call__
-    if (
-        follows_weight
-        and isinstance(penalty, Penalty)
-        and "weight" in penalty.get_params()
-    ):
+    is_ours = isinstance(penalty, Penalty) and "weight" in penalty.get_params()
+    if is_ours and type(penalty).__call__ is Penalty.__call__:
         return clone(penalty).set_params(weight=weight)  # type: ignore[no-any-return]
     return lambda changes, size: weight * check_penalty_value(penalty(changes, size))
 
@@ -132,14 +125,10 @@ def _lower_envelope(
     lines: list[_Line], low: float, high: float
 ) -> tuple[list[_Line], list[float]]:
     """Return the lines that are lowest somewhere, and the weights that part them."""
-    lines = list(
-        {line.changepoints.tobytes(): line for line in reversed(lines)}.values()
-    )
+    lines = list({one.changepoints.tobytes(): one for one in lines[::-1]}.values())
     winners = [min(lines, key=lambda line: line.cost + low * line.penalty)]
     edges = [low]
-    while flatter := [
-        line for line in lines if line.penalty < winners[-1].penalty - 1e-9
-    ]:
+    while flatter := [one for one in lines if one.penalty < winners[-1].penalty - 1e-9]:
         following = min(flatter, key=winners[-1].crossing)
         weight = winners[-1].crossing(following)
         if weight >= high:

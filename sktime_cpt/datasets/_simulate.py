@@ -142,7 +142,7 @@ def _arma_noise(ar: Any, ma: Any, size: int, rng: np.random.Generator) -> Floats
     if largest_root(phi) >= 1.0 - 1e-9:
         raise refuse("ar", "the coefficients of a stationary process", ar)
     length = size + len(theta) + len(phi)
-    whitener = Whitener(Noise.autoregressive(ar_to_pacf(phi)), length)
+    whitener = Whitener(Noise(ar_to_pacf(phi)), length)
     autoregression = whitener.colour(rng.standard_normal(length))
     return np.convolve(autoregression, np.append(1.0, theta), "valid")[:size]
 

@@ -14,7 +14,7 @@ from sktime_cpt import (
     SingleChangeTest,
     WildBinarySegmentation,
 )
-from sktime_cpt._scans.interval_cusum import IntervalScanner
+from sktime_cpt._scans.cusum import IntervalScanner
 from sktime_cpt.datasets import make_series
 from tests import naive
 from tests.registry import TESTS

@@ -213,7 +213,8 @@ def test_probabilities_equal_enumeration(seed, shift, monkeypatch):
     scope = Scope([at.FLAT], Order(1), gap, 2, 2)
     _, draws = averaging.average(x, times, scope, np.random.default_rng(0))
     assert n_ramps > 0.05
-    np.testing.assert_allclose(draws.by_position(n), by_row, atol=0.015)
+    sampled = np.bincount(draws.positions, minlength=n) / draws.n_draws
+    np.testing.assert_allclose(sampled, by_row, atol=0.015)
     np.testing.assert_allclose(draws.by_count(), by_count, atol=0.015)
     found = np.sum(draws.durations > 1) / draws.n_draws
     assert found == pytest.approx(n_ramps, abs=0.015)

@@ -10,7 +10,7 @@ from sktime_cpt import BIC, MBIC, MDL, FixedCount, PenalizedGA, Penalty
 from sktime_cpt import changepoint_distance as distance
 from sktime_cpt._likelihood.moments import running_sums
 from sktime_cpt._likelihood.moves import make_batch
-from sktime_cpt._search.breeding import breed
+from sktime_cpt._search.breeding import Settings, breed
 from sktime_cpt._search.partition import partition
 from sktime_cpt._search.seeding import Seeder
 from sktime_cpt._search.splits import make_filtered, scan_stretches
@@ -107,8 +107,8 @@ def test_crossover_mixes_parents_and_mutation_brings_new_positions():
     parents = make_batch([np.array([0, 10, 70, 100]), np.array([0, 30, 90, 100])])
 
     def children(rates):
-        batch = breed(parents, np.array([50]), 300, 5, rates, np.random.default_rng(0))
-        found = [batch.bounds(row) for row in range(300)]
+        settings = Settings(300, 1, 1, *rates, np.random.default_rng(0))
+        found = breed(parents, np.array([50]), 5, settings).members()
         assert all(np.diff(bounds).min() >= 5 and bounds[-1] == 100 for bounds in found)
         return [tuple(bounds[1:-1].tolist()) for bounds in found]
 

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, as_bounds, even_bounds
+from sktime_cpt._base.arrays import Floats, even_bounds
 from sktime_cpt._base.params import Order
 from sktime_cpt._likelihood.arma import Noise
 from sktime_cpt._likelihood.arma_likelihood import arma_cost
 from sktime_cpt._likelihood.design import Design
 from sktime_cpt._likelihood.gains import move_gains
 from sktime_cpt._likelihood.likelihood import FINAL_TOLERANCE, ARFit, ARLikelihood
-from sktime_cpt._likelihood.model import fit_model
+from sktime_cpt._likelihood.model import fit_means
 from sktime_cpt._likelihood.moments import make_moments
+from sktime_cpt._likelihood.moves import single_shift_rows
 from sktime_cpt._likelihood.order import largest_order
 from sktime_cpt._likelihood.regression import Regression
-from sktime_cpt._noise.obvious import single_shift_rows
 from sktime_cpt._scans.cusum import cropped
 
 _CHUNK = 2**15
@@ -49,13 +49,8 @@ def _with_exact_peak(values: Floats, order: Order, curve: Floats) -> Floats:
     best = best[~np.isnan(curve[best])]
     if not len(best) or curve[best[-1]] <= 0:
         return curve
-    whole = fit_model(values, Design(), even_bounds(0, size), order)
-    variances = [
-        fit_model(
-            values, Design(), as_bounds(np.array([index + 1]), size), order
-        ).variance
-        for index in best
-    ]
+    whole = fit_means(values, order)
+    variances = [fit_means(values, order, [index + 1]).variance for index in best]
     exact = size * np.log(whole.variance / np.array(variances))
     curve = curve * min(max(exact.max(), 0.0) / curve[best[0]], 1.0)
     curve[best] = exact
@@ -66,7 +61,7 @@ def held_ratios(
     values: Floats, pacf: Floats, crop: tuple[float, float] | None
 ) -> Floats:
     """Return the ratios with the AR coefficients held."""
-    size, noise = len(values), Noise.autoregressive(pacf)
+    size, noise = len(values), Noise(pacf)
     bounds, moments = even_bounds(0, size), make_moments(values, len(pacf))
     mean = Regression(Design(), bounds).fit(noise, values)[:1]
     cost, variance = arma_cost(noise, values - mean, moments.floor)

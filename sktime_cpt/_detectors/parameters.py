@@ -1,0 +1,47 @@
+"""The parameters that several estimators share, each described once."""
+
+import re
+import textwrap
+
+_DESCRIPTIONS = """
+alpha : float, default=0.05
+    The level of the test.
+crop : float or (float, float), optional
+    Leave out this fraction at each end, or test only between these two fractions.
+bandwidth : int or "auto", default="auto"
+    The lags in Bartlett's estimate of the long-run variance. "auto" is Andrews's rule.
+order : int, (int, int) or "auto", default="auto"
+    The noise: ``p`` for AR(p), ``(p, q)`` for ARMA, 0 for independent. "auto" chooses
+    an AR order of 1 or more.
+noise_estimator : {"robust", "null", "difference"}, default="robust"
+    "robust" fits the noise around the plainest shifts, and places those by the
+    likelihood. The others are the paper's: under no change, and from the differences.
+min_segment_length : int, default=5
+    The fewest observed values in a segment.
+max_changepoints : int, optional
+    The most changes to report: those that explain the most.
+harmonics : int, "all" or "auto", default="auto"
+    Each season's number of sine and cosine pairs; "all" is a free mean for each phase.
+    "auto" is "all" up to a whole period of 24, and beyond that is chosen.
+target : label or int, optional
+    The column of `X` to analyse, by label or else by position. The others, but for the
+    times, are regressors with constant coefficients: numbers, flags or categories.
+distribution : {"auto", "gaussian"}, default="auto"
+    "auto" allows for outliers, heavy tails, ties and uneven spread where the series
+    shows them. "gaussian" takes the series as it is, as the paper's estimators do.
+nan_policy : {"raise", "omit"}, default="raise"
+    "omit" leaves missing values out. Positions still count every row.
+random_state : int, Generator, RandomState or None, default=0
+    Seeds the random draws, so that a fit can be repeated.
+"""
+_BY_NAME = {one.split()[0]: one for one in re.split(r"\n(?=\w)", _DESCRIPTIONS.strip())}
+
+
+def with_descriptions(docstring: str) -> str:
+    """Replace each line such as "{order, nan_policy}" by those descriptions."""
+
+    def describe(line: re.Match[str]) -> str:
+        found = [_BY_NAME.get(name, "") for name in line[2].split(", ")]
+        return textwrap.indent("\n".join(found), line[1]) if all(found) else line[0]
+
+    return re.sub(r"^( *)\{([\w, ]+)\}$", describe, docstring, flags=re.MULTILINE)
