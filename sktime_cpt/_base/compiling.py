@@ -69,11 +69,8 @@ def _announce() -> None:
     with contextlib.suppress(AttributeError, OSError, ValueError):  # no usable stderr
         watched = sys.stderr.isatty() or "ipykernel" in type(sys.stderr).__module__
         if watched and multiprocessing.parent_process() is None:
-            print(
-                "sktime_cpt: compiling for first use, which takes some seconds.",
-                file=sys.stderr,
-                flush=True,
-            )
+            message = "sktime_cpt: compiling for first use, which takes some seconds."
+            print(message, file=sys.stderr, flush=True)
 
 
 class _CheckedFiles(caching.IndexDataCacheFile):
@@ -96,9 +93,8 @@ class _Cache(caching.FunctionCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        self._cache_file = _CheckedFiles(
-            self._cache_path, self._impl.filename_base, _stamp(function.__module__)
-        )
+        name, stamp = self._impl.filename_base, _stamp(function.__module__)
+        self._cache_file = _CheckedFiles(self._cache_path, name, stamp)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:

@@ -7,7 +7,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from sktime_cpt._base.arrays import Ints, segment_lengths
-from sktime_cpt._base.params import MAX_SAMPLES, check_integer
+from sktime_cpt._base.checks import check_integer
+from sktime_cpt._base.params import MAX_SAMPLES
 
 _LABEL_FORM = (
     "Give one segment label per row, such as [0, 0, 0, 1, 1, 2, 2]: "
@@ -21,11 +22,8 @@ def check_changepoints(name: str, changepoints: ArrayLike, n_samples: int) -> In
     positions = np.asarray(changepoints)
     if positions.size == 0:
         return np.empty(0, dtype=np.int64)
-    if (
-        positions.ndim != 1
-        or positions.dtype.kind not in "iuf"
-        or np.any(positions != np.floor(positions))
-    ):
+    is_flat = positions.ndim == 1 and positions.dtype.kind in "iuf"
+    if not is_flat or np.any(positions != np.floor(positions)):
         raise ValueError(f"{name} must be a flat list of integer positions.")
     if positions.min() < 1 or positions.max() >= n_samples:
         raise ValueError(
@@ -147,10 +145,8 @@ def changepoint_distance(a: ArrayLike, b: ArrayLike, n_samples: int) -> float:
     >>> changepoint_distance([20, 35, 70, 80, 90], [25, 50, 75], 100)
     2.25
     """
-    few, many = sorted(
-        (check_changepoints("a", a, n_samples), check_changepoints("b", b, n_samples)),
-        key=len,
-    )
+    a, b = check_changepoints("a", a, n_samples), check_changepoints("b", b, n_samples)
+    few, many = sorted((a, b), key=len)
     spare = len(many) - len(few)
     # On a line some cheapest matching keeps the order, so no assignment matrix is
     # needed: cheapest[s] is the cost so far with at most s of `many` passed over.

@@ -1,13 +1,11 @@
-"""Checks of parameters, and the library's stated limits."""
+"""The library's stated limits, and the parameters that need more than a plain check."""
 
-import math
-from collections.abc import Collection
-from numbers import Integral, Real
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from sklearn.utils import check_random_state
 
+from sktime_cpt._base.checks import is_integer, is_number, refuse
 from sktime_cpt._base.warning import warn
 
 MAX_SAMPLES = 100_000_000
@@ -38,65 +36,13 @@ class Order(NamedTuple):
         return 2 * (self.ar + self.ma) + 2
 
 
-def refuse(name: str, allowed: str, value: object) -> ValueError:
-    """Return the error for a bad parameter."""
-    return ValueError(f"{name} must be {allowed}; got {value!r}.")
-
-
-def is_integer(value: object) -> bool:
-    """Tell whether `value` is an integer, and not a boolean."""
-    return isinstance(value, Integral) and not isinstance(value, bool)
-
-
-def is_number(value: object) -> bool:
-    """Tell whether `value` is a real number, and not a boolean."""
-    return isinstance(value, Real) and not isinstance(value, bool)
-
-
-def check_integer(name: str, value: Any, low: int, high: int | None = None) -> int:
-    """Return `value` if it is an integer from `low` to `high`."""
-    if is_integer(value) and low <= value and (high is None or value <= high):
-        return int(value)
-    span = f"of at least {low}" if high is None else f"from {low} to {high:,}"
-    raise refuse(name, f"an integer {span}", value)
-
-
-def check_number(
-    name: str, value: Any, low: float, high: float = math.inf, *, closed: bool = False
-) -> float:
-    """Return `value` if it is a finite number between `low` and `high`."""
-    finite = is_number(value) and math.isfinite(value)
-    if finite and (low <= value <= high if closed else low < value < high):
-        return float(value)
-    if high == math.inf:
-        span = f"of at least {low}" if closed else f"above {low}"
-    else:
-        span = f"from {low} to {high}" if closed else f"above {low} and below {high}"
-    raise refuse(name, f"a finite number {span}", value)
-
-
-def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
-    """Return `value` if it is one of `choices`."""
-    if isinstance(value, str) and value in choices:
-        return value
-    raise refuse(name, "one of " + ", ".join(map(repr, choices)), value)
-
-
-def check_flag(name: str, value: Any) -> bool:
-    """Return `value` if it is a boolean, or 0 or 1."""
-    if isinstance(value, Integral | np.bool_) and value in (0, 1):
-        return bool(value)
-    raise refuse(name, "True or False", value)
-
-
 def check_order(order: Any, n_samples: int) -> Order | None:
     """Return the order of the noise, or None for "auto", if the series allows it."""
     checked = None
     if not (isinstance(order, str) and order == "auto"):
         terms = order if isinstance(order, tuple | list) else (order, 0)
-        if len(terms) != 2 or not all(
-            is_integer(term) and 0 <= term <= MAX_ORDER for term in terms
-        ):
+        is_valid = [is_integer(term) and 0 <= term <= MAX_ORDER for term in terms]
+        if is_valid != [True, True]:
             allowed = f"'auto', an integer p or a pair (p, q), from 0 to {MAX_ORDER}"
             raise refuse("order", allowed, order)
         checked = Order(int(terms[0]), int(terms[1]))
@@ -123,9 +69,8 @@ def check_seed(random_state: Any) -> np.random.Generator:
         # As in scikit-learn, None stands for the state that `np.random.seed` sets.
         source = check_random_state(random_state)
         return np.random.default_rng(source.randint(2**31 - 1))
-    if isinstance(random_state, np.random.Generator) or (
-        is_integer(random_state) and random_state >= 0
-    ):
+    is_seed = is_integer(random_state) and random_state >= 0
+    if is_seed or isinstance(random_state, np.random.Generator):
         return np.random.default_rng(random_state)
     allowed = "None, an integer of at least 0, or a NumPy Generator or RandomState"
     raise refuse("random_state", allowed, random_state)

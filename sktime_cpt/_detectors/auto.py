@@ -8,28 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from sktime_cpt._base.params import (
-    OrderLike,
-    Seed,
-    check_flag,
-    check_seed,
-    is_number,
-    refuse,
-)
+from sktime_cpt._base.checks import check_flag, is_number, refuse
+from sktime_cpt._base.params import OrderLike, Seed, check_seed
 from sktime_cpt._detectors.base import Detector
 from sktime_cpt._input.series import Observations
 from sktime_cpt._noise.treatment import treat_around
 from sktime_cpt._posterior.averaging import average
 from sktime_cpt._posterior.drift import plain_drift
 from sktime_cpt._posterior.explanations import Scope
-from sktime_cpt._posterior.fitting import SmallestShift, fit_mean
+from sktime_cpt._posterior.fitting import MeanFit, SmallestShift
 from sktime_cpt._posterior.segments import FLAT, LINES, SLOPED
 from sktime_cpt._report.averaged import read_average, tabulate_average
 from sktime_cpt._report.cautions import warn_of_bursts
 from sktime_cpt._report.findings import Findings
 from sktime_cpt._report.tables import COLUMNS
+from sktime_cpt._terms.choosing import choose_terms
 from sktime_cpt._terms.periods import PeriodLike, check_harmonics, check_periods
-from sktime_cpt._terms.terms import Request, choose_terms, warn_unless_timed
+from sktime_cpt._terms.terms import Request, warn_unless_timed
 
 _EDGE_LENGTH = 2  # values that are enough for the first or the last segment
 _FEWEST_TO_CHOOSE = 8  # values, beyond the terms: fewer cannot tell shapes apart
@@ -132,6 +127,7 @@ class AutoDetector(Detector):
         smallest, size = _check_min_shift(self.min_shift), len(series.values)
         order, length, most = self._checked_limits(size, _EDGE_LENGTH)
         edge, may_curve = min(_EDGE_LENGTH, length), LINES in shapes
+        is_robust = not self._is_gaussian()
 
         terms = choose_terms(series, self._request())
         series, times = terms.series, series.observed(terms.steps)
@@ -139,20 +135,16 @@ class AutoDetector(Detector):
         shapes = shapes if size > _FEWEST_TO_CHOOSE + n_held else shapes[:1]
         scope = Scope(shapes, order, length, edge, most, n_held)
 
-        drift = (
-            None
-            if self._is_gaussian()
-            else functools.partial(plain_drift, times, scope)
-        )
+        drift = functools.partial(plain_drift, times, scope) if is_robust else None
         treatment = treat_around(series, terms.pilot_mean, drift, length, edge)
         scope = scope._replace(is_rough=treatment.scale is not None)
 
         found = average(treatment.values, times, scope, rng)
         if found.answer.shape != FLAT or terms.seasons:
             warn_unless_timed(series)
-        fit = fit_mean(treatment.series, terms, found, order, smallest, may_curve)
-        is_changing = self.trend == "changing" or fit.is_changing
-        return read_average(treatment, terms, fit, is_changing=is_changing)
+        fit = MeanFit(treatment.series, terms, found, order, smallest, may_curve)
+        fit.is_changing |= self.trend == "changing"
+        return read_average(treatment, terms, fit)
 
     def _checked_shapes(self) -> list[int]:
         if not isinstance(self.trend, str):

@@ -3,7 +3,7 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,8 +12,9 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from sktime_cpt._base.arrays import Ints
+from sktime_cpt._base.checks import check_integer, check_number
 from sktime_cpt._base.distance import changepoints_to_labels, score_prediction
-from sktime_cpt._base.params import Order, check_integer, check_number, check_order
+from sktime_cpt._base.params import Order, check_order
 from sktime_cpt._base.warning import warn
 from sktime_cpt._detectors.estimator import SeriesEstimator
 from sktime_cpt._input.series import Observations
@@ -29,6 +30,14 @@ if TYPE_CHECKING:
 
 # The order of the noise, the least length of a segment, and the most changes.
 Limits: TypeAlias = tuple[Order | None, int, int | None]
+
+
+class Split(NamedTuple):
+    """The best place for a change in a stretch, and the evidence for it."""
+
+    pvalue: float
+    statistic: float
+    position: int
 
 
 class Detector(SeriesEstimator, ABC):
@@ -49,11 +58,7 @@ class Detector(SeriesEstimator, ABC):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples,) or (n_samples, n_columns)
-            One series in time order, or with a `target`, a table. An index or a column
-            of dates supplies the times.
-        y : array-like, optional
-            Ignored. It is never the series.
+        {X, y}
 
         Returns
         -------
@@ -139,10 +144,7 @@ class Detector(SeriesEstimator, ABC):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples,) or (n_samples, 1)
-            One series in time order.
-        y : array-like, optional
-            Ignored.
+        {X, y}
 
         Returns
         -------
@@ -158,8 +160,7 @@ class Detector(SeriesEstimator, ABC):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples,) or (n_samples, 1)
-            One series.
+        {X}
         y : array-like of shape (n_samples,)
             The truth, as one segment label per row.
         sample_weight : None
@@ -183,8 +184,7 @@ class Detector(SeriesEstimator, ABC):
 
         Parameters
         ----------
-        confidence : float, default=0.95
-            The level of both intervals.
+        {confidence}
 
         Returns
         -------
@@ -208,9 +208,8 @@ class Detector(SeriesEstimator, ABC):
         0  1899 -249.0
         """
         check_is_fitted(self)
-        table = self._tabulate(
-            self._findings, check_number("confidence", confidence, 0, 1)
-        )
+        confidence = check_number("confidence", confidence, 0, 1)
+        table = self._tabulate(self._findings, confidence)
         return table[list(self._summary_columns)]
 
     def decompose(self) -> pd.DataFrame:
@@ -260,10 +259,7 @@ class Detector(SeriesEstimator, ABC):
 
         Parameters
         ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. By default, a new figure.
-        confidence : float, default=0.95
-            The level of the intervals.
+        {ax, confidence}
 
         Returns
         -------

@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from sktime_cpt._base.params import OrderLike, refuse
+from sktime_cpt._base.checks import refuse
+from sktime_cpt._base.params import OrderLike
+from sktime_cpt._detectors.base import Split
 from sktime_cpt._detectors.cusum_tests import SCUSUMzTest
 from sktime_cpt._detectors.estimator import NestedDefault
-from sktime_cpt._detectors.segmenter import Segmenter, Split, Splitter
+from sktime_cpt._detectors.segmenter import Segmenter, Splitter
 from sktime_cpt._detectors.single_change import SingleChangeTest
 from sktime_cpt._noise.noise import Whitened
 
@@ -76,7 +78,7 @@ class BinarySegmentation(NestedDefault, Segmenter):
             verdict = test._judge(curve, obvious, level, min_length)
             if verdict is None or verdict.pvalue >= level:
                 return None
-            return Split(verdict.pvalue, verdict.statistic, start + verdict.location)
+            return verdict._replace(position=start + verdict.position)
 
         return split
 

@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass
 
+from scipy.stats import kstwobign
+
 from sktime_cpt._base.arrays import Floats, inner
-from sktime_cpt._base.params import Order, check_choice, check_crop, is_integer, refuse
+from sktime_cpt._base.checks import check_choice, is_integer, refuse
+from sktime_cpt._base.params import Order, check_crop
 from sktime_cpt._detectors.single_change import Scanned, SingleChangeTest
 from sktime_cpt._input.series import Observations
 from sktime_cpt._likelihood.arma import Noise
@@ -11,7 +14,7 @@ from sktime_cpt._likelihood.model import LEAST_VARIANCE, fit_means
 from sktime_cpt._noise.noise import Whitened, choose_bandwidth, long_run_variance
 from sktime_cpt._noise.obvious import Shifts, find_obvious_shift
 from sktime_cpt._scans.cusum import cropped, cusum, weighted_cusum
-from sktime_cpt._scans.laws import CramerVonMises, CroppedBridge, Kolmogorov, Law
+from sktime_cpt._scans.laws import CramerVonMises, CroppedBridge, Law
 
 
 class SummedSquares(SingleChangeTest):
@@ -102,7 +105,7 @@ class CUSUMzTest(CroppableTest):
     def limit_law(self, n_samples: int) -> Law:
         """Return the law of a bridge's maximum; see `SingleChangeTest.limit_law`."""
         crop = check_crop(self.crop)
-        return CroppedBridge(*crop) if crop else Kolmogorov()
+        return CroppedBridge(*crop) if crop else kstwobign
 
 
 class _RawTest(SingleChangeTest):
@@ -191,7 +194,7 @@ class CUSUMTest(_RawTest):
 
     def limit_law(self, n_samples: int) -> Law:
         """Return Kolmogorov's law; see `SingleChangeTest.limit_law`."""
-        return Kolmogorov()
+        return kstwobign
 
 
 class SCUSUMTest(_RawTest, SummedSquares):

@@ -5,26 +5,20 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 
-from sktime_cpt._base.params import check_choice
-from sktime_cpt._detectors.parameters import with_descriptions
+from sktime_cpt._base.checks import check_choice
+from sktime_cpt._detectors.parameters import Described
 from sktime_cpt._input.series import Observations, read_series
 from sktime_cpt._likelihood.arma import Noise
 from sktime_cpt._noise.treatment import Treatment, treat
-from sktime_cpt._search.objective import PILOT_LENGTH
 
 
-class SeriesEstimator(BaseEstimator):
+class SeriesEstimator(Described):
     """A scikit-learn estimator whose `X` is one series."""
 
     nan_policy: str
     distribution = "auto"  # for a subclass whose constructor does not set it
-
-    def __init_subclass__(cls, **kwargs: Any) -> None:
-        super().__init_subclass__(**kwargs)
-        cls.__doc__ = cls.__doc__ and with_descriptions(cls.__doc__)
 
     def _read(self, X: Any) -> Observations:
         return read_series(X, self.nan_policy, getattr(self, "target", None))
@@ -35,15 +29,11 @@ class SeriesEstimator(BaseEstimator):
         estimator = getattr(self, "noise_estimator", "robust")
         return choice == "gaussian" or estimator in ("null", "difference")
 
-    def _treat(
-        self, series: Observations, run: int = PILOT_LENGTH, **more: Any
-    ) -> Treatment:
+    def _treat(self, series: Observations, **options: Any) -> Treatment:
         """Apply `treat`, unless the series is to be taken as it is."""
-        return (
-            Treatment.none(series)
-            if self._is_gaussian()
-            else treat(series, run, **more)
-        )
+        if self._is_gaussian():
+            return Treatment.none(series)
+        return treat(series, **options)
 
     def _forget(self) -> None:
         """Drop the attributes of an earlier fit, which this one may not have."""

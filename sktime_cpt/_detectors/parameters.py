@@ -1,9 +1,22 @@
 """The parameters that several estimators share, each described once."""
 
+import inspect
 import re
 import textwrap
+from typing import Any
+
+from sklearn.base import BaseEstimator
 
 _DESCRIPTIONS = """
+X : array-like of shape (n_samples,) or (n_samples, n_columns)
+    One series in time order, or with a `target`, a table. An index or a column of dates
+    supplies the times.
+y : array-like, optional
+    Ignored. It is never the series.
+ax : matplotlib.axes.Axes, optional
+    Where to draw. By default, a new figure.
+confidence : float, default=0.95
+    The level of the intervals.
 alpha : float, default=0.05
     The level of the test.
 crop : float or (float, float), optional
@@ -35,13 +48,18 @@ random_state : int, Generator, RandomState or None, default=0
     Seeds the random draws, so that a fit can be repeated.
 """
 _BY_NAME = {one.split()[0]: one for one in re.split(r"\n(?=\w)", _DESCRIPTIONS.strip())}
+_NAMES = re.compile(r"^( *)\{([\w, ]+)\}$", re.MULTILINE)
 
 
-def with_descriptions(docstring: str) -> str:
-    """Replace each line such as "{order, nan_policy}" by those descriptions."""
+class Described(BaseEstimator):
+    """In a subclass's docstrings, a line such as "{X, y}" stands for those entries."""
 
-    def describe(line: re.Match[str]) -> str:
-        found = [_BY_NAME.get(name, "") for name in line[2].split(", ")]
-        return textwrap.indent("\n".join(found), line[1]) if all(found) else line[0]
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        for owner in (cls, *filter(inspect.isfunction, vars(cls).values())):
+            owner.__doc__ = owner.__doc__ and _NAMES.sub(_describe, owner.__doc__)
 
-    return re.sub(r"^( *)\{([\w, ]+)\}$", describe, docstring, flags=re.MULTILINE)
+
+def _describe(line: re.Match[str]) -> str:
+    found = [_BY_NAME.get(name, "") for name in line[2].split(", ")]
+    return textwrap.indent("\n".join(found), line[1]) if all(found) else line[0]

@@ -4,16 +4,8 @@ import math
 from collections.abc import Hashable
 from dataclasses import KW_ONLY, dataclass
 
-from sktime_cpt._base.params import (
-    MAX_POPULATION,
-    Order,
-    OrderLike,
-    Seed,
-    check_flag,
-    check_integer,
-    check_number,
-    check_seed,
-)
+from sktime_cpt._base.checks import check_flag, check_integer, check_number
+from sktime_cpt._base.params import MAX_POPULATION, Order, OrderLike, Seed, check_seed
 from sktime_cpt._detectors.base import Detector
 from sktime_cpt._input.series import Observations
 from sktime_cpt._likelihood.design import Design
@@ -22,8 +14,9 @@ from sktime_cpt._search.breeding import Settings
 from sktime_cpt._search.objective import Problem
 from sktime_cpt._search.penalties import PenaltyFunction, check_penalty
 from sktime_cpt._search.search import search
+from sktime_cpt._terms.choosing import terms_for_search
 from sktime_cpt._terms.periods import PeriodLike, check_harmonics, check_periods
-from sktime_cpt._terms.terms import Request, Terms, terms_for_search, warn_unless_timed
+from sktime_cpt._terms.terms import Request, Terms, warn_unless_timed
 
 
 @dataclass(eq=False, repr=False)
@@ -139,7 +132,7 @@ class PenalizedGA(Detector):
         order, length, most = self._checked_limits(size)
         terms = self._terms(series, order)
         design = terms.design(trend=bool(self.trend)) if terms else Design()
-        treatment = self._treat(series, length, design=design)
+        treatment = self._treat(series, run=length, design=design)
         problem = Problem(treatment.values, design, order, penalty, length, most)
         model, history = search(problem, settings)
         findings = fit_levels(treatment, model, terms, is_gaussian=self._is_gaussian())

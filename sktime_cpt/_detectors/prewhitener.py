@@ -66,8 +66,7 @@ class ARPrewhitener(TransformerMixin, SeriesEstimator):
         ----------
         X : array-like of shape (n_samples,) or (n_samples, 1)
             One series in time order.
-        y : array-like, optional
-            Ignored.
+        {y}
 
         Returns
         -------

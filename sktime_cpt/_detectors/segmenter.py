@@ -3,25 +3,16 @@
 import heapq
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from sktime_cpt._detectors.base import Detector
+from sktime_cpt._detectors.base import Detector, Split
 from sktime_cpt._input.series import Observations
 from sktime_cpt._likelihood.model import fit_means
 from sktime_cpt._noise.noise import Whitened, check_estimator_name, whiten_for_segmenter
 from sktime_cpt._noise.transients import restore_transients
 from sktime_cpt._report.findings import Findings, fit_levels
-
-
-class Split(NamedTuple):
-    """An accepted split. The least p-value goes first, then the largest statistic."""
-
-    pvalue: float
-    statistic: float
-    position: int
-
 
 Splitter: TypeAlias = Callable[[int, int], Split | None]
 
@@ -44,7 +35,7 @@ class Segmenter(Detector):
         self._check_parameters()
         order, length, most = self._checked_limits(len(series.values))
         estimator = check_estimator_name(self.noise_estimator, order)
-        treatment = self._treat(series, length)
+        treatment = self._treat(series, run=length)
         values = restore_transients(treatment) if order == (0, 0) else treatment.values
         whitened = whiten_for_segmenter(values, order, estimator, length)
         splitter = self._make_splitter(whitened, length)
@@ -60,7 +51,7 @@ class Segmenter(Detector):
 def _split_all(
     splitter: Splitter, size: int, min_length: int, most: int | None
 ) -> list[Split]:
-    """Return the accepted splits by position. A heap stands in for recursion."""
+    """Split by the least p-value, then the largest statistic; return them in order."""
     accepted: list[Split] = []
     waiting: list[tuple[float, float, int, int, Split]] = []
     stretches = [(0, size)]

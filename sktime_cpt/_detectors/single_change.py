@@ -9,8 +9,9 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from sktime_cpt._base.arrays import Floats
-from sktime_cpt._base.params import Order, OrderLike, check_number, check_order
-from sktime_cpt._detectors.base import Detector
+from sktime_cpt._base.checks import check_number
+from sktime_cpt._base.params import Order, OrderLike, check_order
+from sktime_cpt._detectors.base import Detector, Split
 from sktime_cpt._input.series import Observations
 from sktime_cpt._likelihood.model import fit_means
 from sktime_cpt._noise.noise import Whitened, check_estimator_name, whiten_for_test
@@ -30,14 +31,6 @@ class Scanned(NamedTuple):
     curve: Floats
     order: Order  # of the model behind the means and the intervals
     attributes: dict[str, Any]
-
-
-class Verdict(NamedTuple):
-    """The outcome of a test on one stretch."""
-
-    statistic: float
-    pvalue: float
-    location: int
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -158,7 +151,7 @@ class SingleChangeTest(Detector):
 
     def _judge(
         self, curve: Floats, obvious: Shifts, level: float, min_length: int = 1
-    ) -> Verdict | None:
+    ) -> Split | None:
         """Test one stretch; None if no position in it is allowed.
 
         `obvious` holds the plain shifts inside it, counted from its start.
@@ -179,7 +172,7 @@ class SingleChangeTest(Detector):
             location = int(obvious.positions[best])
             if pvalue >= level and self._is_built_in():
                 pvalue = min(pvalue, gain_pvalue(obvious.gains[best], size))
-        return Verdict(statistic, pvalue, location)
+        return Split(pvalue, statistic, location)
 
     def _is_built_in(self) -> bool:
         """Tell whether the statistic is ours: a user's own is never overruled."""
@@ -196,7 +189,7 @@ class SingleChangeTest(Detector):
             raise ValueError(
                 f"No position is left to test in {size} samples: widen the crop."
             )
-        location = np.array([verdict.location], dtype=np.int64)
+        location = np.array([verdict.position], dtype=np.int64)
         changes = location if verdict.pvalue < level else location[:0]
         attributes.update(
             statistic_=verdict.statistic,
@@ -218,8 +211,7 @@ class SingleChangeTest(Detector):
 
         Parameters
         ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. By default, a new figure.
+        {ax}
 
         Returns
         -------

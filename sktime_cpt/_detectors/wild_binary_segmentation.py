@@ -7,15 +7,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from sktime_cpt._base.arrays import Floats
-from sktime_cpt._base.params import (
-    MAX_INTERVALS,
-    OrderLike,
-    Seed,
-    check_integer,
-    check_number,
-    check_seed,
-)
-from sktime_cpt._detectors.segmenter import Segmenter, Split, Splitter
+from sktime_cpt._base.checks import check_integer, check_number
+from sktime_cpt._base.params import MAX_INTERVALS, OrderLike, Seed, check_seed
+from sktime_cpt._detectors.base import Split
+from sktime_cpt._detectors.segmenter import Segmenter, Splitter
 from sktime_cpt._noise.noise import Whitened
 from sktime_cpt._scans.cusum import IntervalScanner
 

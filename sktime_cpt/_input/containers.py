@@ -6,11 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_cpt._base.params import MAX_SAMPLES
-from sktime_cpt._input.tables import (
-    check_separator,
-    with_times_in_index,
-    without_blanks,
-)
+from sktime_cpt._input import tables
 from sktime_cpt._input.times import holds_dates
 
 
@@ -91,6 +87,6 @@ def as_one_series(X: Any) -> Any:
     if library == "polars" and hasattr(X, "dtype"):
         return _from_polars(X)
     if library in ("polars", "pyarrow"):
-        X = without_blanks(as_table(X))
-    check_separator(X)
-    return with_times_in_index(X) if isinstance(X, pd.DataFrame) else X
+        X = tables.without_blanks(as_table(X))
+    tables.check_separator(X)
+    return tables.with_times_in_index(X) if isinstance(X, pd.DataFrame) else X

@@ -9,18 +9,14 @@ import numpy as np
 import pandas as pd
 
 from sktime_cpt._base.arrays import Floats
-from sktime_cpt._base.params import refuse
+from sktime_cpt._base.checks import refuse
+from sktime_cpt._input import tables
 from sktime_cpt._input.containers import (
     as_table,
     check_length,
     coordinate,
     library_of,
     time_dimension,
-)
-from sktime_cpt._input.tables import (
-    check_table,
-    with_times_in_index,
-    without_blank_rows,
 )
 from sktime_cpt._input.times import read_axis
 
@@ -36,11 +32,11 @@ def named_series(data: Any, columns: tuple[Any, Any, Any]) -> Named:
     data = as_table(data)
     if isinstance(data, pd.DataFrame):
         data = _without_blanks(data)
-        check_table(data, "data")
+        tables.check_table(data, "data")
         if unnamed and is_long_table(data):
             return _split_long_table(data, ("id", "time", "value"))
         if unnamed:
-            return list(with_times_in_index(data).items())
+            return list(tables.with_times_in_index(data).items())
         if columns[0] is None and columns[2] is None and columns[1] in data.columns:
             return list(data.set_index(columns[1]).items())
         return _split_long_table(data, columns)
@@ -128,7 +124,7 @@ def _without_blanks(table: pd.DataFrame) -> pd.DataFrame:
     """Drop what trailing separators leave. An empty column with a name is a series."""
     nameless = [name for name in table if str(name).startswith("Unnamed: ")]
     empty = [name for name in nameless if table[name].isna().all()]
-    return without_blank_rows(table.drop(columns=empty)) if table.size else table
+    return tables.without_blank_rows(table.drop(columns=empty)) if table.size else table
 
 
 def _variables(data: Any, time: Any) -> list[tuple[tuple[Any, ...], Any]]:
@@ -188,6 +184,5 @@ def _split_long_table(table: pd.DataFrame, columns: tuple[Any, Any, Any]) -> Nam
     rows = np.lexsort((pd.factorize(times, sort=True)[0], codes))
     values = table[columns[2]].set_axis(labels).iloc[rows]
     edges = np.searchsorted(codes[rows], np.arange(len(names) + 1))
-    return [
-        (name, values.iloc[edges[k] : edges[k + 1]]) for k, name in enumerate(names)
-    ]
+    parts = (values.iloc[start:stop] for start, stop in itertools.pairwise(edges))
+    return list(zip(names, parts, strict=True))

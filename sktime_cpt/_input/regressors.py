@@ -6,13 +6,9 @@ import numpy as np
 import pandas as pd
 
 from sktime_cpt._base.arrays import Floats
-from sktime_cpt._base.params import is_integer, refuse
+from sktime_cpt._base.checks import is_integer, refuse
+from sktime_cpt._input import tables
 from sktime_cpt._input.containers import as_table, check_length, library_of
-from sktime_cpt._input.tables import (
-    check_table,
-    with_times_in_index,
-    without_blank_rows,
-)
 from sktime_cpt._input.times import holds_dates
 from sktime_cpt._input.values import as_floats
 
@@ -30,10 +26,10 @@ class Regressors(NamedTuple):
 def split_target(X: Any, target: Any) -> tuple[pd.DataFrame, pd.Series, pd.DataFrame]:
     """Return X as a table, and on its times the target and the other columns."""
     table = _as_frame(X)
-    check_table(table, "X")
+    tables.check_table(table, "X")
     name = _label_of(target, table.columns)
-    table = without_blank_rows(table)
-    timed = with_times_in_index(table, name)
+    table = tables.without_blank_rows(table)
+    timed = tables.with_times_in_index(table, name)
     return table, timed[name], timed.drop(columns=[name])
 
 

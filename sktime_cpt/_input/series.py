@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_cpt._base.arrays import Floats, Ints, inner
-from sktime_cpt._base.params import check_choice
+from sktime_cpt._base.checks import check_choice
 from sktime_cpt._base.warning import warn
 from sktime_cpt._input.containers import as_one_series
 from sktime_cpt._input.regressors import Regressors, read_regressors, split_target

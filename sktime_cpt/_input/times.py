@@ -30,11 +30,9 @@ class TimeAxis(NamedTuple):
 
     def read_clock(self, n_rows: int) -> Clock:
         """Return the clock of the times; if the labels are not times, of the rows."""
-        return (
-            Clock.of_rows(n_rows)
-            if self.times is None
-            else make_clock(self.times, self.wall)
-        )
+        if self.times is None:
+            return Clock.of_rows(n_rows)
+        return make_clock(self.times, self.wall)
 
 
 def read_axis(labels: pd.Index) -> TimeAxis:

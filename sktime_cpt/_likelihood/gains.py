@@ -6,13 +6,8 @@ import numpy as np
 
 from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._base.compiling import kernel, subkernel
-from sktime_cpt._likelihood.ar_filter import (
-    Filter,
-    factor_gram,
-    forward_solve,
-    make_filter,
-    segment_product,
-)
+from sktime_cpt._likelihood import ar_filter
+from sktime_cpt._likelihood.ar_filter import Filter
 from sktime_cpt._likelihood.likelihood import ARFit
 from sktime_cpt._likelihood.moments import Moments, edge_score
 from sktime_cpt._likelihood.moves import write_move
@@ -39,7 +34,7 @@ def move_gains(moments: Moments, fit: ARFit, moves: Ints) -> Floats:
     edges, band = np.empty(_WINDOW, np.int64), np.empty((_WINDOW, len(fit.pacf) + 1))
     room = edges, band, np.empty(_WINDOW), np.full((len(fit.bounds), 3), -1.0)
     gains = np.empty(len(moves))
-    _move_gains(moments, make_filter(fit.pacf), held, moves, room, gains)
+    _move_gains(moments, ar_filter.make_filter(fit.pacf), held, moves, room, gains)
     return gains
 
 
@@ -66,7 +61,7 @@ def _subtract_outside(
                 outside = (bounds[other], bounds[other + 1])
                 if max(inside[0] - outside[1], outside[0] - inside[1]) >= order:
                     break
-                pull = segment_product(ar, bounds[-1], outside, inside)
+                pull = ar_filter.segment_product(ar, bounds[-1], outside, inside)
                 scores[segment] -= held.means[other] * pull
                 other += step
 
@@ -100,8 +95,8 @@ def _move_gains(
             scores[segment], before = score - before, score
         if low > 0 or high < len(bounds) - 1:
             _subtract_outside(ar, held, low, high, count, room)
-        factor_gram(ar, bounds[-1], edges, count, band)
-        explained = forward_solve(band, count, scores)
+        ar_filter.factor_gram(ar, bounds[-1], edges, count, band)
+        explained = ar_filter.forward_solve(band, count, scores)
         if known:
             gains[row] = explained - unedited[site, removed]
             row += 1

@@ -6,13 +6,8 @@ import numpy as np
 
 from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._base.compiling import kernel
-from sktime_cpt._likelihood.ar_filter import (
-    Filter,
-    backward_solve,
-    factor_gram,
-    forward_solve,
-    make_filter,
-)
+from sktime_cpt._likelihood import ar_filter
+from sktime_cpt._likelihood.ar_filter import Filter
 from sktime_cpt._likelihood.arma import Noise, Whitener
 from sktime_cpt._likelihood.gains import move_gains
 from sktime_cpt._likelihood.model import Model
@@ -77,7 +72,7 @@ def shift_errors(model: Model) -> Floats:
     solved = gram[:, :n_segments].copy()
     band = np.empty((n_segments, len(pacf) + 1))
     inverse = np.zeros((n_segments, len(pacf) + 2))
-    _invert_gram(make_filter(pacf), model.bounds, band, inverse, solved)
+    _invert_gram(ar_filter.make_filter(pacf), model.bounds, band, inverse, solved)
     spread = inverse[:-1, 0] + inverse[1:, 0] - 2.0 * inverse[:-1, 1]
     if len(shared):  # what is unsure in them makes the shifts less sure
         schur = gram[:, shared] - solved @ gram[:, :n_segments].T
@@ -95,10 +90,10 @@ def _invert_gram(
     The band of an inverse needs only itself (Takahashi's recurrence).
     """
     size, order = len(band), band.shape[1] - 1
-    factor_gram(ar, bounds[size], bounds, size, band)
+    ar_filter.factor_gram(ar, bounds[size], bounds, size, band)
     for row in range(len(right_sides)):
-        forward_solve(band, size, right_sides[row])
-        backward_solve(band, size, right_sides[row])
+        ar_filter.forward_solve(band, size, right_sides[row])
+        ar_filter.backward_solve(band, size, right_sides[row])
     for row in range(size - 1, -1, -1):
         reach = min(order, size - 1 - row)
         for offset in range(reach, -1, -1):

@@ -57,16 +57,11 @@ def count_changes(moves: Ints) -> Ints:
 # Rows of (sites back, removed, offset of first, offset of second), by what they do at a
 # candidate position. An offset counts minimum lengths, unless it is one of these:
 _NONE, _NEXT, _AFTER_NEXT = 9, 10, 11
-_SINGLE_EDITS = np.array(
+_EDITS = np.array(
     [
         (0, 0, 0, _NONE),  # add it
         (0, 1, 0, _NONE),  # move the following changepoint to it
         (1, 1, 0, _NONE),  # move the preceding changepoint to it
-    ],
-    dtype=np.int64,
-)
-_PAIR_EDITS = np.array(
-    [
         (1, 2, 0, _NONE),  # merge the changepoints around it into it
         (0, 0, 0, 1),  # add a shortest segment that starts at it
         (0, 0, -1, 0),  # or that ends at it
@@ -75,7 +70,7 @@ _PAIR_EDITS = np.array(
     ],
     dtype=np.int64,
 )
-_ALL_EDITS = np.vstack([_SINGLE_EDITS, _PAIR_EDITS])
+_N_SINGLE = 3  # the first so many edit one changepoint, and the others a pair
 # Rows of (removed, shift of the first, shift of the last), at each changepoint.
 _NUDGES = np.array(
     [(1, _NONE, _NONE), (2, _NONE, _NONE)]
@@ -90,7 +85,7 @@ def list_moves(
     bounds: Ints, pool: Ints, min_length: int, *, pairs: bool = True
 ) -> Ints:
     """List the deletions, small shifts, and edits at the positions in `pool`."""
-    edits = _ALL_EDITS if pairs else _SINGLE_EDITS
+    edits = _EDITS if pairs else _EDITS[:_N_SINGLE]
     size = len(pool) * len(edits) + len(bounds) * len(_NUDGES)
     moves = np.empty((size, 4), dtype=np.int64)
     return moves[: _list_moves(bounds, pool, min_length, edits, _NUDGES, moves)]

@@ -8,15 +8,16 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 from sklearn import get_config
-from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 from tqdm.auto import tqdm
 
 from sktime_cpt._base.arrays import Floats, Ints
-from sktime_cpt._base.params import check_flag, check_integer, check_number, refuse
+from sktime_cpt._base.checks import check_flag, check_integer, check_number, refuse
 from sktime_cpt._base.warning import ModelWarning
 from sktime_cpt._detectors.estimator import NestedDefault
+from sktime_cpt._detectors.parameters import Described
 from sktime_cpt._detectors.penalized_ga import PenalizedGA
 from sktime_cpt._input.layouts import column_names, with_values
 from sktime_cpt._network.reporting import station_table, warn_of_what_is_left
@@ -39,7 +40,7 @@ def _default_detector() -> PenalizedGA:
 
 
 @dataclass(eq=False, repr=False)
-class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, Described):
     """Remove each station's own breaks, and keep what the stations share.
 
     A break, such as a move of the station, shows against a weighted mean of its
@@ -95,8 +96,7 @@ class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, BaseEst
         ----------
         X : table, mapping, xarray object or 2-D array
             Three or more stations, with time down the rows. Values may be missing.
-        y : optional
-            Ignored.
+        {y}
 
         Returns
         -------
@@ -197,8 +197,7 @@ class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, BaseEst
 
         Parameters
         ----------
-        confidence : float, default=0.95
-            The level of both intervals.
+        {confidence}
 
         Returns
         -------
@@ -236,8 +235,7 @@ class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, BaseEst
         ----------
         station : label
             The station's name.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. By default, a new figure.
+        {ax}
 
         Returns
         -------

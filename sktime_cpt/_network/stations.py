@@ -128,10 +128,6 @@ def _plain_times(labels: pd.Index, axis: TimeAxis) -> pd.Index | None:
 
 
 def _as_dates(times: pd.Index | None) -> pd.Index | None:
-    if times is not None and times.dtype.kind == "M":
-        return times.as_unit("us")
-    return (
-        compose(times.to_numpy(np.int64))
-        if times is not None and are_years(times)
-        else None
-    )
+    if times is not None and are_years(times):
+        return compose(times.to_numpy(np.int64))
+    return times.as_unit("us") if isinstance(times, pd.DatetimeIndex) else None

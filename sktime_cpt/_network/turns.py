@@ -46,9 +46,8 @@ def _repaying(references: References, breaks: list[Ints], price: float) -> Joint
     bars = price * np.log(np.maximum(references.covered.sum(axis=1), 1))
     for _ in range(_MOST_ROUNDS):
         fit = JointFit(references, breaks)
-        squares = np.minimum(
-            fit.shifts**2, (fit.shifts - _shared(references, fit)) ** 2
-        )
+        apart = fit.shifts - _shared(references, fit)
+        squares = np.minimum(fit.shifts**2, apart**2)
         gains = squares / (fit.own_variances() + 1e-18 * squares.max(initial=1e-200))
         owns = np.split(gains, np.cumsum([len(rows) for rows in breaks])[:-1])
         weak = [_weakest(own, bar) for own, bar in zip(owns, bars, strict=True)]

@@ -158,9 +158,8 @@ class Levels:
         spreads = self.deviations()
         limits = _PLAIN * np.maximum(spreads[1:], spreads[:-1])
         # Tied values must stay tied, or their scales alone would tell them apart.
-        scale = np.where(
-            self._kept, self.scale.max() if self._is_tied else self.scale, np.inf
-        )
+        scale = self.scale.max() if self._is_tied else self.scale
+        scale = np.where(self._kept, scale, np.inf)
         evidence = Evidence(self.mean + self.residuals, self.phi, scale, self._weight)
         plain = np.abs(np.diff(self.means)) > limits
         plain |= self._spread_gains > 2.0 * math.log(len(self.mean))
@@ -198,9 +197,8 @@ class Levels:
         white = self.scores if is_gaussian else self._clipped()
         if not self.residuals.any():
             return self._assemble(white, white)
-        return self._assemble(
-            white, self._top_up(white.copy()), run * (not is_gaussian)
-        )
+        topped = self._top_up(white.copy())
+        return self._assemble(white, topped, 0 if is_gaussian else run)
 
     def _clipped(self) -> Floats:
         limit = CLIP if self._is_tied and not self._wanders else _TIGHT

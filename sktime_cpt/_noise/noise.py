@@ -7,15 +7,11 @@ import numpy as np
 from scipy.signal import lfilter
 
 from sktime_cpt._base.arrays import Floats, inner
-from sktime_cpt._base.params import Order, check_choice
+from sktime_cpt._base.checks import check_choice
+from sktime_cpt._base.params import Order
 from sktime_cpt._base.warning import warn
-from sktime_cpt._likelihood.arma import (
-    Noise,
-    ar_to_pacf,
-    largest_root,
-    sample_autocovariances,
-    yule_walker,
-)
+from sktime_cpt._likelihood import arma
+from sktime_cpt._likelihood.arma import Noise
 from sktime_cpt._likelihood.arma_likelihood import shrink_roots
 from sktime_cpt._likelihood.design import Design
 from sktime_cpt._likelihood.model import LEAST_VARIANCE, Model, fit_means
@@ -103,7 +99,7 @@ def _whiten_null(values: Floats, order: Order) -> Whitened:
     if order.ma:
         noise = fit_means(values, order).noise
     else:
-        noise = Noise(yule_walker(sample_autocovariances(values, order.ar)))
+        noise = Noise(arma.yule_walker(arma.sample_autocovariances(values, order.ar)))
     errors = lfilter(*noise.polynomials, values)  # the paper's: zeros before the start
     variance = max(inner(errors, errors) / len(errors), LEAST_VARIANCE)
     return Whitened(noise, variance, errors, Shifts.none())
@@ -128,9 +124,9 @@ def difference_yule_walker(autocovariances: Floats) -> tuple[Floats, float]:
 
 
 def _whiten_difference(values: Floats, order: Order) -> Whitened:
-    autocovariances = sample_autocovariances(np.diff(values), order.ar)
+    autocovariances = arma.sample_autocovariances(np.diff(values), order.ar)
     ar, variance = difference_yule_walker(autocovariances)
-    mended = largest_root(ar) >= 1.0
+    mended = arma.largest_root(ar) >= 1.0
     if mended:
         warn(
             f"noise_estimator='difference' gave the non-stationary AR coefficients "
@@ -138,7 +134,7 @@ def _whiten_difference(values: Floats, order: Order) -> Whitened:
             f"{_MENDED_ROOT}; noise_estimator='robust' avoids this.",
         )
         ar = shrink_roots(ar, _MENDED_ROOT)
-    noise = Noise(ar_to_pacf(ar))
+    noise = Noise(arma.ar_to_pacf(ar))
     errors = lfilter(*noise.polynomials, values)
     if mended or variance <= 0:
         variance = float(np.mean(np.diff(errors) ** 2) / 2)
@@ -147,7 +143,7 @@ def _whiten_difference(values: Floats, order: Order) -> Whitened:
 
 def choose_bandwidth(residuals: Floats) -> int:
     """Return a number of lags by Andrews's rule, with AR(1) as the working model."""
-    rho = float(yule_walker(sample_autocovariances(residuals, 1))[0])
+    rho = float(arma.yule_walker(arma.sample_autocovariances(residuals, 1))[0])
     rho = min(max(rho, -0.97), 0.97)
     curvature = (2.0 * rho / (1.0 - rho * rho)) ** 2
     size = len(residuals)

@@ -34,9 +34,7 @@ class Shifts(NamedTuple):
 
     def between(self, start: int, stop: int, margin: int = 1) -> "Shifts":
         """Keep those at least `margin` inside a stretch, counted from its start."""
-        kept = slice(
-            *np.searchsorted(self.positions, [start + margin, stop - margin + 1])
-        )
+        kept = slice(*self.positions.searchsorted([start + margin, stop - margin + 1]))
         return Shifts(self.positions[kept] - start, self.gains[kept])
 
 

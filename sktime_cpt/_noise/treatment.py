@@ -19,7 +19,7 @@ from sktime_cpt._noise.levels import Levels
 from sktime_cpt._noise.outliers import beyond, fences, late_jump, running_median
 from sktime_cpt._noise.screening import looks_rough
 from sktime_cpt._noise.spread import Spread
-from sktime_cpt._search.objective import Problem
+from sktime_cpt._search.objective import PILOT_LENGTH, Problem
 from sktime_cpt._search.penalties import BIC
 from sktime_cpt._search.search import search
 
@@ -53,7 +53,10 @@ NO_DRIFT, _LEVELS = Drift(0.0, False), Design()
 
 
 def treat(
-    series: Observations, run: int, edge: int = 0, design: Design = _LEVELS
+    series: Observations,
+    run: int = PILOT_LENGTH,
+    edge: int = 0,
+    design: Design = _LEVELS,
 ) -> Treatment:
     """Treat a series of levels and a design, if it calls for it.
 

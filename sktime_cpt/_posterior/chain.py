@@ -120,16 +120,13 @@ class Chain:
         gain = max(math.prod(1.0 - math.sin(one) for one in angles), 3.0 / size)
         deviation, error = math.exp(parameters[at.LOG_SIGMA]) / gain, size**-0.5
         of_slope = deviation * math.sqrt(12.0) * error / self._span
-        return np.array(
-            [0.0, error / 2**0.5, 0.3, 0.3, of_slope, *[error] * len(angles)]
-        )
+        shared = [0.0, error / math.sqrt(2.0), 0.3, 0.3, of_slope]
+        return np.array(shared + [error] * len(angles))
 
     def climb(self, state: State, n_sweeps: int) -> tuple[float, State]:
         """Improve a state's parameters, and return its log posterior with it."""
-        record = self.run(state, n_sweeps, 0, greedy=True)
-        return float(record.totals[-1]), state._replace(
-            parameters=record.parameters[-1]
-        )
+        _, totals, parameters, _ = self.run(state, n_sweeps, 0, greedy=True)
+        return float(totals[-1]), state._replace(parameters=parameters[-1])
 
     def sizes(self, state: State) -> Floats:
         """Return how large each change of a state looks."""
@@ -174,9 +171,7 @@ class Chain:
             if greedy:
                 edits[..., proposals.ACCEPT] = updates[..., 0] = 1.0
             changes = np.zeros((size, self._room, at.RECORDED))
-            totals, parameters = np.empty(size), np.empty((size, width))
-            records.append(
-                Record(np.empty(size, np.int64), totals, parameters, changes)
-            )
+            counts, parameters = np.empty(size, np.int64), np.empty((size, width))
+            records.append(Record(counts, np.empty(size), parameters, changes))
             advance(self.target, self._walker, count, aims, edits, updates, records[-1])
         return join(records)

@@ -15,7 +15,7 @@ from sktime_cpt._posterior.prior import (
     parameters_prior,
     slope_density,
 )
-from sktime_cpt._posterior.segments import describe, fit_line, time_span
+from sktime_cpt._posterior.segments import describe, time_span
 
 # What all segments share: the filters, the parameters, and the sizes that they imply.
 Shared: TypeAlias = tuple[Floats, Floats, Sizes]
@@ -46,10 +46,8 @@ def weigh(target: Target, shared: Shared, rows: Floats, first: int, last: int) -
     for index in range(first, last):
         start, stop = rows[index, at.START], rows[index, at.STOP]
         is_inner = start > 0 and stop < n_rows
-        is_short = stop - start < (
-            target.min_length if is_inner else target.edge_length
-        )
-        if is_short or not 0.0 <= start - rows[index, at.FIRST] <= longest - 1.0:
+        least = target.min_length if is_inner else target.edge_length
+        if stop - start < least or not 0 <= start - rows[index, at.FIRST] < longest:
             return -math.inf
     (filters, parameters, sizes), total = shared, 0.0
     variance, pace = sizes.sigma * sizes.sigma, time_span(sums) / (n_rows - 1)
@@ -58,22 +56,12 @@ def weigh(target: Target, shared: Shared, rows: Floats, first: int, last: int) -
         if index < last:
             squares, factor = describe(sums, filters, parameters, row)
         if row[at.START] == 0:  # the first segment stands alone
-            normal = (
-                row[at.OWN],
-                row[at.OWN + 1],
-                row[at.OWN + 2],
-                row[at.OWN + 3],
-                row[at.OWN + 4],
-            )
-            slope, residual, volume = fit_line(normal, parameters)
+            slope, residual, volume = row[at.SLOPE], row[at.RESIDUAL], row[at.VOLUME]
             factor *= math.sqrt(2.0 * math.pi * variance / volume) * row[at.STOP]
             if parameters[at.SHAPE] == at.LINES:
-                doubt, unit = (
-                    variance * row[at.OWN] / volume,
-                    sizes.sigma / filters[0, 0],
-                )
                 factor *= math.sqrt(2.0 * math.pi * variance)
-                factor *= slope_density(slope, doubt, sums, unit)
+                doubt = variance * row[at.OWN] / volume
+                factor *= slope_density(slope, doubt, sums, sizes.sigma / filters[0, 0])
             row[at.WEIGHT] = math.log(factor) - 0.5 * (squares + residual) / variance
         else:
             old, shape = rows[index - 1], parameters[at.SHAPE]
@@ -81,9 +69,8 @@ def weigh(target: Target, shared: Shared, rows: Floats, first: int, last: int) -
                 power, factor, fit = link(sums, filters, parameters, variance, old, row)
                 factor *= change_density(fit, sizes, longest, pace, old, row)
                 row[at.LINK] = power + math.log(factor * (row[at.STOP] - row[at.START]))
-            row[at.WEIGHT] = row[at.LINK] + context_odds(
-                shape, sizes, target.waiver, old, row
-            )
+            odds = context_odds(shape, sizes, target.waiver, old, row)
+            row[at.WEIGHT] = row[at.LINK] + odds
         total += row[at.WEIGHT]
         if row[at.STOP] == n_rows:
             break

@@ -31,7 +31,7 @@ def plain_drift(times: Floats, scope: Scope, values: Floats) -> Drift:
     values = bridged(values, times)
     side = orientation(values)
     states = _explained(side * values, times, scope, _SURCHARGE)
-    best, wanders = states[0], _is_slow(states[0])
+    best, wanders = states[0], Noise(states[0].pacf).is_slow
     # A slope or a bend is not plain while steps alone are in the running.
     if not wanders and any(map(_is_of_steps, [best] if best.shape == FLAT else states)):
         return NO_DRIFT
@@ -50,20 +50,16 @@ def plain_drift(times: Floats, scope: Scope, values: Floats) -> Drift:
 
 
 def _explained(
-    values: Floats, times: Floats, scope: Scope, surcharge: float
+    values: Floats, times: Floats, scope: Scope, price: float
 ) -> list[State]:
-    scope = scope._replace(order=Order(1), surcharge=surcharge * math.log(len(values)))
+    scope = scope._replace(order=Order(1), surcharge=price * math.log(len(values)))
     explanations = explain(values, times, scope, np.random.default_rng(0))[1]
     return [one.best for one in explanations]
 
 
-def _is_slow(state: State) -> bool:
-    return Noise(state.pacf).is_slow
-
-
 def _is_of_steps(state: State) -> bool:
     is_sharp = np.array_equal(state.firsts, state.lasts)
-    return state.shape == FLAT and is_sharp and not _is_slow(state)
+    return state.shape == FLAT and is_sharp and not Noise(state.pacf).is_slow
 
 
 def _tail_ratio(values: Floats, times: Floats) -> float:

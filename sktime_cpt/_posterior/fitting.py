@@ -8,7 +8,7 @@ import numpy as np
 from sktime_cpt._base.arrays import Flags, Floats, as_bounds
 from sktime_cpt._base.params import Order
 from sktime_cpt._input.series import Observations
-from sktime_cpt._likelihood.model import Model, fit_means
+from sktime_cpt._likelihood.model import fit_means
 from sktime_cpt._posterior import segments as at
 from sktime_cpt._posterior.averaging import Average
 from sktime_cpt._posterior.chain import State
@@ -32,32 +32,62 @@ class SmallestShift(NamedTuple):
         return np.abs(after - before) >= self.size + self.share * np.abs(before)
 
 
-class MeanFit(NamedTuple):
-    """The reported changes and the mean around them, in standardised units."""
+class MeanFit:
+    """The reported changes and the mean around them, in standardised units.
 
-    model: Model  # with a segment for each reported change
-    changes: State  # those changes
-    draws: Draws  # likewise
-    level: Floats  # at every row
-    trend: Floats | float  # at every row: the rest of the mean, but for the terms
-    is_curved: bool  # whether that is more than a straight line
-    is_changing: bool  # whether it bends or wanders
-    is_adrift: bool  # whether the noise wanders, and the mean may not follow it
-    slopes: Floats  # per step, [change, before or after]
-    slope: float  # the latest
-    slope_error: float
-    shift_errors: Floats
-    term_covariance: Floats
+    All knots are fitted. The mean is then split into the reported shifts and a trend.
+    """
 
-    def matching_totals(self, series: Observations) -> "MeanFit":
+    def __init__(
+        self,
+        series: Observations,
+        terms: Terms,
+        found: Average,
+        order: Order | None,
+        smallest: SmallestShift,
+        may_curve: bool,
+    ) -> None:
+        answer, size = found.answer, len(series.values)
+        fit = KnotFit(series, terms, answer, may_curve=may_curve)
+        self.changes, is_reported, self.draws = _reported(series, fit, found, smallest)
+        has_shift = self.changes.kinds != at.OF_SLOPE
+        shifts = fit.shifts[is_reported] * has_shift
+        self.shift_errors = fit.shift_errors[is_reported] * has_shift
+        self.term_covariance = fit.term_covariance
+
+        self.is_sloped = answer.shape != at.FLAT
+        self.is_changing = fit.bends or (fit.wanders and may_curve)
+        self.is_curved = self.is_changing or not is_reported.all()  # beyond one slope
+        self.is_adrift = fit.wanders and not may_curve  # the mean may not follow it
+        self.slopes = fit.slopes_around(self.changes.lasts)  # [change, before or after]
+        self.slope = float(fit.slopes_around(np.array([size - 1]))[0, 0])  # the latest
+        self.slope_error = float(fit.slope_errors[-1:].sum())
+
+        level = shifted(series, terms, self.changes, shifts)  # at every row
+        trend = fit.mean - level
+        # Levels are those at the middle of a line, or at the mean of a curve.
+        offset = float(trend.mean() if self.is_curved else (trend[0] + trend[-1]) / 2)
+        self.level = level + offset
+        self.trend = trend - offset if self.is_curved or self.is_sloped else 0.0
+        levels = offset + np.append(0.0, np.cumsum(shifts))
+        residuals = fit.rest - series.observed(fit.mean)
+        self.model = fit_means(residuals, order or Order(len(answer.pacf)))._replace(
+            bounds=as_bounds(self.changes.positions, size),
+            design=terms.design(trend=self.is_sloped),
+            coefficients=np.r_[levels, self.slope * terms.span, fit.coefficients],
+            residuals=residuals,
+        )
+        if series.is_log:
+            self._match_totals(series)
+
+    def _match_totals(self, series: Observations) -> None:
         """Adjust a fit of logarithms, so that it adds up to the values themselves.
 
         Their mean lies above that of their logarithms. Free means match at each phase.
         """
         model, unit = self.model, series.units.difference(1.0)
-        logs = unit * (series.values - series.values.max())
-        coefficients, residuals = model.coefficients.copy(), model.residuals.copy()
-        for term, own in model.design.split(coefficients[len(model.bounds) :]):
+        logs, residuals = unit * (series.values - series.values.max()), model.residuals
+        for term, own in model.design.split(model.term_coefficients):
             if term.table is None and term.phases is not None:
                 totals = np.bincount(term.phases, np.exp(logs))
                 fitted = np.bincount(term.phases, np.exp(logs - unit * residuals))
@@ -65,63 +95,12 @@ class MeanFit(NamedTuple):
                 own += moves - moves.mean()
                 residuals -= term.mean(moves)
         excess = math.log(np.exp(logs).sum() / np.exp(logs - unit * residuals).sum())
-        model = model._replace(coefficients=coefficients, residuals=residuals)
-        return self._replace(model=model).raised(excess / unit)
+        self.raise_levels(excess / unit)
 
-    def raised(self, amount: float) -> "MeanFit":
-        """Return the fit with every level that much higher."""
-        coefficients = self.model.coefficients.copy()
-        coefficients[: len(self.model.means)] += amount
-        model = self.model._replace(coefficients=coefficients)
-        return self._replace(model=model, level=self.level + amount)
-
-
-def fit_mean(
-    series: Observations,
-    terms: Terms,
-    found: Average,
-    order: Order | None,
-    smallest: SmallestShift,
-    may_curve: bool,
-) -> MeanFit:
-    """Fit all knots, then split the mean into the reported shifts and a trend."""
-    answer, size = found.answer, len(series.values)
-    fit = KnotFit(series, terms, answer, may_curve=may_curve)
-    changes, is_reported, draws = _reported(series, fit, found, smallest)
-    has_shift = changes.kinds != at.OF_SLOPE
-    shifts = fit.shifts[is_reported] * has_shift
-    level = shifted(series, terms, changes, shifts)
-    trend = fit.mean - level
-    is_changing = fit.bends or (fit.wanders and may_curve)
-    is_curved = is_changing or not is_reported.all()
-    # Levels are those at the middle of a line, or at the mean of a curve.
-    offset = float(trend.mean() if is_curved else (trend[0] + trend[-1]) / 2)
-    is_sloped = answer.shape != at.FLAT
-    slope = float(fit.slopes_around(np.array([size - 1]))[0, 0])
-    levels = offset + np.append(0.0, np.cumsum(shifts))
-    residuals = fit.rest - series.observed(fit.mean)
-    order = order or Order(len(answer.pacf))
-    model = fit_means(residuals, order)._replace(
-        bounds=as_bounds(changes.positions, size),
-        design=terms.design(trend=is_sloped),
-        coefficients=np.concatenate([levels, [slope * terms.span], fit.coefficients]),
-        residuals=residuals,
-    )
-    return MeanFit(
-        model,
-        changes,
-        draws,
-        level=level + offset,
-        trend=trend - offset if is_curved or is_sloped else 0.0,
-        is_curved=is_curved,
-        is_changing=is_changing,
-        is_adrift=fit.wanders and not may_curve,
-        slopes=fit.slopes_around(changes.lasts),
-        slope=slope,
-        slope_error=float(fit.slope_errors[-1:].sum()),
-        shift_errors=fit.shift_errors[is_reported] * has_shift,
-        term_covariance=fit.term_covariance,
-    )
+    def raise_levels(self, amount: float) -> None:
+        """Make every level that much higher."""
+        self.model.means[:] += amount
+        self.level += amount
 
 
 def _reported(

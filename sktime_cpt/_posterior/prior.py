@@ -142,18 +142,15 @@ def slope_density(slope: float, variance: float, sums: Floats, unit: float) -> f
 def parameters_prior(parameters: Floats, sums: Floats, filters: Floats) -> float:
     """Return the log prior of what the segments share. It is flat in ln sigma."""
     excess = parameters[at.LOG_SIZE] - math.log(LEAST_SIZE)
-    density = (
-        1.0 if excess >= 0.0 and 0 < parameters[at.LIKENESS] < math.pi / 2 else 0.0
-    )
+    is_allowed = excess >= 0.0 and 0.0 < parameters[at.LIKENESS] < 0.5 * math.pi
+    density = 1.0 if is_allowed else 0.0
     for index in range(at.ANGLES, len(parameters)):
         angle = parameters[index]
         if not abs(angle) < 0.5 * math.pi - 1e-4:
             return -math.inf
         if angle != 0.0 and index == at.ANGLES:  # a uniform angle: walks are common
             density /= math.pi
-        elif (
-            angle != 0.0 and index == at.ANGLES + 1
-        ):  # a uniform partial autocorrelation
+        elif angle != 0.0 and index == at.ANGLES + 1:  # a uniform sine
             density *= SECOND_TERM * 0.5 * math.cos(angle)
         elif angle != 0.0:
             density *= LATER_TERM / math.pi / (LATER_TERM * LATER_TERM + angle * angle)
@@ -172,10 +169,8 @@ def parameters_prior(parameters: Floats, sums: Floats, filters: Floats) -> float
 @subkernel
 def sizes_of(parameters: Floats, filters: Floats) -> Sizes:
     """Read them from the parameters. The likeness is an angle, with a uniform prior."""
-    sigma, ratio = (
-        math.exp(parameters[at.LOG_SIGMA]),
-        min(1 / filters[0, 0], LARGEST_UNIT),
-    )
+    sigma = math.exp(parameters[at.LOG_SIGMA])
+    ratio = min(1.0 / filters[0, 0], LARGEST_UNIT)
     unit, root = sigma * ratio, math.sin(parameters[at.LIKENESS])
     typical, alike = unit * math.exp(parameters[at.LOG_SIZE]), MOST_ALIKE * root * root
     lean = alike * (1.0 - 2.0 * LEAST_ONWARD)
@@ -222,10 +217,8 @@ def change_density(
         return density
     rest = max(1.0 - cross * cross / (var_jump * var_bend), 1e-9)
     # A bend of one unit of slope lies this far from the chord between its neighbours.
-    lever = 1.0 / (
-        1.0 / (old[at.STOP] - old[at.START]) + 1.0 / (new[at.STOP] - new[at.START])
-    )
-    lever *= pace
+    before, after = old[at.STOP] - old[at.START], new[at.STOP] - new[at.START]
+    lever = pace * before * after / (before + after)
     scale, only_jump = BEND * sizes.unit / lever, jump - cross / var_bend * bend
     level = KIND_CHANCES[at.OF_LEVEL] * _normal(bend, var_bend)
     level *= _shift_density(only_jump, rest * var_jump, sizes, ramp_chance)
@@ -235,11 +228,8 @@ def change_density(
     if level > max(slope, both):
         new[at.SHIFT], new[at.HEIGHT] = only_jump, abs(only_jump)
     elif slope >= both:
-        new[at.SHIFT], new[at.KIND], new[at.HEIGHT] = (
-            0.0,
-            at.OF_SLOPE,
-            abs(bend) * lever,
-        )
+        new[at.SHIFT], new[at.KIND] = 0.0, at.OF_SLOPE
+        new[at.HEIGHT] = abs(bend) * lever
     else:
         new[at.KIND], new[at.HEIGHT] = at.OF_BOTH, max(abs(jump), abs(bend) * lever)
     return level + slope + both

@@ -10,18 +10,11 @@ from typing import NamedTuple
 
 from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._base.compiling import kernel, subkernel
+from sktime_cpt._posterior import proposals
 from sktime_cpt._posterior import segments as at
 from sktime_cpt._posterior.density import Shared, Target, weigh, weigh_all
 from sktime_cpt._posterior.prior import sizes_of
-from sktime_cpt._posterior.proposals import (
-    ACCEPT,
-    Edit,
-    Proposals,
-    choose_edit,
-    leap,
-    leap_density,
-    step_parameters,
-)
+from sktime_cpt._posterior.proposals import Edit, Proposals
 from sktime_cpt._posterior.segments import set_filters
 
 _LEAP = 3  # the stage of a sweep that follows those of `step_parameters`
@@ -59,8 +52,8 @@ def _edit(
 ) -> tuple[int, float]:
     """Make an edit if it gains `bar`. Return the new count, and the gain."""
     rows, trial, parameters = both[0], both[1], shared[1]
-    site, removed, first, last, next_first, next_last, hastings = edit
-    added = int(first >= 0) + int(next_first >= 0)
+    site, removed, first, last, first_2, last_2, hastings = edit
+    added = int(first >= 0) + int(first_2 >= 0)
     grown, end = count + added - removed, site + removed
     prior = target.counts[int(parameters[at.SHAPE])]
     if site < 0 or prior[grown] == -math.inf or grown >= len(rows) - 3:
@@ -71,11 +64,7 @@ def _edit(
     _copy(rows, site - 1, trial, one - 1, int(site > 0))
     trial[1, at.FIRST], trial[1, at.START] = rows[site, at.FIRST], rows[site, at.START]
     trial[1, at.STOP], trial[2, at.FIRST], trial[2, at.START] = first, first, last
-    trial[2, at.STOP], trial[3, at.FIRST], trial[3, at.START] = (
-        next_first,
-        next_first,
-        next_last,
-    )
+    trial[2, at.STOP], trial[3, at.FIRST], trial[3, at.START] = first_2, first_2, last_2
     trial[added + 1, at.STOP] = rows[end, at.STOP]
     _copy(rows, end + 1, trial, added + 2, follows)
     rise = weigh(target, shared, trial, one, added + 2)
@@ -110,14 +99,14 @@ def advance(
             draws, grown, hastings = updates[sweep, max(stage - 1, 0)], count, 0.0
             parameters, other = walker.parameters[own], walker.parameters[1 - own]
             if stage < _LEAP:
-                step_parameters(parameters, other, aims, count, stage, draws)
+                proposals.step_parameters(parameters, other, aims, count, stage, draws)
                 _copy(rows, zero, trial, zero, count + 1)
             else:
-                hastings = leap_density(aims, parameters, rows, count)
+                hastings = proposals.leap_density(aims, parameters, rows, count)
                 if hastings == -math.inf:
                     continue
-                grown = leap(aims, other, trial, draws)
-                hastings -= leap_density(aims, other, trial, grown)
+                grown = proposals.leap(aims, other, trial, draws)
+                hastings -= proposals.leap_density(aims, other, trial, grown)
             filters = walker.filters[1 - own]
             filters = filters[: set_filters(other, filters)]
             proposed = filters, other, sizes_of(other, filters)
@@ -127,8 +116,8 @@ def advance(
                 _copy(trial, zero, rows, zero, count + 1)
         for step in range(edits.shape[1] if total > -math.inf else 0):
             draws = edits[sweep, step]
-            edit = choose_edit(rows, count, aims, target.longest_ramp, draws)
-            bar = math.log(draws[ACCEPT])
+            edit = proposals.choose_edit(rows, count, aims, target.longest_ramp, draws)
+            bar = math.log(draws[proposals.ACCEPT])
             count, rise = _edit(target, shared, walker.rows, count, edit, bar)
             total += rise
         record.counts[sweep], record.totals[sweep] = count, total

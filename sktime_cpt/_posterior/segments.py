@@ -31,10 +31,10 @@ FIRST, START, SHIFT, KIND, HEIGHT, STOP = range(6)  # HEIGHT is what a plot woul
 RECORDED = STOP  # the columns that a draw keeps
 OWN = 6  # its five `Normal` sums, as if the noise began with it
 BODY = 11  # and those of its rows whose whole past lies inside it
-RESIDUAL, VOLUME = 16, 17  # from `fit_line`
-LINK = 18  # the log density of its values and its change, given the segment before
-WEIGHT = 19  # the logarithm of all that it multiplies the posterior by
-WIDTH = 20
+SLOPE, RESIDUAL, VOLUME = 16, 17, 18  # from `fit_line`
+LINK = 19  # the log density of its values and its change, given the segment before
+WEIGHT = 20  # the logarithm of all that it multiplies the posterior by
+WIDTH = 21
 
 _RIDGE = 1e-10
 # With y the whitened values, c the whitened constant and u the whitened time since an
@@ -125,7 +125,7 @@ def describe(
     row[OWN], row[OWN + 1], row[OWN + 2] = ones, cross, times
     row[OWN + 3], row[OWN + 4] = on_ones, on_times
     normal = (ones, cross, times, on_ones, on_times)
-    _, row[RESIDUAL], row[VOLUME] = fit_line(normal, parameters)
+    row[SLOPE], row[RESIDUAL], row[VOLUME] = fit_line(normal, parameters)
     return squares, factor
 
 

@@ -18,7 +18,7 @@ from sktime_cpt._posterior.chain import State, make_parameters
 from sktime_cpt._posterior.density import Target
 from sktime_cpt._posterior.ramps import staircases, steep_stretches
 from sktime_cpt._posterior.segments import describe, set_filters
-from sktime_cpt._search.objective import Problem, Solution
+from sktime_cpt._search.objective import Problem
 from sktime_cpt._search.search import seeds_of
 
 _GENEROUS = 4.0  # a change: by this much a seed may trail BIC's best, and be tried
@@ -70,9 +70,8 @@ class Starts:
         fit = OutlineFit(values, times, outline, (), pacf.clip(-0.99, 0.99))
         order = len(pacf) if keeps_order else self._width
         likelihood = ARLikelihood(make_moments(values - fit.mean, order), order)
-        noise = likelihood.fit(
-            even_bounds(0, size), np.append(pacf, [0.0] * (order - len(pacf)))
-        )
+        start = np.append(pacf, np.zeros(order - len(pacf)))
+        noise = likelihood.fit(even_bounds(0, size), start)
         kept = 1.0 - noise.pacf**2  # the share of the variance that each term leaves
         if order > len(pacf):
             gains = np.cumsum(-size * np.log(kept[1:]) - _TERM_PRICE * math.log(size))
@@ -106,20 +105,15 @@ class Starts:
         seeds = seeds_of(self._problem._replace(design=design, order=Order(order)))
         best, states = seeds[0], []
 
-        def is_near(seed: Solution) -> bool:
+        # Of those that are near enough, the best for each number of changes.
+        near = {0: min(seeds, key=lambda seed: seed.n_changes)}
+        for seed in reversed(seeds):
             extra = seed.n_changes - best.n_changes
             is_close = seed.value - best.value < _GENEROUS * (extra + 3)
-            return is_close and extra <= best.n_changes + 24
-
-        fullest = max(
-            filter(is_near, seeds), key=lambda one: one.n_changes, default=best
-        )
-        others = {
-            one.n_changes: one
-            for one in (min(seeds, key=lambda one: one.n_changes), fullest)
-        }
-        others.pop(best.n_changes, None)
-        for _, fit, _ in (*others.values(), best):
+            if is_close and extra <= best.n_changes + 24:
+                near[seed.n_changes] = seed
+        others = [near[k] for k in sorted({0, max(near)} - {best.n_changes})]
+        for _, fit, _ in (*others, best):
             variance, steps = fit.squares / size + self._floor, fit.bounds[1:-1]
             slope = fit.slope / span
             parameters = make_parameters(shape, variance, fit.pacf, self._width, slope)
@@ -167,9 +161,7 @@ class Starts:
 
     def _with_ramps(self, state: State, firsts: Ints, lasts: Ints) -> State | None:
         """Put in the ramps, and keep those of the state's changes that still fit."""
-        n_steps = state.firsts.searchsorted(lasts + 1) - state.firsts.searchsorted(
-            firsts
-        )
+        n_steps = np.diff(state.firsts.searchsorted([firsts, lasts + 1]), axis=0)
         is_new = (n_steps != 1) | (lasts - firsts > _NUDGE)
         if not is_new.any():
             return None
@@ -186,10 +178,10 @@ class Starts:
         if all(first == last for first, last in kept):
             return None
         firsts, lasts = np.array(kept).T
-        kinds = np.full(
-            len(kept), at.OF_BOTH if state.shape == at.LINES else at.OF_LEVEL
+        kind = at.OF_BOTH if state.shape == at.LINES else at.OF_LEVEL
+        return self.refitted(
+            State(firsts, lasts, np.full(len(kept), kind), state.parameters)
         )
-        return self.refitted(State(firsts, lasts, kinds, state.parameters))
 
 
 @kernel

@@ -14,25 +14,20 @@ from sktime_cpt._report.tables import for_own_spread, tabulate_changes
 from sktime_cpt._terms.terms import Terms
 
 
-def read_average(
-    treatment: Treatment, terms: Terms, fit: MeanFit, *, is_changing: bool
-) -> Findings:
+def read_average(treatment: Treatment, terms: Terms, fit: MeanFit) -> Findings:
     """Return the findings in the series' own units, with the attributes to store."""
     series, units = treatment.series, treatment.series.units
-    fit = fit.matching_totals(series) if series.is_log else fit
-    coefficients = fit.model.term_coefficients
+    model, coefficients = fit.model, fit.model.term_coefficients
     attributes, *shared = terms.read(coefficients, fit.term_covariance, units)
     if series.is_log:  # the factors of a season are to average 1
         excess = [_log_mean_exp(part) for part in shared]
         shared = [part - own for part, own in zip(shared, excess, strict=True)]
-        fit = fit.raised(sum(excess) / units.difference(1.0))
+        fit.raise_levels(sum(excess) / units.difference(1.0))
 
-    model = fit.model
     parts = Parts(units.level(fit.level), units.difference(fit.trend), *shared)
-    is_sloped = model.design.times is not None
-    if is_changing or is_sloped:
+    if fit.is_changing or fit.is_sloped:
         attributes["slope_"] = float(units.difference(fit.slope))
-    if is_sloped and not is_changing:
+    if fit.is_sloped and not fit.is_changing:
         attributes["slope_stderr_"] = float(units.difference(fit.slope_error))
     variance = model.variance
     if series.is_log:
@@ -41,7 +36,7 @@ def read_average(
     by_row = np.bincount(series.positions(fit.draws.positions), None, len(series.raw))
     by_count = pd.Series(fit.draws.by_count(), name="probability")
     attributes.update(
-        trend_="changing" if is_changing else is_sloped,
+        trend_="changing" if fit.is_changing else fit.is_sloped,
         log_=series.is_log,
         probability_=by_row / fit.draws.n_draws,
         count_probabilities_=by_count.rename_axis("n_changepoints"),

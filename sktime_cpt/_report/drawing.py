@@ -224,9 +224,8 @@ def _draw_probability(
     for height, text in ((_STRIP, "1"), (0.0, "0")):
         write(1.004, height, text, transform=ax.transAxes, va="center")
     written, span = -np.inf, places[-1] - places[0]
-    for place, chance in zip(
-        places[table["position"]], table["probability"], strict=True
-    ):
+    for row, chance in zip(table["position"], table["probability"], strict=True):
+        place = places[row]
         if len(table) <= _FEW and place - written > 0.04 * span:
             side = "right" if place > places[0] + 0.95 * span else "left"
             write(place, 0.985, f" {chance:.0%} ", va="top", ha=side)

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import erfc, kolmogi, kolmogorov, kve
+from scipy.special import erfc, kve
 
 _ANGLES = (np.arange(256) + 0.5) * math.pi / 256
 
@@ -22,27 +22,19 @@ class Law(Protocol):
         """Return the statistic that is exceeded with this chance."""
 
 
-@lru_cache(maxsize=256)
-def _invert(law: Law, level: float) -> float:
-    high = 1.0
-    while law.sf(high) > level:
-        high *= 2.0
-    return float(brentq(lambda statistic: law.sf(statistic) / level - 1.0, 0.0, high))
+class _Inverted(Law):
+    """A law whose quantiles are found from its tail, by Brent's method."""
 
-
-@dataclass(frozen=True)
-class Kolmogorov:
-    """The largest absolute value of a Brownian bridge."""
-
-    def sf(self, statistic: float) -> float:
-        return float(kolmogorov(statistic))
-
+    @lru_cache(maxsize=256)  # noqa: B019 (a law is a few numbers)
     def isf(self, level: float) -> float:
-        return float(kolmogi(level))
+        high = 1.0
+        while self.sf(high) > level:
+            high *= 2.0
+        return float(brentq(lambda point: self.sf(point) / level - 1.0, 0.0, high))
 
 
 @dataclass(frozen=True)
-class CramerVonMises:
+class CramerVonMises(_Inverted):
     """The integral of a squared Brownian bridge."""
 
     def sf(self, statistic: float) -> float:
@@ -61,12 +53,9 @@ class CramerVonMises:
             terms *= (-1.0) ** (k + 1) / np.sqrt(-y * np.sin(y))
             return float(terms.sum() * math.pi / len(_ANGLES))
 
-    def isf(self, level: float) -> float:
-        return _invert(self, level)
-
 
 @dataclass(frozen=True)
-class CroppedBridge:
+class CroppedBridge(_Inverted):
     """The largest B(t)^2 / (t (1 - t)) for t from `low` to `high`.
 
     On the time scale logit(t) / 2 this is the square of a stationary
@@ -87,9 +76,6 @@ class CroppedBridge:
         # tail along its asymptote.
         ratio = _exit_asymptote(barrier, span) / _exit_asymptote(switch, span)
         return _exit_chance(switch, span) * ratio
-
-    def isf(self, level: float) -> float:
-        return _invert(self, level)
 
 
 def _exit_asymptote(barrier: float, span: float) -> float:
@@ -121,21 +107,13 @@ def _exit_chance(barrier: float, span: float) -> float:
 
 
 @dataclass(frozen=True)
-class Gumbel:
+class Gumbel(_Inverted):
     """The extreme-value limit of the largest likelihood ratio in `n_samples` values."""
 
     n_samples: int
 
-    def _constants(self) -> tuple[float, float]:
-        loglog = math.log(math.log(max(self.n_samples, 3)))
-        return 2 * loglog, 2 * loglog + math.log(loglog / math.pi) / 2
-
     def sf(self, statistic: float) -> float:
-        scale, centre = self._constants()
-        reduced = math.sqrt(scale * max(statistic, 0.0)) - centre
+        loglog = math.log(math.log(max(self.n_samples, 3)))
+        centre = 2 * loglog + math.log(loglog / math.pi) / 2
+        reduced = math.sqrt(2 * loglog * max(statistic, 0.0)) - centre
         return -math.expm1(-2.0 * math.exp(-reduced)) if statistic > 0 else 1.0
-
-    def isf(self, level: float) -> float:
-        scale, centre = self._constants()
-        reduced = -math.log(-math.log1p(-level) / 2.0)
-        return max(reduced + centre, 0.0) ** 2 / scale

@@ -31,10 +31,8 @@ def breed(parents: Batch, pool: Ints, min_length: int, settings: Settings) -> Ba
     longest, size = int(parents.n_segments.max()), settings.population_size
     children = empty_batch(size, longest + min(longest, 32) + 4)
     rates = settings.crossover_rate, settings.mutation_rate
-    draws, spliced = (
-        settings.rng.random((size, 12)),
-        np.empty(2 * longest + 4, np.int64),
-    )
+    draws = settings.rng.random((size, 12))
+    spliced = np.empty(2 * longest + 4, dtype=np.int64)
     _breed(parents, pool, min_length, rates, draws, spliced, children)
     return children
 

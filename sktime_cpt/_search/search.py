@@ -156,9 +156,8 @@ def _settle_order(
         return Founders(Objective(ARLikelihood(moments, order), pricing), starts)
 
     order, pilots = 1, {1: pilot(1, [])}
-    if problem.order is None and (
-        choose_order(moments, [(pilots[1].bounds, 0.0)], PRICES_FOR_RESIDUALS) > 1
-    ):
+    unpriced = [(pilots[1].bounds, 0.0)]
+    if not problem.order and choose_order(moments, unpriced, PRICES_FOR_RESIDUALS) > 1:
         while True:
             rivals = [even_bounds(0, size), *(one.bounds for one in pilots.values())]
             priced = [(bounds, pricing.of(bounds)) for bounds in rivals]

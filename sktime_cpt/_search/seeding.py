@@ -101,9 +101,8 @@ class Seeder:
         price = objective.pricing.price(max(count, 2))
         pool = screen(series, min_length, variance, price)
         prices = (price * share * variance for share in _DISCOUNTS)
-        found = [
-            self._add(partition(series, pool, min_length, p), pool) for p in prices
-        ]
+        partitions = (partition(series, pool, min_length, one) for one in prices)
+        found = [self._add(bounds, pool) for bounds in partitions]
         if self._target or found[0].value == math.inf:
             target = self._target or objective.pricing.max_count
             found += self._with_count(series, pool, price * variance, target)

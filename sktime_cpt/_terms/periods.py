@@ -8,13 +8,8 @@ import numpy as np
 import pandas as pd
 
 from sktime_cpt._base.arrays import Ints
-from sktime_cpt._base.params import (
-    MAX_PERIOD,
-    MAX_SAMPLES,
-    is_integer,
-    is_number,
-    refuse,
-)
+from sktime_cpt._base.checks import is_integer, is_number, refuse
+from sktime_cpt._base.params import MAX_PERIOD, MAX_SAMPLES
 from sktime_cpt._base.warning import warn
 from sktime_cpt._input.clock import DAY, WEEK, Clock
 from sktime_cpt._terms.cycle import Cycle, Period, Season, Weekdays, nest

@@ -13,8 +13,8 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.parallel import Parallel, delayed
 from tqdm.auto import tqdm
 
+from sktime_cpt._base.checks import check_choice, check_flag, is_integer, refuse
 from sktime_cpt._base.distance import read_prediction
-from sktime_cpt._base.params import check_choice, check_flag, is_integer, refuse
 from sktime_cpt._detectors.single_change import SingleChangeTest
 from sktime_cpt._input.layouts import Named, named_series
 from sktime_cpt._input.series import trim_missing
@@ -95,9 +95,8 @@ def detect_many(
     named = named_series(data, (id_column, time_column, value_column))
     size = min(math.ceil(len(named) / (8 * effective_n_jobs(n_jobs))), _MAX_CHUNK) or 1
     chunks = (named[first : first + size] for first in range(0, len(named), size))
-    tasks = (
-        _Task(clone(detector), one, on_error == "raise", details) for one in chunks
-    )
+    is_strict = on_error == "raise"
+    tasks = (_Task(clone(detector), chunk, is_strict, details) for chunk in chunks)
     try:
         parallel = Parallel(n_jobs=n_jobs, return_as="generator")
     except ValueError:  # this backend can only return everything at once
@@ -108,7 +107,7 @@ def detect_many(
             results += chunk
             bar.update(len(chunk))
     extras = _detail_names(_last_step(detector), results) if details else []
-    return _tabulate(named, results, extras, on_error == "report")
+    return _tabulate(named, results, extras, not is_strict)
 
 
 @dataclass(eq=False, repr=False)

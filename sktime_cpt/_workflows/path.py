@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 
 from sktime_cpt._base.arrays import Ints
-from sktime_cpt._base.params import is_number, refuse
+from sktime_cpt._base.checks import is_number, refuse
 from sktime_cpt._detectors.penalized_ga import PenalizedGA
 from sktime_cpt._report.drawing import draw_path
 from sktime_cpt._search.penalties import (

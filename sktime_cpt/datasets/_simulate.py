@@ -8,18 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sktime_cpt._base.arrays import Floats, Ints, even_bounds
-from sktime_cpt._base.distance import changepoints_to_labels, check_changepoints
-from sktime_cpt._base.params import (
-    MAX_ORDER,
-    MAX_SAMPLES,
-    Seed,
+from sktime_cpt._base.checks import (
     check_choice,
     check_integer,
     check_number,
-    check_seed,
     is_number,
     refuse,
 )
+from sktime_cpt._base.distance import changepoints_to_labels, check_changepoints
+from sktime_cpt._base.params import MAX_ORDER, MAX_SAMPLES, Seed, check_seed
 from sktime_cpt._likelihood.arma import Noise, Whitener, ar_to_pacf, largest_root
 
 _SCENARIOS = ("none", "single", "staircase", "alternating", "keyblade", "random")
