@@ -6,13 +6,14 @@ is imported from another. Ours is stamped with all the source that a kernel can 
 
 import contextlib
 import functools
+import gc
 import hashlib
 import multiprocessing
 import pickle
 import re
 import sys
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -36,6 +37,7 @@ _OPTIONS = {
 def kernel(function: _Function) -> _Function:
     """Compile `function` on first use, and cache it on disk where that is possible."""
     compiled = numba.njit(**_OPTIONS)(function)
+    compiled.compile = _without_collection()(compiled.compile)
     try:
         compiled._cache = _Cache(function)  # what `cache=True` does, with our class
     except Exception:  # no folder can be written, or the source cannot be read
@@ -46,10 +48,23 @@ def kernel(function: _Function) -> _Function:
 def subkernel(function: _Function) -> _Function:
     """Compile a function that only kernels call, and that Python must never call.
 
-    It has no Python entry point, which shortens the first compilation, and is cached
-    as part of its callers.
+    It has no Python entry point, which shortens the first compilation. It is inlined
+    into its callers, since passing arrays costs more than most of them do.
     """
-    return cast(_Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    options = {"no_cpython_wrapper": True, "forceinline": True, **_OPTIONS}
+    return cast(_Function, numba.njit(**options)(function))
+
+
+@contextlib.contextmanager
+def _without_collection() -> Iterator[None]:
+    """Pause the garbage collector, which takes a fifteenth of the time to compile."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 @functools.cache

@@ -31,21 +31,13 @@ def looks_rough(values: Floats, run: int) -> bool:
         return bool(values.any())
     sizes = np.abs(rises)
     sizes.partition(3 * len(sizes) // 4)
-    rough_scale = sizes[3 * len(sizes) // 4] / 1.15
-    return _scan(values, run, *_moments(rises, before, _CAP * rough_scale))
-
-
-@kernel
-def _moments(rises: Floats, before: Floats, cap: float) -> tuple[float, float, float]:
-    """Return the deviation of the rises, their correlation, and their innovations'."""
-    squares = products = count = 0.0
-    for t in range(len(rises)):
-        if max(abs(rises[t]), abs(before[t])) <= cap:
-            squares += 0.5 * (rises[t] * rises[t] + before[t] * before[t])
-            products += rises[t] * before[t]
-            count += 1.0
-    scale, correlation = math.sqrt(squares / count), products / squares
-    return scale, correlation, scale * math.sqrt(1.0 - correlation * correlation)
+    cap = _CAP * sizes[3 * len(sizes) // 4] / 1.15
+    is_tame = np.maximum(np.abs(rises), np.abs(before)) <= cap
+    rises, before = rises[is_tame], before[is_tame]
+    squares = 0.5 * (rises @ rises + before @ before)
+    if not squares:
+        return True
+    return _scan(values, run, math.sqrt(squares / len(rises)), rises @ before / squares)
 
 
 @subkernel
@@ -75,12 +67,11 @@ def _is_spike(values: Floats, t: int, run: int, scale: float, bar: float) -> boo
 
 
 @kernel
-def _scan(
-    values: Floats, run: int, scale: float, correlation: float, spread: float
-) -> bool:
+def _scan(values: Floats, run: int, scale: float, correlation: float) -> bool:
+    """Run through the differences, which have this deviation and correlation."""
     size = len(values)
     bar = math.sqrt(2.0 * math.log(size) + 5.5)
-    precision = 1.0 / spread
+    precision = 1.0 / (scale * math.sqrt(1.0 - correlation * correlation))
     # Page's sums, for a spread that is 1.5 times larger or smaller for a while.
     wider = narrower = first = second = count = 0.0
     alarm = 1.2 * (math.log(size) + 3.0)

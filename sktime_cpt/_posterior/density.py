@@ -78,16 +78,12 @@ def weigh(target: Target, shared: Shared, rows: Floats, first: int, last: int) -
 
 
 @subkernel
-def weigh_all(target: Target, shared: Shared, rows: Floats, count: int) -> float:
-    """Return the log posterior of `count` changes and the parameters, at O(count)."""
+def weigh_shared(target: Target, shared: Shared, count: int) -> float:
+    """Return what the log posterior has besides the weights of the segments."""
     filters, parameters, sizes = shared
-    total = parameters_prior(parameters, target.sums, filters)
-    if total == -math.inf:
-        return total
     longest = filters[len(filters) - 2][: len(filters) - 1]
     squares = target.floor + quadratic_form(target.products, longest, longest)
+    total = parameters_prior(parameters, target.sums, filters)
     total += target.counts[int(parameters[at.SHAPE]), count]
     total -= 0.5 * squares / (sizes.sigma * sizes.sigma)
-    total -= target.freedom * parameters[at.LOG_SIGMA]
-    zero = count - count  # a literal would make numba compile `weigh` a second time
-    return total + weigh(target, shared, rows, zero, count + 1)
+    return total - target.freedom * parameters[at.LOG_SIGMA]

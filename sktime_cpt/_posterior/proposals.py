@@ -103,26 +103,26 @@ def choose_edit(
         return site, 1, first - 1.0, first - 1.0, last, last, 0.0
     reach = 2.0 * draws[REACH] - 1.0
     farthest = 4.0 + (size / (count + 1.0) if choice < _MOVE else longest)
-    step = math.copysign(math.floor(farthest ** (reach * reach)), reach)
+    shift = math.copysign(math.floor(farthest ** (reach * reach)), reach)
     if choice < _MOVE_FIRST or choice >= _MOVE_LAST:
-        first += step if choice < _MOVE_FIRST else -step
+        first += shift if choice < _MOVE_FIRST else -shift
     if choice < _MOVE or choice >= _MOVE_FIRST:
-        last += step
+        last += shift
     return site, 1, max(first, 0.0), last, -1.0, -1.0, 0.0
 
 
 @subkernel
-def step_parameters(
+def step(
     old: Floats, new: Floats, aims: Proposals, count: int, stage: int, draws: Floats
 ) -> None:
     """Write to `new` the same (stage 0), other noise (1) or other sizes (2)."""
     stretch = 8.0 if draws[1] < 0.1 else 1.0  # now and then, a long step
     for index in range(len(old)):
-        step = aims.steps[index] * (count + 1 if index == at.COMMON_SLOPE else 1)
+        reach = aims.steps[index] * (count + 1 if index == at.COMMON_SLOPE else 1)
         moves = stage == (2 if at.LOG_SIZE <= index <= at.LIKENESS else 1)
         new[index] = old[index]
         if moves and (index < at.COMMON_SLOPE or old[index] != 0.0):
-            new[index] += stretch * step * _laplace(draws[2 + index])
+            new[index] += stretch * reach * _laplace(draws[2 + index])
 
 
 @subkernel

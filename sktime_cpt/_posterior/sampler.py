@@ -12,12 +12,13 @@ from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._base.compiling import kernel, subkernel
 from sktime_cpt._posterior import proposals
 from sktime_cpt._posterior import segments as at
-from sktime_cpt._posterior.density import Shared, Target, weigh, weigh_all
+from sktime_cpt._posterior.density import Target, weigh, weigh_shared
 from sktime_cpt._posterior.prior import sizes_of
 from sktime_cpt._posterior.proposals import Edit, Proposals
 from sktime_cpt._posterior.segments import set_filters
 
-_LEAP = 3  # the stage of a sweep that follows those of `step_parameters`
+# The stages of a sweep: those of `proposals.step`, then a leap, then all the edits.
+_LEAP, _EDITS = 3, 4
 
 
 class Walker(NamedTuple):
@@ -47,36 +48,28 @@ def _copy(source: Floats, first: int, rows: Floats, to: int, count: int) -> None
 
 
 @subkernel
-def _edit(
-    target: Target, shared: Shared, both: Floats, count: int, edit: Edit, bar: float
+def _lay_out(
+    rows: Floats, trial: Floats, count: int, edit: Edit, prior: Floats
 ) -> tuple[int, float]:
-    """Make an edit if it gains `bar`. Return the new count, and the gain."""
-    rows, trial, parameters = both[0], both[1], shared[1]
-    site, removed, first, last, first_2, last_2, hastings = edit
+    """Write a trial: the segment before an edit, the new ones, and the two after.
+
+    Return the number of new changes, and the log posterior's rise but for their weight.
+    """
+    site, removed, first, last, first_2, last_2, _ = edit
     added = int(first >= 0) + int(first_2 >= 0)
     grown, end = count + added - removed, site + removed
-    prior = target.counts[int(parameters[at.SHAPE])]
-    if site < 0 or prior[grown] == -math.inf or grown >= len(rows) - 3:
-        return count, 0.0
-    # The trial has the segment before, the new ones from row 1, and the two after.
-    one = int(site >= 0)  # a literal would make numba compile each callee again
-    follows = min(count - end, 2)
-    _copy(rows, site - 1, trial, one - 1, int(site > 0))
+    if site < 0 or grown >= len(rows) - 3:
+        return added, -math.inf
+    follows, rise = min(count - end, 2), prior[grown] - prior[count]
+    _copy(rows, site - 1, trial, site - site, int(site > 0))
     trial[1, at.FIRST], trial[1, at.START] = rows[site, at.FIRST], rows[site, at.START]
     trial[1, at.STOP], trial[2, at.FIRST], trial[2, at.START] = first, first, last
     trial[2, at.STOP], trial[3, at.FIRST], trial[3, at.START] = first_2, first_2, last_2
     trial[added + 1, at.STOP] = rows[end, at.STOP]
     _copy(rows, end + 1, trial, added + 2, follows)
-    rise = weigh(target, shared, trial, one, added + 2)
-    rise += prior[grown] - prior[count]
     for index in range(site, end + 1 + follows):
         rise -= rows[index, at.WEIGHT]
-    if not rise + hastings > bar:
-        return count, 0.0
-    if added != removed:
-        _copy(rows, end + 1, rows, site + added + 1, count - end)
-    _copy(trial, one, rows, site, added + 1 + follows)
-    return grown, rise
+    return added, rise
 
 
 @kernel
@@ -91,35 +84,46 @@ def advance(
 ) -> None:
     """Make a sweep for each row of uniform draws in `edits` and `updates`."""
     rows, trial, total = walker.rows[0], walker.rows[1], -math.inf
-    zero = own = count - count  # not a literal, as in `_edit`
+    zero = own = count - count  # a literal would make numba compile each callee again
     parameters, filters = walker.parameters[own], walker.filters[own]
-    shared = filters, parameters, sizes_of(parameters, filters)  # until the first stage
+    shared = filters, parameters, sizes_of(parameters, filters)  # until stage 0 sets it
     for sweep in range(len(edits)):
-        for stage in range(int(sweep > 0), _LEAP + 1):  # stage 0 weighs the start
-            draws, grown, hastings = updates[sweep, max(stage - 1, 0)], count, 0.0
+        for stage in range(int(sweep > 0), _EDITS + edits.shape[1]):
+            # Each stage replaces the `removed` changes after `site` by `added` others,
+            # whose segments it writes to `trial` from row `first`.
             parameters, other = walker.parameters[own], walker.parameters[1 - own]
-            if stage < _LEAP:
-                proposals.step_parameters(parameters, other, aims, count, stage, draws)
-                _copy(rows, zero, trial, zero, count + 1)
+            if stage >= _EDITS:
+                draws, longest = edits[sweep, stage - _EDITS], target.longest_ramp
+                edit = proposals.choose_edit(rows, count, aims, longest, draws)
+                prior = target.counts[int(parameters[at.SHAPE])]
+                added, rise = _lay_out(rows, trial, count, edit, prior)
+                site, removed, first, hastings = edit[0], edit[1], zero + 1, edit[6]
+                proposed, value, luck = shared, total + rise, draws[proposals.ACCEPT]
             else:
-                hastings = proposals.leap_density(aims, parameters, rows, count)
-                if hastings == -math.inf:
-                    continue
-                grown = proposals.leap(aims, other, trial, draws)
-                hastings -= proposals.leap_density(aims, other, trial, grown)
-            filters = walker.filters[1 - own]
-            filters = filters[: set_filters(other, filters)]
-            proposed = filters, other, sizes_of(other, filters)
-            value = weigh_all(target, proposed, trial, grown)
-            if value + hastings - total > math.log(draws[0]):
-                count, total, shared, own = grown, value, proposed, 1 - own
-                _copy(trial, zero, rows, zero, count + 1)
-        for step in range(edits.shape[1] if total > -math.inf else 0):
-            draws = edits[sweep, step]
-            edit = proposals.choose_edit(rows, count, aims, target.longest_ramp, draws)
-            bar = math.log(draws[proposals.ACCEPT])
-            count, rise = _edit(target, shared, walker.rows, count, edit, bar)
-            total += rise
+                draws = updates[sweep, max(stage - 1, 0)]
+                site, removed, added, first, hastings = zero, count, count, zero, 0.0
+                if stage < _LEAP:
+                    proposals.step(parameters, other, aims, count, stage, draws)
+                    _copy(rows, zero, trial, zero, count + 1)
+                else:
+                    hastings = proposals.leap_density(aims, parameters, rows, count)
+                    if hastings == -math.inf:
+                        continue
+                    added = proposals.leap(aims, other, trial, draws)
+                    hastings -= proposals.leap_density(aims, other, trial, added)
+                filters = walker.filters[1 - own]
+                filters = filters[: set_filters(other, filters)]
+                proposed = filters, other, sizes_of(other, filters)
+                value, luck = weigh_shared(target, proposed, added), draws[0]
+            if value > -math.inf:
+                value += weigh(target, proposed, trial, first, first + added + 1)
+            if value + hastings - total > math.log(luck):
+                later = count - site - removed  # the segments after those that go
+                if added != removed:
+                    _copy(rows, site + removed + 1, rows, site + added + 1, later)
+                _copy(trial, first, rows, site, added + 1 + min(later, 2))
+                count, total, shared = count + added - removed, value, proposed
+                own = 1 - own if stage < _EDITS else own
         record.counts[sweep], record.totals[sweep] = count, total
         _copy(walker.parameters, own, record.parameters, sweep, zero + 1)
         _copy(rows, zero + 1, record.changes[sweep], zero, count)

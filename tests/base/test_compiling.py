@@ -1,11 +1,13 @@
 """The compile cache, on a copy of the package in processes of its own."""
 
+import gc
 import shutil
 import sys
 from pathlib import Path
 
 import pytest
 from numba.core.dispatcher import Dispatcher
+from numba.core.errors import TypingError
 
 import sktime_cpt
 from sktime_cpt._base import compiling
@@ -107,3 +109,9 @@ def test_every_kernel_of_the_package_has_a_cache():
     ]
     assert len(kernels) > 20
     assert [k for k in kernels if not isinstance(k._cache, compiling._Cache)] == []
+
+
+def test_compiling_leaves_the_garbage_collector_on_even_if_it_fails():
+    with pytest.raises(TypingError):
+        compiling.kernel(lambda x: x.missing)(1)
+    assert gc.isenabled()
