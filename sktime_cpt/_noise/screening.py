@@ -12,23 +12,29 @@ import numpy as np
 from sktime_cpt._base.arrays import Floats
 from sktime_cpt._base.compiling import kernel, subkernel
 
-SHORTEST = 10  # fewer values say nothing of their distribution
+_SHORTEST = 10  # fewer values say nothing of their distribution
+_EXACT = 1e-9  # a range, in standardised units, that is only rounding
 _SAMPLE = 4096  # differences, for the scale and the correlation
 _MOST_TIES = 0.25
 _REACH = 5  # values that give the level on either side of a jump
 _CAP = 3.5  # deviations: no one value speaks for the tails or the spread
 
 
+def shortest_run(run: int, n_samples: int) -> int:
+    """Return the fewest values that make a level: `run`, unless the series is short."""
+    return max(min(run, n_samples // 3), 1)
+
+
 def looks_rough(values: Floats, run: int) -> bool:
     """Look for ties, spikes shorter than `run`, heavy tails and uneven spread."""
-    size = len(values)
-    if size < SHORTEST:
+    size, run = len(values), shortest_run(run, len(values))
+    if size < _SHORTEST or np.ptp(values) < _EXACT:
         return False
     stride = (size // _SAMPLE) | 1
     rises = values[2::stride] - values[1:-1:stride]
     before = values[1:-1:stride] - values[:-2:stride]
     if np.count_nonzero(rises) < (1.0 - _MOST_TIES) * len(rises):
-        return bool(values.any())
+        return True
     sizes = np.abs(rises)
     sizes.partition(3 * len(sizes) // 4)
     cap = _CAP * sizes[3 * len(sizes) // 4] / 1.15

@@ -13,18 +13,20 @@ import numpy as np
 from sktime_cpt._base.arrays import Flags, Floats, Ints, inner
 from sktime_cpt._base.params import Order
 from sktime_cpt._input.series import Observations, standardise
+from sktime_cpt._likelihood.arma import Noise
 from sktime_cpt._likelihood.design import Design
+from sktime_cpt._likelihood.model import fit_means
 from sktime_cpt._likelihood.shift_proof import shift_proof_mean
 from sktime_cpt._noise.levels import Levels
 from sktime_cpt._noise.outliers import beyond, fences, late_jump, running_median
-from sktime_cpt._noise.screening import looks_rough
+from sktime_cpt._noise.screening import looks_rough, shortest_run
 from sktime_cpt._noise.spread import Spread
 from sktime_cpt._search.objective import PILOT_LENGTH, Problem
 from sktime_cpt._search.penalties import BIC
-from sktime_cpt._search.search import search
+from sktime_cpt._search.search import quick_search, search
 
 _SUSPECT = 4.0  # local scales from the running median: a first pilot skips such values
-_EXACT = 1e-9  # a range, in standardised units, that is only rounding
+
 _ROUNDS = 3
 
 
@@ -65,7 +67,7 @@ def treat(
     values = series.values
     if design.n_free:
         values = values - shift_proof_mean(values, design)
-    treated = _is_rough(values, run) and _treated(series, design, run, edge or run)
+    treated = looks_rough(values, run) and _treated(series, design, run, edge or run)
     return treated or Treatment.none(series)
 
 
@@ -84,10 +86,10 @@ def treat_around(
     values, units = series.within_precision()
     values = values - held
     untreated = Treatment.none(series)._replace(values=values)
-    if find_drift is None or not _is_rough(values, run):
+    if not (find_drift and looks_rough(values, run)) or _has_only_steps(values, run):
         return untreated
     mean, wanders = find_drift(values)
-    if np.ndim(mean) and not wanders and not _is_rough(values - mean, run):
+    if np.ndim(mean) and not wanders and not looks_rough(values - mean, run):
         return untreated
     known = Drift(units.difference(held + mean), wanders)
     if not (treated := _treated(series, _LEVELS, run, edge, known)):
@@ -96,13 +98,15 @@ def treat_around(
     return treated._replace(values=treated.values + mean)
 
 
-def _shortest_run(run: int, n_samples: int) -> int:
-    return max(min(run, n_samples // 3), 1)
+def _has_only_steps(values: Floats, run: int) -> bool:
+    """Tell whether a series looks rough only because it has many large steps.
 
-
-def _is_rough(values: Floats, run: int) -> bool:
-    is_exact = np.ptp(values) < _EXACT
-    return not is_exact and looks_rough(values, _shortest_run(run, len(values)))
+    The jumps of a walk do not count: they may be its own heavy tails.
+    """
+    problem = Problem(values - values.mean(), _LEVELS, Order(1), BIC(), run)
+    steps, pacf = quick_search(problem)
+    rest = fit_means(values, Order(0), steps).residuals
+    return not Noise(pacf).is_slow and not looks_rough(rest, run)
 
 
 def _treated(
@@ -113,7 +117,7 @@ def _treated(
     Here the drift is in the units of the series.
     """
     # Standardising would round the data away beside a missing-value code of 1e36.
-    raw, run = series.observed(series.raw), _shortest_run(run, len(series.values))
+    raw, run = series.observed(series.raw), shortest_run(run, len(series.values))
     exponent, stride = series.units.exponent, len(raw) // 999 | 1
     centre = math.ldexp(np.quantile(raw[::stride], 0.5, method="lower"), -exponent)
     with np.errstate(under="ignore", over="ignore"):

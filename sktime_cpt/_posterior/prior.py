@@ -33,7 +33,7 @@ FURTHER = {at.FLAT: 1.0, at.SLOPED: 0.45, at.LINES: 0.7}
 LONG_RECORD, THINNING, MOST_THINNING = 800, 4.0, 16.0
 # That is waived for a plain step between levels, and in part for one above a slight
 # one. But not in rough noise, whose bursts pass for pairs of plain steps.
-SLIGHT_STEP, PLAIN_STEP = 1.0, 2.0
+SLIGHT_STEP, PLAIN_STEP = 0.4, 1.2
 # Beyond so many changes each costs this much more: dense, faint ones are mostly noise.
 MANY, CROWDING = 10, 0.8
 # Steps have a typical size, which is learnt: Pareto's law from the least size up.

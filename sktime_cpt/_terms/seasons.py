@@ -36,6 +36,7 @@ _SWINGING_ORDER = 4  # of the noise that rivals a picked period, as the sunspots
 _MODEL_YEARS, _MODEL_YEAR_PRICE = (360, 365), 13.0  # climate models have other years
 _MULTIPLE_PRICE = 6.0  # times ln N, before a period may go ahead of one that divides it
 _SEPARATE = 7  # a season that fits this often into another is one in its own right
+_BEAT = 1.5  # cycles over the record: waves no farther apart are one season, waxing
 
 
 class _Candidate(NamedTuple):
@@ -216,8 +217,8 @@ def needed(seasons: list[Season]) -> list[Season]:
 
 def _repeats(short: Cycle, long: Cycle) -> bool:
     """Tell whether a cycle is only a harmonic of another, or nearly the same one."""
-    ratio = long.length / short.length
-    is_whole = math.isclose(ratio, round(ratio), rel_tol=0.02)
+    ratio, n_cycles = long.length / short.length, long.steps[-1] / long.length
+    is_whole = math.isclose(ratio, round(ratio), rel_tol=0.02, abs_tol=_BEAT / n_cycles)
     return is_whole and 1 <= round(ratio) < _SEPARATE
 
 
