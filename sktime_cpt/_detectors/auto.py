@@ -137,7 +137,7 @@ class AutoDetector(Detector):
 
         drift = functools.partial(plain_drift, times, scope) if is_robust else None
         treatment = treat_around(series, terms.pilot_mean, drift, length, edge)
-        scope = scope._replace(is_rough=treatment.scale is not None)
+        scope = scope._replace(is_rough=treatment.is_rough)
 
         found = average(treatment.values, times, scope, rng)
         if found.answer.shape != FLAT or terms.seasons:

@@ -37,6 +37,7 @@ class Treatment(NamedTuple):
     values: Floats  # the stand-in: centred, with noise of the series' size
     outliers: Ints  # among the observed values
     scale: Floats | None = None  # of the noise at each value; None if untreated
+    is_rough: bool = False  # whether more was wrong with the noise than its outliers
 
     @classmethod
     def none(cls, series: Observations) -> "Treatment":
@@ -144,7 +145,9 @@ def _treated(
     stand_in -= stand_in.mean()
     stand_in *= math.sqrt(inner(scale, scale) / len(scale))
     treated = series._replace(values=values, units=units)
-    return Treatment(treated, stand_in, np.flatnonzero(outliers), scale)
+    return Treatment(
+        treated, stand_in, np.flatnonzero(outliers), scale, not is_gaussian
+    )
 
 
 class _Pilot:

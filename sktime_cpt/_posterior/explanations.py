@@ -25,7 +25,10 @@ _CLIMBING_SWEEPS = 200  # fit the noise to the whole of a long series
 _REFITS, _CLIMB = 2, 15.0  # a run that climbs this far has left its noise behind
 _RIVALS = 2  # explanations after the best that are tried at a higher order too
 _HOPELESS = 15.0  # in log posterior: an explanation so far behind is dropped
-_TRAILING = 40.0  # and a start so far behind is not followed
+# Nor is a start followed that trails by this much, and by so much more for each change:
+# each may yet be moved or dropped. Less saves time, and misses rows of modest shifts.
+_TRAILING, _TRAILING_A_CHANGE = 15.0, 5.0
+_FEW = 2  # changes: such a start may be a few edits from the best, however far behind
 _ENTROPY = 3.0  # a change: about the most by which its doubt adds to the mass
 _MOST_LEAP_CHANGES = 30  # with more, no leap would be accepted
 _RESOLUTION = 1e-13  # of the variance, for each value: sums cannot show less noise
@@ -41,7 +44,7 @@ class Scope(NamedTuple):
     max_changepoints: int | None
     n_held: int = 0  # the coefficients of terms that were taken out beforehand
     surcharge: float = 0.0  # on each change, in log posterior
-    is_rough: bool = True  # unless the noise is known to look Gaussian
+    is_rough: bool = True  # unless the noise is known to look Gaussian, outliers apart
 
 
 class Explanation(NamedTuple):
@@ -62,7 +65,8 @@ def make_target(values: Floats, times: Floats, order: int, scope: Scope) -> Targ
     most = max(min(most, size - 2 - order, size // 2 - 1), 0)
     if scope.max_changepoints is not None:
         most = min(most, scope.max_changepoints)
-    counts = count_prior(scope.shapes, size, most)
+    thinning = thinning_of(size, scope.is_rough)
+    counts = count_prior(scope.shapes, size, most, thinning)
     return Target(
         make_sums(values, times, order),
         moments.products[0],
@@ -73,7 +77,7 @@ def make_target(values: Floats, times: Floats, order: int, scope: Scope) -> Targ
         edge,
         float(max(size // RAMPS_A_RECORD, 1)),
         most,
-        0.0 if scope.is_rough else thinning_of(size),
+        0.0 if scope.is_rough else thinning,
     )
 
 
@@ -126,8 +130,7 @@ def _explore(
     n_sweeps = 1 if chain.n_samples <= NOISE_ROWS else _CLIMBING_SWEEPS
     modes = [chain.climb(start, n_sweeps) for start in starts]
     lead = max([one[0] for one in modes] + [one.total for one in found], default=0.0)
-    # Few changes may be a few edits from the best; many that trail are just wrong.
-    hopeful = [s for own, s in modes if own > lead - _TRAILING or len(s.firsts) <= 2]
+    hopeful = [state for total, state in modes if _is_hopeful(state, lead - total)]
     modes = [(total, state) for total, state in modes if not len(state.firsts)]
     modes += filter(None, (_wander(chain, maker, start) for start in hopeful))
     modes.sort(key=lambda mode: -mode[0])
@@ -139,6 +142,11 @@ def _explore(
             seen.add(state.key)
             found = [*found, _describe(chain, state)]
     return sorted(found, key=lambda one: -one.mass)
+
+
+def _is_hopeful(start: State, behind: float) -> bool:
+    count = len(start.firsts)
+    return 0 < count <= _FEW or behind < _TRAILING + _TRAILING_A_CHANGE * count
 
 
 def _wander(chain: Chain, maker: Starts, state: State) -> tuple[float, State] | None:

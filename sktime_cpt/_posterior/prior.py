@@ -30,9 +30,9 @@ PLAIN_SLOPE, SLIGHT_SLOPE_ODDS = 10.5, 0.07
 FURTHER = {at.FLAT: 1.0, at.SLOPED: 0.45, at.LINES: 0.7}
 # In a long record each further change costs log prior: so much for each e-fold of its
 # length, up to a limit. Slow drifts would otherwise be cut into many slight steps.
-LONG_RECORD, THINNING, MOST_THINNING = 800, 4.0, 16.0
-# That is waived for a plain step between levels, and in part for one above a slight
-# one. But not in rough noise, whose bursts pass for pairs of plain steps.
+# That sets in sooner in rough noise, whose bursts pass for pairs of steps.
+LONG_RECORD, LONG_IF_ROUGH, THINNING, MOST_THINNING = 800, 500, 3.6, 16.0
+# In Gaussian noise it is waived for a plain step, and in part above a slight one.
 SLIGHT_STEP, PLAIN_STEP = 0.4, 1.2
 # Beyond so many changes each costs this much more: dense, faint ones are mostly noise.
 MANY, CROWDING = 10, 0.8
@@ -71,12 +71,15 @@ class Sizes(NamedTuple):
     swing: float  # and on a first change that could be a swing of the noise
 
 
-def thinning_of(n_samples: int) -> float:
+def thinning_of(n_samples: int, is_rough: bool) -> float:
     """Return what each further change costs in a record of this length."""
-    return min(THINNING * max(math.log(n_samples / LONG_RECORD), 0.0), MOST_THINNING)
+    excess = math.log(n_samples / (LONG_IF_ROUGH if is_rough else LONG_RECORD))
+    return min(THINNING * max(excess, 0.0), MOST_THINNING)
 
 
-def count_prior(shapes: list[int], n_samples: int, most: int) -> Floats:
+def count_prior(
+    shapes: list[int], n_samples: int, most: int, thinning: float
+) -> Floats:
     """Return the log prior by shape and count, less the sum over positions.
 
     Positions go with the product of the segments' lengths, which sums to
@@ -85,7 +88,6 @@ def count_prior(shapes: list[int], n_samples: int, most: int) -> Floats:
     m = np.arange(most + 1)
     ways = gammaln(n_samples + m + 1) - gammaln(2 * m + 2) - gammaln(n_samples - m)
     table = np.full((len(SHAPE_WEIGHTS), most + 3), -np.inf)
-    thinning = thinning_of(n_samples)
     for shape in shapes:
         none, one, more = SHAPE_WEIGHTS[shape]
         weights = np.append([none, one], 2.0 * more / (m[2:] * (m[2:] + 1.0)))

@@ -99,7 +99,7 @@ class Starts:
         return found
 
     def _levels(self, shape: int, order: int) -> list[State]:
-        """Return no change, the fullest seed not far behind BIC's best, and that."""
+        """Return no change, the fullest flat seed near BIC's best, and that best."""
         size, span = len(self._times), float(self._times[-1])
         design = Design(None if shape == at.FLAT else self._times / span)
         seeds = seeds_of(self._problem._replace(design=design, order=Order(order)))
@@ -110,7 +110,7 @@ class Starts:
         for seed in reversed(seeds):
             extra = seed.n_changes - best.n_changes
             is_close = seed.value - best.value < _GENEROUS * (extra + 3)
-            if is_close and extra <= best.n_changes + 24:
+            if is_close and extra <= best.n_changes + 24 and shape == at.FLAT:
                 near[seed.n_changes] = seed
         others = [near[k] for k in sorted({0, max(near)} - {best.n_changes})]
         for _, fit, _ in (*others, best):

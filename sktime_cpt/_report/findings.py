@@ -46,6 +46,7 @@ class Findings:
     stand_in: Floats  # the values that were searched
     outliers: Ints  # among the observed values
     scale: Floats | None  # of the noise at each value, if the series was treated
+    is_rough: bool
     model: Model  # of the series: the means and the shifts
     searched: Model  # of the stand-in: the positions and the checks
     parts: Parts  # in the units of X
