@@ -108,18 +108,7 @@ class SktimeDetector(BaseDetector):
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
-        """Return the parameters with which sktime's checks build the adapter.
-
-        Parameters
-        ----------
-        parameter_set : str, default="default"
-            Ignored: there is one set.
-
-        Returns
-        -------
-        list of dict
-            Keyword arguments for the constructor.
-        """
+        """Return the arguments with which sktime's own checks build the adapter."""
         return [
             {"detector": PenalizedGA(min_segment_length=2)},
             {"detector": SCUSUMzTest(order=1)},

@@ -1,5 +1,6 @@
 """Every example and every Python block in the docs runs, and says what it should."""
 
+import inspect
 import re
 import runpy
 import sys
@@ -100,3 +101,13 @@ def test_every_public_object_has_an_example():
     for module in (sktime_cpt, sktime_cpt.datasets):
         for name in set(module.__all__) - {"datasets"}:
             assert ">>> " in getattr(module, name).__doc__, name
+
+
+def test_every_parameter_is_described():
+    for name in set(sktime_cpt.__all__) - {"datasets", "ModelWarning"}:
+        owner = getattr(sktime_cpt, name)
+        for parameter in inspect.signature(owner).parameters:
+            entry = rf"^ *(\w+, )*{parameter}(, \w+)* : "
+            assert re.search(entry, owner.__doc__, re.MULTILINE), (name, parameter)
+        for _, method in inspect.getmembers(owner, inspect.isfunction):
+            assert not re.search(r"^ *\{[\w, ]+\}$", method.__doc__ or "", re.MULTILINE)

@@ -126,18 +126,14 @@ class Detector(SeriesEstimator, ABC):
         """
         check_is_fitted(self)
         series = self._read(X)
-        if self._fitted_with == _describe(self) and self._is_fitted_series(series):
+        is_timed = vars(self).get("trend") or vars(self).get("period") is not None
+        is_same = series.equals(self._findings.series, in_time=bool(is_timed))
+        if is_same and self._fitted_with == _describe(self):
             return self.changepoints_.copy()
         detector = copy.copy(self)
         if "random_state" in vars(self):  # a generator would otherwise move on
             detector.random_state = copy.deepcopy(self.random_state)
         return series.positions(detector._detect(series).model.changepoints)
-
-    def _is_fitted_series(self, series: Observations) -> bool:
-        fitted = self._findings.series
-        is_timed = vars(self).get("trend") or vars(self).get("period") is not None
-        same_times = not is_timed or series.labels.equals(fitted.labels)
-        return same_times and series.has_values_of(fitted)
 
     def fit_predict(self, X: ArrayLike, y: ArrayLike | None = None) -> Ints:
         """Fit the detector, and return the positions of the shifts.

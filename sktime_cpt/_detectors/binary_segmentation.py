@@ -57,18 +57,12 @@ class BinarySegmentation(NestedDefault, Segmenter):
 
     _nested = "test", SCUSUMzTest
 
-    def _checked_test(self) -> SingleChangeTest:
+    def _make_splitter(self, whitened: Whitened, min_length: int) -> Splitter:
         test = SCUSUMzTest() if self.test is None else self.test
         if not isinstance(test, SingleChangeTest):
             allowed = "None or a single-change test such as SCUSUMzTest(alpha=0.01)"
             raise refuse("test", allowed, test)
-        return test
-
-    def _check_parameters(self) -> None:
-        self._checked_test()._check_parameters()
-
-    def _make_splitter(self, whitened: Whitened, min_length: int) -> Splitter:
-        test, residuals = self._checked_test(), whitened.scaled()
+        residuals = whitened.scaled()
         alpha, shared = test._check_parameters(), self.noise_estimator == "robust"
 
         def split(start: int, stop: int) -> Split | None:

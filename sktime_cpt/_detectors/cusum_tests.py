@@ -1,6 +1,7 @@
 """The CUSUM tests, of the whitened series and of the raw one."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 from scipy.stats import kstwobign
 
@@ -108,23 +109,12 @@ class CUSUMzTest(CroppableTest):
         return CroppedBridge(*crop) if crop else kstwobign
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class _RawTest(SingleChangeTest):
     """A test that rescales the series instead of whitening it."""
 
-    def __init__(
-        self,
-        *,
-        alpha: float = 0.05,
-        bandwidth: int | str = "auto",
-        noise_estimator: str = "robust",
-        distribution: str = "auto",
-        nan_policy: str = "raise",
-    ) -> None:
-        self.alpha = alpha
-        self.bandwidth = bandwidth
-        self.noise_estimator = noise_estimator
-        self.distribution = distribution
-        self.nan_policy = nan_policy
+    bandwidth: int | str = "auto"
+    order: ClassVar[int] = 0  # type: ignore[misc]  # it is no parameter here
 
     def _checked_bandwidth(self, size: int) -> int | None:
         if size < Order(1).min_samples:

@@ -21,18 +21,13 @@ class Segmenter(Detector):
     """Whitens once, then splits the strongest stretch until none can be split."""
 
     @abstractmethod
-    def _check_parameters(self) -> None:
-        """Check the subclass's own parameters."""
-
-    @abstractmethod
     def _make_splitter(self, whitened: Whitened, min_length: int) -> Splitter:
-        """Return a function that splits the stretch (start, stop), or declines to."""
+        """Check any other parameters, and return what may split (start, stop)."""
 
     def _report(self, splits: list[Split]) -> dict[str, Any]:
         return {"split_statistics_": np.array([split.statistic for split in splits])}
 
     def _detect(self, series: Observations) -> Findings:
-        self._check_parameters()
         order, length, most = self._checked_limits(len(series.values))
         estimator = check_estimator_name(self.noise_estimator, order)
         treatment = self._treat(series, run=length)

@@ -56,18 +56,16 @@ class WildBinarySegmentation(Segmenter):
     nan_policy: str = "raise"
     random_state: Seed = 0
 
-    def _check_parameters(self) -> None:
-        check_number("threshold_scale", self.threshold_scale, 0)
-        check_integer("n_intervals", self.n_intervals, 0, MAX_INTERVALS)
-
     def _make_splitter(self, whitened: Whitened, min_length: int) -> Splitter:
+        scale = check_number("threshold_scale", self.threshold_scale, 0)
+        count = check_integer("n_intervals", self.n_intervals, 0, MAX_INTERVALS)
         size = len(whitened.values)
-        threshold = self.threshold_scale * math.sqrt(2.0 * math.log(size))
+        threshold = scale * math.sqrt(2.0 * math.log(size))
         residuals = whitened.scaled()
         if self.noise_estimator != "robust":
             residuals = residuals / _difference_scale(residuals)
         scanner = IntervalScanner(residuals, min_length, threshold)
-        drawn = check_seed(self.random_state).integers(0, size, (self.n_intervals, 2))
+        drawn = check_seed(self.random_state).integers(0, size, (count, 2))
         intervals = np.sort(drawn, axis=1) + np.array([0, 1])
         intervals = intervals[np.argsort(intervals[:, 0], kind="stable")]
         starts, stops = intervals.T.copy()

@@ -79,10 +79,11 @@ class Observations(NamedTuple):
         levels = self.units.level(levels)
         return np.exp(levels) if self.is_log else levels
 
-    def has_values_of(self, other: "Observations") -> bool:
-        """Tell whether two series have the same values and the same regressors."""
+    def equals(self, other: "Observations", *, in_time: bool) -> bool:
+        """Compare two series' values and regressors, and if asked, their times."""
         tables = [s.regressors.columns if s.regressors else () for s in (self, other)]
         is_same = np.array_equal(self.given, other.given, equal_nan=True)
+        is_same = is_same and (not in_time or self.labels.equals(other.labels))
         return is_same and np.array_equal(tables[0], tables[1], equal_nan=True)
 
     def within_precision(self) -> tuple[Floats, Units]:

@@ -74,10 +74,6 @@ class Model(NamedTuple):
         """The innovation variance, corrected for the fitted coefficients."""
         return self.variance * len(self.residuals) / self.freedom
 
-    def shared_mean(self) -> Floats:
-        """Return the trend plus the terms."""
-        return self.design.shared(self.slope, self.term_coefficients)
-
     def innovations(self) -> Floats:
         """Return the whitened residuals."""
         size = len(self.residuals)

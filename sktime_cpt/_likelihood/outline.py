@@ -43,8 +43,10 @@ class Outline(NamedTuple):
         return np.unique(np.concatenate([times[:1], times[self.bends], times[-1:]]))
 
 
-def _interpolation(places: Floats, count: int) -> Any:
+def _interpolation(places: Floats, count: int, is_dense: bool) -> Any:
     """Return the matrix that reads a table of `count` entries between them."""
+    if is_dense:
+        return np.maximum(1.0 - np.abs(places - np.arange(count)[:, None]), 0.0).T
     size = len(places)
     below = np.minimum(places.astype(np.int64), max(count - 2, 0))
     share, above = places - below, np.minimum(below + 1, count - 1)
@@ -54,10 +56,6 @@ def _interpolation(places: Floats, count: int) -> Any:
     matrix = sparse.csr_array((weights, indices, starts), (size, count))
     matrix.eliminate_zeros()
     return matrix
-
-
-def _dense_interpolation(places: Floats, count: int) -> Floats:
-    return np.maximum(1.0 - np.abs(places - np.arange(count)[:, None]), 0.0).T
 
 
 def _solver(gram: Any) -> Callable[[Floats], Floats]:
@@ -122,7 +120,7 @@ class OutlineFit:
         """Return a column for each level, and for each knot but the first."""
         count = len(self.knots)
         is_dense = is_small(len(times), self._n_levels + count)
-        matrix = _dense_interpolation if is_dense else _interpolation
+        matrix = functools.partial(_interpolation, is_dense=is_dense)
         levels = matrix(self.outline.levels_at(times), self._n_levels)
         if count == 1:
             return levels

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.signal import lfilter
 
-from sktime_cpt._base.arrays import Floats, inner
+from sktime_cpt._base.arrays import Floats, even_bounds, inner
 from sktime_cpt._base.checks import check_choice
 from sktime_cpt._base.params import Order
 from sktime_cpt._base.warning import warn
@@ -15,12 +15,9 @@ from sktime_cpt._likelihood.arma import Noise
 from sktime_cpt._likelihood.arma_likelihood import shrink_roots
 from sktime_cpt._likelihood.design import Design
 from sktime_cpt._likelihood.model import LEAST_VARIANCE, Model, fit_means
-from sktime_cpt._noise.obvious import (
-    Shifts,
-    find_obvious_shift,
-    order_without_shifts,
-    rate_changes,
-)
+from sktime_cpt._likelihood.moments import make_moments
+from sktime_cpt._likelihood.order import choose_order_for_test, largest_order
+from sktime_cpt._noise.obvious import Shifts, find_obvious_shift, rate_changes
 from sktime_cpt._noise.transients import absorb_transients
 from sktime_cpt._search.objective import PILOT_LENGTH, Problem
 from sktime_cpt._search.penalties import MBIC
@@ -58,7 +55,10 @@ def check_estimator_name(name: Any, order: Order | None) -> str:
 def whiten_for_test(values: Floats, order: Order | None, estimator: str) -> Whitened:
     """Whiten a series that has at most one shift."""
     if estimator == "null":
-        return _whiten_null(values, order_without_shifts(values, order))
+        if order is None:  # chosen as if the mean were constant
+            moments = make_moments(values, largest_order(None, len(values)))
+            order = choose_order_for_test(moments, [(even_bounds(0, len(values)), 0.0)])
+        return _whiten_null(values, order)
     if estimator == "difference":
         return _whiten_difference(values, order or find_obvious_shift(values, None)[0])
     order, shift = find_obvious_shift(values, order)

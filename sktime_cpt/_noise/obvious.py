@@ -48,14 +48,6 @@ def gain_pvalue(gain: float, n_samples: int) -> float:
     return min((n_samples - 1) * math.erfc(math.sqrt(gain / 2.0)), 1.0)
 
 
-def order_without_shifts(values: Floats, order: Order | None) -> Order:
-    """Return `order`, or choose one as if the mean were constant."""
-    if order is not None:
-        return order
-    moments = make_moments(values, largest_order(None, len(values)))
-    return choose_order_for_test(moments, [(even_bounds(0, len(values)), 0.0)])
-
-
 def find_obvious_shift(values: Floats, order: Order | None) -> tuple[Order, Shifts]:
     """Return the order, and the best single shift if it is obvious. O(N)."""
     size = len(values)

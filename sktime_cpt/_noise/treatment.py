@@ -183,7 +183,7 @@ class _Pilot:
         problem = problem._replace(max_changepoints=0 if known.wanders else None)
         model = search(problem).model
         if design.n_free:
-            self.shared = unit * model.shared_mean()
+            self.shared = unit * design.shared(model.slope, model.term_coefficients)
             values = given - self.shared
         self._values = values
         spikes = np.flatnonzero(self._suspects)

@@ -38,9 +38,6 @@ def plain_drift(times: Floats, scope: Scope, values: Floats) -> Drift:
     surcharge = _TAIL_SURCHARGE * (_tail_ratio(values, times) - 1.0)
     if len(best.firsts) and surcharge > _SURCHARGE:
         best = _explained(side * values, times, scope, surcharge)[0]
-    if not wanders:  # a step caught halfway is no drift, but has one odd value
-        is_brief = best.lasts - best.firsts == 1
-        best = best._replace(lasts=np.where(is_brief, best.firsts, best.lasts))
     outline = best.outline()
     is_step = outline.firsts == outline.lasts
     fit = OutlineFit(values, times, outline, (), best.pacf)

@@ -56,6 +56,18 @@ def test_many_plain_steps_in_a_long_record_are_not_taken_for_noise():
     assert AutoDetector().fit(X).score(X, y) > -0.1
 
 
+def test_a_row_of_modest_shifts_is_found_though_each_alone_is_weak():
+    settings = {"n_changepoints": 13, "shift": 2.5, "ar": 0.5}
+    made = (make_series("alternating", random_state=k, **settings) for k in range(30))
+    assert sum(AutoDetector().fit(X).n_changepoints_ >= 12 for X, _ in made) >= 25
+
+
+def test_many_large_steps_are_not_taken_for_a_rough_walk():
+    levels = np.repeat([0, 5, 10, 5, 10, 15, 20, 15, 20], 10)
+    fits = [AutoDetector().fit(levels + noise(seed)[:90]) for seed in range(20)]
+    assert sum(fit.n_changepoints_ == 8 for fit in fits) >= 19
+
+
 def test_a_spike_does_not_split_a_bend():
     bend = 0.1 * np.maximum(ROWS - 200, 0) + 25 * (ROWS == 310)
     fits = [AutoDetector().fit(noise(seed) + bend) for seed in range(10)]

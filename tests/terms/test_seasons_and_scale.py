@@ -113,3 +113,11 @@ def test_a_table_as_read_csv_leaves_it():
         AutoDetector().fit(
             pd.read_csv(io.StringIO(text.replace(",", ";")), index_col=0)
         )
+
+
+@pytest.mark.parametrize(("n_samples", "n_seasons"), [(84, 1), (600, 2)])
+def test_close_periods_are_two_seasons_only_if_they_beat_often(n_samples, n_seasons):
+    turns = 2 * np.pi * np.arange(n_samples)
+    X = 3 * np.sin(turns / 4 + 1) + 1.5 * np.sin(turns / 4.2)
+    X += 0.3 * np.random.default_rng(0).normal(size=n_samples)
+    assert len(AutoDetector().fit(X).periods_) == n_seasons
