@@ -3,7 +3,6 @@
 import functools
 import re
 from collections.abc import Hashable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -36,7 +35,6 @@ _SHAPES = {
 }
 
 
-@dataclass(eq=False, repr=False, kw_only=True)
 class AutoDetector(Detector):
     """Find the changes in a series, and say how probable each is.
 
@@ -108,18 +106,34 @@ class AutoDetector(Detector):
     _walk_advice = "trend='auto'"
     _tabulate = staticmethod(tabulate_average)
 
-    trend: bool | str = "auto"
-    period: PeriodLike = "auto"
-    harmonics: int | str = "auto"
-    order: OrderLike = "auto"
-    distribution: str = "auto"
-    min_segment_length: int = 5
-    max_changepoints: int | None = None
-    nan_policy: str = "raise"
-    random_state: Seed = 0
-    log: bool | str = "auto"
-    target: Hashable | None = None
-    min_shift: float | str | None = None
+    def __init__(
+        self,
+        *,
+        trend: bool | str = "auto",
+        period: PeriodLike = "auto",
+        harmonics: int | str = "auto",
+        order: OrderLike = "auto",
+        distribution: str = "auto",
+        min_segment_length: int = 5,
+        max_changepoints: int | None = None,
+        nan_policy: str = "raise",
+        random_state: Seed = 0,
+        log: bool | str = "auto",
+        target: Hashable | None = None,
+        min_shift: float | str | None = None,
+    ) -> None:
+        self.trend = trend
+        self.period = period
+        self.harmonics = harmonics
+        self.order = order
+        self.distribution = distribution
+        self.min_segment_length = min_segment_length
+        self.max_changepoints = max_changepoints
+        self.nan_policy = nan_policy
+        self.random_state = random_state
+        self.log = log
+        self.target = target
+        self.min_shift = min_shift
 
     def _detect(self, series: Observations) -> Findings:
         """Choose the terms, treat the noise, average, fit, and report: each once."""

@@ -1,6 +1,5 @@
 """Binary segmentation, driven by a single-change test."""
 
-from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,6 @@ from sktime_cpt._detectors.single_change import SingleChangeTest
 from sktime_cpt._noise.noise import Whitened
 
 
-@dataclass(eq=False, repr=False)
 class BinarySegmentation(NestedDefault, Segmenter):
     """Find several shifts by testing the series, splitting it, and testing the parts.
 
@@ -46,16 +44,26 @@ class BinarySegmentation(NestedDefault, Segmenter):
     array([28])
     """
 
-    test: SingleChangeTest | None = None
-    _: KW_ONLY
-    order: OrderLike = "auto"
-    noise_estimator: str = "robust"
-    min_segment_length: int = 5
-    max_changepoints: int | None = None
-    distribution: str = "auto"
-    nan_policy: str = "raise"
-
     _nested = "test", SCUSUMzTest
+
+    def __init__(
+        self,
+        test: SingleChangeTest | None = None,
+        *,
+        order: OrderLike = "auto",
+        noise_estimator: str = "robust",
+        min_segment_length: int = 5,
+        max_changepoints: int | None = None,
+        distribution: str = "auto",
+        nan_policy: str = "raise",
+    ) -> None:
+        self.test = test
+        self.order = order
+        self.noise_estimator = noise_estimator
+        self.min_segment_length = min_segment_length
+        self.max_changepoints = max_changepoints
+        self.distribution = distribution
+        self.nan_policy = nan_policy
 
     def _make_splitter(self, whitened: Whitened, min_length: int) -> Splitter:
         test = SCUSUMzTest() if self.test is None else self.test

@@ -1,13 +1,10 @@
 """The CUSUM tests, of the whitened series and of the raw one."""
 
-from dataclasses import dataclass
-from typing import ClassVar
-
 from scipy.stats import kstwobign
 
 from sktime_cpt._base.arrays import Floats, inner
 from sktime_cpt._base.checks import check_choice, is_integer, refuse
-from sktime_cpt._base.params import Order, check_crop
+from sktime_cpt._base.params import Order, OrderLike, check_crop
 from sktime_cpt._detectors.single_change import Scanned, SingleChangeTest
 from sktime_cpt._input.series import Observations
 from sktime_cpt._likelihood.arma import Noise
@@ -60,11 +57,27 @@ class SCUSUMzTest(SummedSquares):
     """
 
 
-@dataclass(eq=False, repr=False, kw_only=True)
 class CroppableTest(SingleChangeTest):
     """A test that can leave out the ends of the series."""
 
-    crop: float | tuple[float, float] | None = None
+    def __init__(
+        self,
+        *,
+        alpha: float = 0.05,
+        crop: float | tuple[float, float] | None = None,
+        order: OrderLike = "auto",
+        noise_estimator: str = "robust",
+        distribution: str = "auto",
+        nan_policy: str = "raise",
+    ) -> None:
+        super().__init__(
+            alpha=alpha,
+            order=order,
+            noise_estimator=noise_estimator,
+            distribution=distribution,
+            nan_policy=nan_policy,
+        )
+        self.crop = crop
 
     def _check_parameters(self) -> float:
         check_crop(self.crop)
@@ -109,12 +122,23 @@ class CUSUMzTest(CroppableTest):
         return CroppedBridge(*crop) if crop else kstwobign
 
 
-@dataclass(eq=False, repr=False, kw_only=True)
 class _RawTest(SingleChangeTest):
     """A test that rescales the series instead of whitening it."""
 
-    bandwidth: int | str = "auto"
-    order: ClassVar[int] = 0  # type: ignore[misc]  # it is no parameter here
+    def __init__(
+        self,
+        *,
+        alpha: float = 0.05,
+        bandwidth: int | str = "auto",
+        noise_estimator: str = "robust",
+        distribution: str = "auto",
+        nan_policy: str = "raise",
+    ) -> None:
+        self.alpha = alpha
+        self.bandwidth = bandwidth
+        self.noise_estimator = noise_estimator
+        self.distribution = distribution
+        self.nan_policy = nan_policy
 
     def _checked_bandwidth(self, size: int) -> int | None:
         if size < Order(1).min_samples:

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Hashable
-from dataclasses import KW_ONLY, dataclass
 
+from sktime_cpt._base.arrays import Floats
 from sktime_cpt._base.checks import check_flag, check_integer, check_number
 from sktime_cpt._base.params import MAX_POPULATION, Order, OrderLike, Seed, check_seed
 from sktime_cpt._detectors.base import Detector
@@ -19,7 +19,6 @@ from sktime_cpt._terms.periods import PeriodLike, check_harmonics, check_periods
 from sktime_cpt._terms.terms import Request, Terms, warn_unless_timed
 
 
-@dataclass(eq=False, repr=False)
 class PenalizedGA(Detector):
     """Find any number of mean shifts by penalised likelihood.
 
@@ -107,24 +106,47 @@ class PenalizedGA(Detector):
     [1899]
     """
 
-    penalty: str | PenaltyFunction = "mbic"
-    _: KW_ONLY
-    order: OrderLike = "auto"
-    trend: bool = False
-    period: PeriodLike = None
-    harmonics: int | str = "auto"
-    min_segment_length: int = 5
-    max_changepoints: int | None = None
-    population_size: int = 40
-    max_generations: int = 200
-    patience: int = 10
-    crossover_rate: float = 0.8
-    mutation_rate: float = 0.8
-    distribution: str = "auto"
-    nan_policy: str = "raise"
-    random_state: Seed = 0
-    verbose: bool = False
-    target: Hashable | None = None
+    history_: Floats
+    objective_: float
+
+    def __init__(
+        self,
+        penalty: str | PenaltyFunction = "mbic",
+        *,
+        order: OrderLike = "auto",
+        trend: bool = False,
+        period: PeriodLike = None,
+        harmonics: int | str = "auto",
+        min_segment_length: int = 5,
+        max_changepoints: int | None = None,
+        population_size: int = 40,
+        max_generations: int = 200,
+        patience: int = 10,
+        crossover_rate: float = 0.8,
+        mutation_rate: float = 0.8,
+        distribution: str = "auto",
+        nan_policy: str = "raise",
+        random_state: Seed = 0,
+        verbose: bool = False,
+        target: Hashable | None = None,
+    ) -> None:
+        self.penalty = penalty
+        self.order = order
+        self.trend = trend
+        self.period = period
+        self.harmonics = harmonics
+        self.min_segment_length = min_segment_length
+        self.max_changepoints = max_changepoints
+        self.population_size = population_size
+        self.max_generations = max_generations
+        self.patience = patience
+        self.crossover_rate = crossover_rate
+        self.mutation_rate = mutation_rate
+        self.distribution = distribution
+        self.nan_policy = nan_policy
+        self.random_state = random_state
+        self.verbose = verbose
+        self.target = target
 
     def _detect(self, series: Observations) -> Findings:
         size = len(series.values)

@@ -1,6 +1,5 @@
 """A transformer that removes the autocorrelation and keeps the shifts."""
 
-from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -18,7 +17,6 @@ from sktime_cpt._likelihood.arma import Whitener
 from sktime_cpt._noise.noise import check_estimator_name, whiten_for_segmenter
 
 
-@dataclass(eq=False, repr=False, kw_only=True)
 class ARPrewhitener(TransformerMixin, SeriesEstimator):
     """Filter a series so that its noise is independent, keeping every row.
 
@@ -54,10 +52,18 @@ class ARPrewhitener(TransformerMixin, SeriesEstimator):
     array([28])
     """
 
-    order: OrderLike = "auto"
-    noise_estimator: str = "robust"
-    distribution: str = "auto"
-    nan_policy: str = "raise"
+    def __init__(
+        self,
+        *,
+        order: OrderLike = "auto",
+        noise_estimator: str = "robust",
+        distribution: str = "auto",
+        nan_policy: str = "raise",
+    ) -> None:
+        self.order = order
+        self.noise_estimator = noise_estimator
+        self.distribution = distribution
+        self.nan_policy = nan_policy
 
     def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> Self:
         """Learn the coefficients of the noise.

@@ -2,7 +2,6 @@
 
 import math
 from abc import abstractmethod
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -33,7 +32,6 @@ class Scanned(NamedTuple):
     attributes: dict[str, Any]
 
 
-@dataclass(eq=False, repr=False, kw_only=True)
 class SingleChangeTest(Detector):
     """Base class of tests for at most one change.
 
@@ -76,13 +74,27 @@ class SingleChangeTest(Detector):
     array([28])
     """
 
+    statistic_: float
+    pvalue_: float
+    critical_value_: float
+    location_: int
+    _curve: Floats
     _curve_name = "statistic"
 
-    alpha: float = 0.05
-    order: OrderLike = "auto"
-    noise_estimator: str = "robust"
-    distribution: str = "auto"
-    nan_policy: str = "raise"
+    def __init__(
+        self,
+        *,
+        alpha: float = 0.05,
+        order: OrderLike = "auto",
+        noise_estimator: str = "robust",
+        distribution: str = "auto",
+        nan_policy: str = "raise",
+    ) -> None:
+        self.alpha = alpha
+        self.order = order
+        self.noise_estimator = noise_estimator
+        self.distribution = distribution
+        self.nan_policy = nan_policy
 
     @abstractmethod
     def scan(self, residuals: Floats) -> Floats:

@@ -1,7 +1,6 @@
 """Wild binary segmentation."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtri
@@ -15,7 +14,6 @@ from sktime_cpt._noise.noise import Whitened
 from sktime_cpt._scans.cusum import IntervalScanner
 
 
-@dataclass(eq=False, repr=False, kw_only=True)
 class WildBinarySegmentation(Segmenter):
     """Find several shifts by the largest CUSUM over many random intervals.
 
@@ -46,15 +44,28 @@ class WildBinarySegmentation(Segmenter):
     array([28])
     """
 
-    threshold_scale: float = 1.3
-    n_intervals: int = 5000
-    order: OrderLike = "auto"
-    noise_estimator: str = "robust"
-    min_segment_length: int = 5
-    max_changepoints: int | None = None
-    distribution: str = "auto"
-    nan_policy: str = "raise"
-    random_state: Seed = 0
+    def __init__(
+        self,
+        *,
+        threshold_scale: float = 1.3,
+        n_intervals: int = 5000,
+        order: OrderLike = "auto",
+        noise_estimator: str = "robust",
+        min_segment_length: int = 5,
+        max_changepoints: int | None = None,
+        distribution: str = "auto",
+        nan_policy: str = "raise",
+        random_state: Seed = 0,
+    ) -> None:
+        self.threshold_scale = threshold_scale
+        self.n_intervals = n_intervals
+        self.order = order
+        self.noise_estimator = noise_estimator
+        self.min_segment_length = min_segment_length
+        self.max_changepoints = max_changepoints
+        self.distribution = distribution
+        self.nan_policy = nan_policy
+        self.random_state = random_state
 
     def _make_splitter(self, whitened: Whitened, min_length: int) -> Splitter:
         scale = check_number("threshold_scale", self.threshold_scale, 0)

@@ -12,7 +12,14 @@ from scipy import sparse
 from sktime_cpt._base.arrays import Floats
 from sktime_cpt._input.containers import check_length
 
-_TIMES = (datetime.date, datetime.time, datetime.timedelta, pd.Period)
+_TIMES = (
+    datetime.date,
+    datetime.time,
+    datetime.timedelta,
+    pd.Period,
+    np.datetime64,
+    np.timedelta64,
+)
 _DATES_AS_VALUES = (
     "X holds dates or durations as its values. Put them in the index, as in "
     "frame.set_index('time')['value'], or convert them to numbers."
@@ -116,7 +123,7 @@ def _as_float(value: Any, row: int) -> float:
         )
     if isinstance(value, complex | np.complexfloating):
         raise ValueError(_COMPLEX)
-    if isinstance(value, (*_TIMES, np.datetime64, np.timedelta64)):
+    if isinstance(value, _TIMES):
         raise ValueError(_DATES_AS_VALUES)
     try:
         return float(value)

@@ -17,7 +17,6 @@ from sktime_cpt._likelihood.regression import Regression
 
 # The variance, in standardised units, below which residuals are rounding error.
 LEAST_VARIANCE = 1e-26
-
 _NEARLY_EXACT = 1e-6  # of the variance: then an iterative solve is repeated
 _MAX_TURNS = 50
 _PLAIN_JUMP = 100.0  # noise standard deviations

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Hashable
-from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -39,7 +38,6 @@ def _default_detector() -> PenalizedGA:
     return PenalizedGA("bic", order=1, max_generations=1)
 
 
-@dataclass(eq=False, repr=False)
 class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, Described):
     """Remove each station's own breaks, and keep what the stations share.
 
@@ -81,13 +79,20 @@ class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, Describ
     0      c  1980    1.0
     """
 
-    detector: Any = None
-    _: KW_ONLY
-    n_neighbors: int = 10
-    n_jobs: int | None = None
-    progress: bool = False
-
     _nested = "detector", _default_detector
+
+    def __init__(
+        self,
+        detector: Any = None,
+        *,
+        n_neighbors: int = 10,
+        n_jobs: int | None = None,
+        progress: bool = False,
+    ) -> None:
+        self.detector = detector
+        self.n_neighbors = n_neighbors
+        self.n_jobs = n_jobs
+        self.progress = progress
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Find every station's breaks.

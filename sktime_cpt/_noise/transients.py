@@ -44,7 +44,7 @@ def absorb_transients(values: Floats, pilot: Model) -> tuple[Model, Shifts]:
 
 def restore_transients(treatment: Treatment) -> Floats:
     """Return the stand-in with its transients, which the treatment takes out."""
-    series, values, _, scale, _ = treatment
+    series, values, scale = treatment.series, treatment.values, treatment.scale
     if scale is None or len(values) < 3 * _REACH:
         return values
     # A pilot that sees the transients finds the noise somewhat larger.

@@ -26,7 +26,6 @@ from sktime_cpt._search.penalties import BIC
 from sktime_cpt._search.search import quick_search, search
 
 _SUSPECT = 4.0  # local scales from the running median: a first pilot skips such values
-
 _ROUNDS = 3
 
 
@@ -58,12 +57,12 @@ NO_DRIFT, _LEVELS = Drift(0.0, False), Design()
 def treat(
     series: Observations,
     run: int = PILOT_LENGTH,
-    edge: int = 0,
+    edge: int | None = None,
     design: Design = _LEVELS,
 ) -> Treatment:
     """Treat a series of levels and a design, if it calls for it.
 
-    Runs shorter than `run` can be outliers; at an end, any `edge` takes its place.
+    Runs shorter than `run` can be outliers; at an end, shorter than any `edge`.
     """
     values = series.values
     if design.n_free:
@@ -145,9 +144,8 @@ def _treated(
     stand_in -= stand_in.mean()
     stand_in *= math.sqrt(inner(scale, scale) / len(scale))
     treated = series._replace(values=values, units=units)
-    return Treatment(
-        treated, stand_in, np.flatnonzero(outliers), scale, not is_gaussian
-    )
+    rows = np.flatnonzero(outliers)
+    return Treatment(treated, stand_in, rows, scale, is_rough=not is_gaussian)
 
 
 class _Pilot:

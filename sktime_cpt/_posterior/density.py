@@ -81,8 +81,8 @@ def weigh(target: Target, shared: Shared, rows: Floats, first: int, last: int) -
 def weigh_shared(target: Target, shared: Shared, count: int) -> float:
     """Return what the log posterior has besides the weights of the segments."""
     filters, parameters, sizes = shared
-    longest = filters[len(filters) - 2][: len(filters) - 1]
-    squares = target.floor + quadratic_form(target.products, longest, longest)
+    weights = filters[len(filters) - 2][: len(filters) - 1]  # the longest filter
+    squares = target.floor + quadratic_form(target.products, weights, weights)
     total = parameters_prior(parameters, target.sums, filters)
     total += target.counts[int(parameters[at.SHAPE]), count]
     total -= 0.5 * squares / (sizes.sigma * sizes.sigma)

@@ -104,7 +104,6 @@ class Starts:
         design = Design(None if shape == at.FLAT else self._times / span)
         seeds = seeds_of(self._problem._replace(design=design, order=Order(order)))
         best, states = seeds[0], []
-
         # Of those that are near enough, the best for each number of changes.
         near = {0: min(seeds, key=lambda seed: seed.n_changes)}
         for seed in reversed(seeds):

@@ -46,7 +46,7 @@ def read_average(treatment: Treatment, terms: Terms, fit: MeanFit) -> Findings:
     # The checks see plain steps, with the ramps and any curve taken out.
     steps = np.repeat(model.means, np.diff(model.bounds))
     stand_in = model.residuals + steps + (model.terms_mean() if terms.terms else 0.0)
-    checked = treatment._replace(values=stand_in)
+    checked = series, stand_in, treatment.outliers, treatment.scale
     findings = Findings(*checked, model, model, parts, attributes, terms.clock)
     findings.is_adrift, findings.is_curved = fit.is_adrift, fit.is_curved
     findings.noise = model.noise, variance

@@ -46,7 +46,6 @@ class Findings:
     stand_in: Floats  # the values that were searched
     outliers: Ints  # among the observed values
     scale: Floats | None  # of the noise at each value, if the series was treated
-    is_rough: bool
     model: Model  # of the series: the means and the shifts
     searched: Model  # of the stand-in: the positions and the checks
     parts: Parts  # in the units of X
@@ -84,7 +83,9 @@ def fit_levels(
             trend = slope * terms.steps
         parts = Parts(parts.level, trend, *shared)
     clock = terms.clock if terms else None
-    return Findings(*treatment, model, searched, parts, attributes, clock, is_adrift)
+    return Findings(
+        *treatment[:4], model, searched, parts, attributes, clock, is_adrift
+    )
 
 
 def _possible_levels(model: Model) -> Model:

@@ -8,8 +8,17 @@ from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._likelihood.intervals import position_intervals, shift_errors
 from sktime_cpt._report.findings import Findings
 
-COLUMNS: tuple[str, ...] = ("position", "time", "position_lower", "position_upper")
-COLUMNS += ("mean_before", "mean_after", "shift", "shift_lower", "shift_upper")
+COLUMNS = (
+    "position",
+    "time",
+    "position_lower",
+    "position_upper",
+    "mean_before",
+    "mean_after",
+    "shift",
+    "shift_lower",
+    "shift_upper",
+)
 _ROUNDING = 1e-9  # of a shift: a smaller level before it is zero
 
 

@@ -30,8 +30,7 @@ def stepwise_proposals(model: Model, pricing: Pricing) -> list[Ints]:
     ):
         return []
     # A missed step passes for correlation, so independent noise is tried as well.
-    noises = [Noise(model.ar_pacf())]
-    noises += [Noise()] * (model.noise.level_gain < 0.8)
+    noises = [Noise(model.ar_pacf())] + [Noise()] * (model.noise.level_gain < 0.8)
     steps = (_Steps(model, noise, pricing) for noise in noises)
     return [bounds for one in steps for bounds in one.explore(model.changepoints)]
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -110,19 +109,15 @@ def detect_many(
     return _tabulate(named, results, extras, not is_strict)
 
 
-@dataclass(eq=False, repr=False)
 class _Task:
     """A task that carries its series.
 
     As arguments, Dask would scatter them to one worker, and lose them with it.
     """
 
-    detector: Any
-    named: Named
-    is_strict: bool
-    details: bool
-
-    def __post_init__(self) -> None:
+    def __init__(self, detector: Any, named: Named, is_strict: bool, details: bool):
+        self.detector, self.named = detector, named
+        self.is_strict, self.details = is_strict, details
         self.__name__ = "detect_many"
 
     def __call__(self) -> list[_Found]:
