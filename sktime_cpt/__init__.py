@@ -1,11 +1,8 @@
 """Find shifts and bends in autocorrelated time series, as scikit-learn estimators."""
 
 from sktime_cpt import datasets
-from sktime_cpt._base.distance import (
-    changepoint_distance,
-    changepoints_to_labels,
-    labels_to_changepoints,
-)
+from sktime_cpt._base.distance import changepoint_distance
+from sktime_cpt._base.labels import changepoints_to_labels, labels_to_changepoints
 from sktime_cpt._base.warning import ModelWarning
 from sktime_cpt._detectors.auto import AutoDetector
 from sktime_cpt._detectors.binary_segmentation import BinarySegmentation

@@ -16,7 +16,7 @@ from sktime_cpt._posterior.averaging import average
 from sktime_cpt._posterior.drift import plain_drift
 from sktime_cpt._posterior.explanations import Scope
 from sktime_cpt._posterior.fitting import MeanFit, SmallestShift
-from sktime_cpt._posterior.segments import FLAT, LINES, SLOPED
+from sktime_cpt._posterior.layout import FLAT, LINES, SLOPED
 from sktime_cpt._report.averaged import read_average, tabulate_average
 from sktime_cpt._report.cautions import warn_of_bursts
 from sktime_cpt._report.findings import Findings

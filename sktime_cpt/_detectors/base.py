@@ -13,7 +13,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from sktime_cpt._base.arrays import Ints
 from sktime_cpt._base.checks import check_integer, check_number
-from sktime_cpt._base.distance import changepoints_to_labels, score_prediction
+from sktime_cpt._base.distance import score_prediction
+from sktime_cpt._base.labels import changepoints_to_labels
 from sktime_cpt._base.params import Order, check_order
 from sktime_cpt._base.warning import warn
 from sktime_cpt._detectors.estimator import SeriesEstimator

@@ -20,7 +20,8 @@ from sktime_cpt._detectors.parameters import Described
 from sktime_cpt._detectors.penalized_ga import PenalizedGA
 from sktime_cpt._input.layouts import column_names, with_values
 from sktime_cpt._network.reporting import station_table, warn_of_what_is_left
-from sktime_cpt._network.stations import Timeline, read_stations, split_stations
+from sktime_cpt._network.stations import read_stations, split_stations
+from sktime_cpt._network.timeline import Timeline
 from sktime_cpt._network.turns import PRICES, find_breaks
 from sktime_cpt._report.drawing import draw_series
 from sktime_cpt._report.findings import Findings

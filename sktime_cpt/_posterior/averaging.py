@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sktime_cpt._base.arrays import Floats, orientation
-from sktime_cpt._posterior import segments as at
+from sktime_cpt._posterior import layout as at
 from sktime_cpt._posterior.chain import Chain, State, join, state_at
 from sktime_cpt._posterior.draws import Draws
 from sktime_cpt._posterior.explanations import Explanation, Scope, anchors_of, explain

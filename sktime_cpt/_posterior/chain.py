@@ -7,11 +7,12 @@ import numpy as np
 
 from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._likelihood.outline import Outline
+from sktime_cpt._posterior import layout as at
 from sktime_cpt._posterior import proposals
-from sktime_cpt._posterior import segments as at
 from sktime_cpt._posterior.density import Target
 from sktime_cpt._posterior.prior import LEAST_SIZE
 from sktime_cpt._posterior.sampler import Record, Walker, advance
+from sktime_cpt._posterior.segments import empty_filters
 
 _EDITS_PER_CALL = 200_000
 _MOST_PACF = 0.99999  # of a start
@@ -96,7 +97,7 @@ class Chain:
         self._walker = Walker(
             np.zeros((2, room + 4, at.WIDTH)),
             np.zeros((2, at.ANGLES + order)),
-            np.array([at.empty_filters(order)] * 2),
+            np.array([empty_filters(order)] * 2),
         )
         self._span = float(target.sums[-2, at.TIME] - target.sums[0, at.TIME])
         self.aim([])

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 from sktime_cpt._base.arrays import Floats
 from sktime_cpt._base.compiling import subkernel
 from sktime_cpt._likelihood.likelihood import quadratic_form
-from sktime_cpt._posterior import segments as at
+from sktime_cpt._posterior import layout as at
 from sktime_cpt._posterior.links import link
 from sktime_cpt._posterior.prior import (
     Sizes,

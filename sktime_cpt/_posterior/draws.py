@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sktime_cpt._base.arrays import Flags, Floats, Ints
-from sktime_cpt._posterior import segments as at
+from sktime_cpt._posterior import layout as at
 from sktime_cpt._posterior.sampler import Record
 
 

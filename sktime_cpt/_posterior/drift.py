@@ -14,7 +14,7 @@ from sktime_cpt._noise.spread import thinned
 from sktime_cpt._noise.treatment import NO_DRIFT, Drift
 from sktime_cpt._posterior.chain import State
 from sktime_cpt._posterior.explanations import Scope, explain
-from sktime_cpt._posterior.segments import FLAT
+from sktime_cpt._posterior.layout import FLAT
 
 # Times ln N, on each change. The noise is still rough, so only plain ones may count.
 _SURCHARGE = 0.5

@@ -10,7 +10,7 @@ from sktime_cpt._base.params import Order
 from sktime_cpt._likelihood.design import Design
 from sktime_cpt._likelihood.moments import make_moments
 from sktime_cpt._likelihood.order import largest_order
-from sktime_cpt._posterior import segments as at
+from sktime_cpt._posterior import layout as at
 from sktime_cpt._posterior.chain import Chain, State, state_at
 from sktime_cpt._posterior.density import Target
 from sktime_cpt._posterior.prior import RAMPS_A_RECORD, count_prior, thinning_of

@@ -9,7 +9,7 @@ from sktime_cpt._base.arrays import Flags, Floats, as_bounds
 from sktime_cpt._base.params import Order
 from sktime_cpt._input.series import Observations
 from sktime_cpt._likelihood.model import fit_means
-from sktime_cpt._posterior import segments as at
+from sktime_cpt._posterior import layout as at
 from sktime_cpt._posterior.averaging import Average
 from sktime_cpt._posterior.chain import State
 from sktime_cpt._posterior.draws import Draws

@@ -10,7 +10,7 @@ from sktime_cpt._input.series import Observations
 from sktime_cpt._likelihood.arma import Noise
 from sktime_cpt._likelihood.outline import Outline, OutlineFit
 from sktime_cpt._posterior.chain import State
-from sktime_cpt._posterior.segments import OF_SLOPE
+from sktime_cpt._posterior.layout import OF_SLOPE
 from sktime_cpt._terms.terms import Terms
 
 _SWINGS = 60  # about this many swings of a walk are followed by the fitted mean

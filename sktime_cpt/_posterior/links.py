@@ -10,7 +10,7 @@ from typing import TypeAlias
 
 from sktime_cpt._base.arrays import Floats
 from sktime_cpt._base.compiling import subkernel
-from sktime_cpt._posterior import segments as at
+from sktime_cpt._posterior import layout as at
 from sktime_cpt._posterior.segments import fit_line, slope_variance, stretch
 
 # The jump, the bend, the jump's variance, their covariance, and the bend's variance.

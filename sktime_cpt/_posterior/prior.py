@@ -12,7 +12,7 @@ from scipy.special import gammaln
 
 from sktime_cpt._base.arrays import Floats
 from sktime_cpt._base.compiling import subkernel
-from sktime_cpt._posterior import segments as at
+from sktime_cpt._posterior import layout as at
 from sktime_cpt._posterior.links import Estimate
 from sktime_cpt._posterior.segments import time_span
 

@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeAlias
 
 from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._base.compiling import subkernel
-from sktime_cpt._posterior import segments as at
+from sktime_cpt._posterior import layout as at
 from sktime_cpt._posterior.prior import log_uniform
 
 # The uniform draws of one edit.

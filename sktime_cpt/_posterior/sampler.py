@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._base.compiling import kernel, subkernel
+from sktime_cpt._posterior import layout as at
 from sktime_cpt._posterior import proposals
-from sktime_cpt._posterior import segments as at
 from sktime_cpt._posterior.density import Target, weigh, weigh_shared
 from sktime_cpt._posterior.prior import sizes_of
 from sktime_cpt._posterior.proposals import Edit, Proposals

@@ -13,11 +13,11 @@ from sktime_cpt._likelihood.design import Design
 from sktime_cpt._likelihood.likelihood import ARLikelihood
 from sktime_cpt._likelihood.moments import make_moments
 from sktime_cpt._likelihood.outline import OutlineFit
-from sktime_cpt._posterior import segments as at
+from sktime_cpt._posterior import layout as at
 from sktime_cpt._posterior.chain import State, make_parameters
 from sktime_cpt._posterior.density import Target
 from sktime_cpt._posterior.ramps import staircases, steep_stretches
-from sktime_cpt._posterior.segments import describe, set_filters
+from sktime_cpt._posterior.segments import describe, empty_filters, set_filters
 from sktime_cpt._search.objective import Problem
 from sktime_cpt._search.search import seeds_of
 
@@ -144,7 +144,7 @@ class Starts:
     def _partition(self, parameters: Floats, nodes: Ints, price: float) -> Ints:
         """Partition over the nodes, then over ever closer neighbours of the answer."""
         size, reach = int(nodes[-1]), int(nodes[-1]) // _GRID + 1
-        room = at.empty_filters(self._width), np.empty(at.WIDTH)
+        room = empty_filters(self._width), np.empty(at.WIDTH)
         while True:
             costs, parents = np.zeros(len(nodes)), np.zeros(len(nodes), dtype=np.int64)
             _partition(self._target, parameters, nodes, price, (*room, costs, parents))

@@ -6,7 +6,7 @@ Lines follow a smooth curve by many slight bends. They stay in the trend, unrepo
 import numpy as np
 
 from sktime_cpt._base.arrays import Flags, Floats
-from sktime_cpt._posterior import segments as at
+from sktime_cpt._posterior import layout as at
 from sktime_cpt._posterior.chain import State
 from sktime_cpt._posterior.knots import KnotFit
 

@@ -8,7 +8,7 @@ import pandas as pd
 from sktime_cpt._base.arrays import Floats
 from sktime_cpt._noise.treatment import Treatment
 from sktime_cpt._posterior.fitting import MeanFit
-from sktime_cpt._posterior.segments import KINDS, OF_SLOPE
+from sktime_cpt._posterior.layout import KINDS, OF_SLOPE
 from sktime_cpt._report.findings import Findings, Parts
 from sktime_cpt._report.tables import for_own_spread, tabulate_changes
 from sktime_cpt._terms.terms import Terms

@@ -12,7 +12,7 @@ from sklearn.base import BaseEstimator
 from sktime_cpt._base.arrays import Floats, Ints, as_bounds
 from sktime_cpt._base.checks import check_integer, check_number, is_number, refuse
 from sktime_cpt._base.compiling import kernel
-from sktime_cpt._base.distance import check_changepoints
+from sktime_cpt._base.labels import check_changepoints
 
 PenaltyFunction: TypeAlias = Callable[[Ints, int], float]
 

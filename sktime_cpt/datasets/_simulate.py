@@ -15,7 +15,7 @@ from sktime_cpt._base.checks import (
     is_number,
     refuse,
 )
-from sktime_cpt._base.distance import changepoints_to_labels, check_changepoints
+from sktime_cpt._base.labels import changepoints_to_labels, check_changepoints
 from sktime_cpt._base.params import MAX_ORDER, MAX_SAMPLES, Seed, check_seed
 from sktime_cpt._likelihood.arma import Noise, Whitener, ar_to_pacf, largest_root
 

@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 
 from sktime_cpt._base.params import Order
 from sktime_cpt._posterior import averaging, prior
-from sktime_cpt._posterior import segments as at
+from sktime_cpt._posterior import layout as at
 from sktime_cpt._posterior.chain import Chain, State, make_parameters, state_at
 from sktime_cpt._posterior.explanations import Scope, make_target
 from sktime_cpt.datasets import make_series
