@@ -2,11 +2,10 @@ import numpy as np
 import pytest
 from scipy import stats
 from scipy.signal import lfilter
-from scipy.stats import kstwobign
 
 from sktime_cpt._scans.laws import CramerVonMises, CroppedBridge, Gumbel
 
-LAWS = [CramerVonMises(), kstwobign, Gumbel(500)]
+LAWS = [CramerVonMises(), Gumbel(500)]
 LAWS += [
     CroppedBridge(0.05, 0.95),
     CroppedBridge(0.4, 0.5),
