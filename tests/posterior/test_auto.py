@@ -1,5 +1,7 @@
 """`AutoDetector`, with no arguments, on the series that users bring."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -247,13 +249,15 @@ def test_probabilities_are_calibrated():
 def test_another_seed_gives_the_same_count():
     series = [
         make_series("alternating", ar=0.5, shift=2, random_state=s)[0]
-        for s in range(20)
+        for s in range(100)
     ]
     counts = [
         [len(AutoDetector(random_state=k).fit_predict(x)) for x in series]
-        for k in (0, 1)
+        for k in range(3)
     ]
-    assert np.sum(np.equal(*counts)) >= 19
+    assert (
+        np.mean([np.equal(*pair) for pair in itertools.combinations(counts, 2)]) >= 0.95
+    )
 
 
 def test_the_settings_bind():
