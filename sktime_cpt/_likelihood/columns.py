@@ -1,8 +1,7 @@
 """The normal equations of filtered terms, without writing out a long season."""
 
-import functools
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from sktime_cpt._likelihood.arma import Noise, Whitener
 from sktime_cpt._likelihood.design import Term
 
 _DENSE_WORK, _DENSE_CELLS = 3_000_000, 200_000
+_BLOCK_CELLS = 2**19
 
 
 def is_small(n_rows: int, n_columns: int) -> bool:
@@ -27,22 +27,26 @@ class Filtering:
         self.size, self._rows, self._phi = size, rows, Noise(pacf).polynomials[0]
         self._whitener = Whitener(Noise(pacf if rows is None else pacf[:0]), size)
 
-    def apply(self, columns: Floats) -> Floats:
-        """Filter a vector, or the columns of a dense matrix."""
+    def apply(self, columns: Any) -> Any:
+        """Filter a vector, or the columns of a dense or sparse matrix."""
+        if sparse.issparse(columns):
+            blocks = [block @ columns for block in self._written_out()]
+            return sparse.vstack(blocks, format="csr")
         if (rows := self._rows) is None:
             return self._whitener.innovations(columns)
         return np.asarray(sum(a * columns[rows - k] for k, a in enumerate(self._phi)))
 
-    @functools.cached_property
-    def matrix(self) -> Any:
-        """The filter written out, for sparse columns."""
-        rows = np.arange(self.size) if self._rows is None else self._rows
-        weights = np.tile(self._phi, (len(rows), 1))  # on a row, and on those before it
-        for row, head in enumerate(self._whitener.head):
-            weights[row] = np.append(head[row::-1], np.zeros(len(head) - row))
-        indices = np.maximum(rows[:, None] - np.arange(len(self._phi)), 0).ravel()
-        parts = weights.ravel(), indices, np.arange(0, weights.size + 1, len(self._phi))
-        return sparse.csr_array(parts, (len(rows), self.size))
+    def _written_out(self) -> Iterator[Any]:
+        """Write the filter out as a sparse matrix, in blocks of rows to save memory."""
+        wanted = np.arange(self.size) if self._rows is None else self._rows
+        width, heads = len(self._phi), self._whitener.head
+        for rows in np.array_split(wanted, len(wanted) * width // _BLOCK_CELLS + 1):
+            weights = np.tile(self._phi, (len(rows), 1))  # on a row, and those before
+            for row in rows[rows < len(heads)]:
+                weights[row] = np.append(heads[row, row::-1], np.zeros(width - row - 1))
+            indices = np.maximum(rows[:, None] - np.arange(width), 0).ravel()
+            parts = weights.ravel(), indices, np.arange(0, weights.size + 1, width)
+            yield sparse.csr_array(parts, (len(rows), self.size))
 
 
 class Columns:
@@ -55,10 +59,10 @@ class Columns:
             if term.phases is None or is_small(filtering.size, term.width):
                 self._blocks.append((filtering.apply(term.columns()), None))
             else:
-                matrix = filtering.matrix
-                parts = (matrix.data, term.phases[matrix.indices], matrix.indptr)
-                shape = (matrix.shape[0], term.n_phases)
-                self._blocks.append((sparse.csr_array(parts, shape=shape), term.table))
+                rows = np.arange(filtering.size + 1)
+                parts = np.ones(filtering.size), term.phases, rows
+                phases = sparse.csr_array(parts, (filtering.size, term.n_phases))
+                self._blocks.append((filtering.apply(phases), term.table))
         self._edges = np.cumsum([0, *(term.width for term in terms)])
 
     def project(self, other: Any) -> Floats:

@@ -5,10 +5,7 @@ import math
 import numpy as np
 
 from sktime_cpt._base.arrays import Floats, Ints
-from sktime_cpt._base.compiling import kernel
-from sktime_cpt._likelihood import ar_filter
-from sktime_cpt._likelihood.ar_filter import Filter
-from sktime_cpt._likelihood.arma import Noise, Whitener
+from sktime_cpt._likelihood.design import Design
 from sktime_cpt._likelihood.gains import move_gains
 from sktime_cpt._likelihood.model import Model
 from sktime_cpt._likelihood.outline import fit_steps
@@ -59,46 +56,8 @@ def term_covariance(model: Model) -> Floats:
 
 def shift_errors(model: Model) -> Floats:
     """Return the generalised least squares standard error of each shift."""
-    pacf, n_segments = model.ar_pacf(), len(model.means)
-    if n_segments == 1:
+    if not len(model.changepoints):
         return np.empty(0)
-    regression = Regression(model.design, model.bounds)
-    whitener = Whitener(Noise(pacf), len(model.residuals))
-    shared = np.arange(n_segments + (model.design.times is None), regression.size)
-    gram = np.empty((len(shared), regression.size))
-    for row, term in enumerate(shared.tolist()):
-        column = regression.mean(np.eye(1, regression.size, term)[0])
-        gram[row] = regression.project(whitener.precision(column))
-    solved = gram[:, :n_segments].copy()
-    band = np.empty((n_segments, len(pacf) + 1))
-    inverse = np.zeros((n_segments, len(pacf) + 2))
-    _invert_gram(ar_filter.make_filter(pacf), model.bounds, band, inverse, solved)
-    spread = inverse[:-1, 0] + inverse[1:, 0] - 2.0 * inverse[:-1, 1]
-    if len(shared):  # what is unsure in them makes the shifts less sure
-        schur = gram[:, shared] - solved @ gram[:, :n_segments].T
-        leverage = np.diff(solved, axis=1)
-        spread += (leverage * (np.linalg.pinv(schur, 1e-12) @ leverage)).sum(axis=0)
-    return np.asarray(np.sqrt(np.maximum(spread, 0.0) * model.unbiased_variance))
-
-
-@kernel
-def _invert_gram(
-    ar: Filter, bounds: Ints, band: Floats, inverse: Floats, right_sides: Floats
-) -> None:
-    """Solve for `right_sides` in place, and put inv(G)[s, s + d] in inverse[s, d].
-
-    The band of an inverse needs only itself (Takahashi's recurrence).
-    """
-    size, order = len(band), band.shape[1] - 1
-    ar_filter.factor_gram(ar, bounds[size], bounds, size, band)
-    for row in range(len(right_sides)):
-        ar_filter.forward_solve(band, size, right_sides[row])
-        ar_filter.backward_solve(band, size, right_sides[row])
-    for row in range(size - 1, -1, -1):
-        reach = min(order, size - 1 - row)
-        for offset in range(reach, -1, -1):
-            value = 0.0 if offset else 1.0 / band[row, 0]
-            for k in range(1, reach + 1):
-                entry = inverse[row + min(k, offset), abs(offset - k)]
-                value -= band[row + k, k] * entry
-            inverse[row, offset] = value
+    design = Design(None, tuple(model.design.with_trend()))
+    fit = fit_steps(model.residuals, model.changepoints, design, model.ar_pacf())
+    return np.sqrt(model.unbiased_variance * fit.rise_variances()[0])

@@ -12,7 +12,8 @@ from sktime_cpt._base.arrays import Floats, Ints, segment_lengths
 from sktime_cpt._likelihood.columns import Columns, Filtering, is_small
 from sktime_cpt._likelihood.design import Design, Term
 
-_CHUNK = 500  # shifts whose variances are solved for at once
+_PROBE_CELLS = 4_000_000  # of the right-hand sides that give the variances
+_APART = 64  # differences that share a right-hand side are at least this far apart
 
 
 class Outline(NamedTuple):
@@ -87,8 +88,7 @@ class OutlineFit:
         self.outline, self._n_levels = outline, len(outline.firsts) + 1
         self.knots = outline.knots(times)
         basis, whiten = self._basis(times), Filtering(pacf, len(values))
-        is_sparse = sparse.issparse(basis)
-        white = whiten.matrix @ basis if is_sparse else whiten.apply(basis)
+        white = whiten.apply(basis)
         self._solve, columns = _solver(white.T @ white), Columns(terms, whiten)
         cross = columns.project(white)
         self._pulls = self._solve(np.asfortranarray(cross.T)) if terms else cross.T
@@ -136,19 +136,30 @@ class OutlineFit:
 
     def rise_variances(self) -> tuple[Floats, Floats]:
         """Return the variances of the shifts and of the trend's rises, likewise."""
-        size = len(self._pulls)
-        variances = np.empty(size - 1)
-        for first in range(0, size - 1, _CHUNK):
-            count = min(_CHUNK, size - 1 - first)
-            contrasts = np.eye(count, size, first + 1) - np.eye(count, size, first)
-            if 0 <= (row := self._n_levels - 1 - first) < count:
-                contrasts[row, self._n_levels - 1] = 0.0  # the trend rises from zero
-            own = (contrasts.T * self._solve(contrasts.T)).sum(axis=0)
-            # What is unsure in the terms makes the shifts less sure.
-            leverage = contrasts @ self._pulls
-            own += ((leverage @ self.term_covariance) * leverage).sum(axis=1)
-            variances[first : first + count] = np.abs(own)
-        return variances[: self._n_levels - 1], variances[self._n_levels - 1 :]
+        rows = np.arange(len(self._pulls))
+        levels, heights = rows[: self._n_levels], rows[self._n_levels :]
+        # The trend rises from zero, which is no coefficient.
+        return self._step_variances(levels)[1:], self._step_variances(heights)
+
+    def _step_variances(self, rows: Ints) -> Floats:
+        """Return the variance of each of these coefficients less the one before it.
+
+        Differences that lie far apart are as good as uncorrelated. So if there are
+        thousands, several share a right-hand side, and the time stays linear.
+        """
+        size, places = len(self._pulls), np.arange(len(rows))
+        width = min(len(rows), max(_PROBE_CELLS // size, _APART))
+        columns, signs = places % width, (-1.0) ** (places // width)
+        probes = np.zeros((size, width), order="F")
+        probes[rows, columns] = signs
+        probes[rows[:-1], columns[1:]] = -signs[1:]
+        solved = self._solve(probes) if width else probes
+        own = solved[rows, columns]
+        own[1:] -= solved[rows[:-1], columns[1:]]
+        # What is unsure in the terms makes the shifts less sure.
+        leverage = np.diff(self._pulls[rows], axis=0, prepend=0.0)
+        shared = ((leverage @ self.term_covariance) * leverage).sum(axis=1)
+        return np.asarray(np.abs(signs * own + shared))
 
 
 def fit_steps(values: Floats, steps: Ints, design: Design, pacf: Floats) -> OutlineFit:

@@ -8,8 +8,9 @@ from statsmodels.tsa.arima_process import arma_pacf
 
 from sktime_cpt import PenalizedGA
 from sktime_cpt._base.params import Order
+from sktime_cpt._likelihood import columns, outline
 from sktime_cpt._likelihood.arma import Noise, Whitener, ar_to_pacf, pacf_to_ar
-from sktime_cpt._likelihood.design import Design
+from sktime_cpt._likelihood.design import Design, Term
 from sktime_cpt._likelihood.gains import move_gains
 from sktime_cpt._likelihood.likelihood import ARFit, ARLikelihood
 from sktime_cpt._likelihood.model import fit_model
@@ -98,3 +99,23 @@ def test_the_cost_ignores_the_size_of_a_fitted_step(order):
     bounds = np.array([0, 250, 500])
     costs = [fit_model(x + size * y, Design(), bounds, order).cost for size in (0, 1e8)]
     assert costs[0] == pytest.approx(costs[1], abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("bends", "tolerance"),
+    [(None, 1e-6), (np.arange(0), 0.05), (np.arange(3, 990, 10), 1e-6)],
+    ids=["levels", "one slope", "lines"],
+)
+def test_many_shifts_have_the_variances_of_dense_algebra(bends, tolerance, monkeypatch):
+    monkeypatch.setattr(outline, "_PROBE_CELLS", 0)  # as if there were thousands
+    monkeypatch.setattr(columns, "_BLOCK_CELLS", 500)
+    times, steps, pacf = np.arange(1000.0), np.arange(5, 1000, 5), np.array([0.6, -0.2])
+    shape, wave = outline.Outline(steps, steps, bends), np.sin(times)[:, None]
+    fit = outline.OutlineFit(np.cos(times), times, shape, [Term.of_columns(wave)], pacf)
+    # In this form each coefficient but the first and the last is a shift or a rise.
+    knots = shape.knots(times)
+    rises = np.clip((times[:, None] - knots[:-1]) / np.diff(knots), 0, 1)
+    design = np.c_[np.ones(1000), times[:, None] >= steps, rises, wave]
+    spread = naive.gls(times, design, naive.covariance(pacf_to_ar(pacf), [], 1000))[2]
+    found = np.concatenate(fit.rise_variances())
+    np.testing.assert_allclose(found, np.diag(spread)[1:-1], rtol=tolerance)
