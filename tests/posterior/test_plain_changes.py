@@ -39,6 +39,12 @@ def test_a_gradual_fall_is_one_change(background):
     assert right >= 8
 
 
+def test_a_shift_that_settles_is_mostly_one_change():
+    mean = 0.03 * ROWS + 40 * (1 - np.exp(-np.maximum(ROWS - 200, 0) / 4))
+    counts = [len(AutoDetector().fit_predict(mean + noise(seed))) for seed in range(10)]
+    assert counts.count(1) >= 6
+
+
 def test_the_adjusted_series_follows_the_ramp():
     parts = AutoDetector().fit(noise(0) - 30 * FALL).decompose()
     assert np.abs(parts["adjusted"] + 30 - noise(0)).max() < 2
