@@ -1,5 +1,6 @@
 """The normal equations of filtered terms, without writing out a long season."""
 
+import functools
 import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -30,17 +31,22 @@ class Filtering:
     def apply(self, columns: Any) -> Any:
         """Filter a vector, or the columns of a dense or sparse matrix."""
         if sparse.issparse(columns):
-            blocks = [block @ columns for block in self._written_out()]
-            return sparse.vstack(blocks, format="csr")
+            parts = self._matrices(self.size * len(self._phi) // _BLOCK_CELLS + 1)
+            return sparse.vstack([part @ columns for part in parts], format="csr")
         if (rows := self._rows) is None:
             return self._whitener.innovations(columns)
         return np.asarray(sum(a * columns[rows - k] for k, a in enumerate(self._phi)))
 
-    def _written_out(self) -> Iterator[Any]:
-        """Write the filter out as a sparse matrix, in blocks of rows to save memory."""
+    @functools.cached_property
+    def matrix(self) -> Any:
+        """The filter written out, as a sparse matrix."""
+        return next(self._matrices(1))
+
+    def _matrices(self, n_blocks: int) -> Iterator[Any]:
+        """Yield `matrix` in blocks of rows, which take less memory."""
         wanted = np.arange(self.size) if self._rows is None else self._rows
         width, heads = len(self._phi), self._whitener.head
-        for rows in np.array_split(wanted, len(wanted) * width // _BLOCK_CELLS + 1):
+        for rows in np.array_split(wanted, n_blocks):
             weights = np.tile(self._phi, (len(rows), 1))  # on a row, and those before
             for row in rows[rows < len(heads)]:
                 weights[row] = np.append(heads[row, row::-1], np.zeros(width - row - 1))
@@ -59,10 +65,10 @@ class Columns:
             if term.phases is None or is_small(filtering.size, term.width):
                 self._blocks.append((filtering.apply(term.columns()), None))
             else:
-                rows = np.arange(filtering.size + 1)
-                parts = np.ones(filtering.size), term.phases, rows
-                phases = sparse.csr_array(parts, (filtering.size, term.n_phases))
-                self._blocks.append((filtering.apply(phases), term.table))
+                matrix = filtering.matrix
+                parts = (matrix.data, term.phases[matrix.indices], matrix.indptr)
+                shape = (matrix.shape[0], term.n_phases)
+                self._blocks.append((sparse.csr_array(parts, shape=shape), term.table))
         self._edges = np.cumsum([0, *(term.width for term in terms)])
 
     def project(self, other: Any) -> Floats:
