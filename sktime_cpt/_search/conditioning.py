@@ -24,11 +24,21 @@ class Jumps(NamedTuple):
     size: float
 
     def isolated(self, gap: int, most: int | None) -> "Jumps":
-        """Keep the jumps that can be changes: `gap` apart, and no more than `most`."""
-        is_apart = segment_lengths(self.positions, len(self.values)) >= gap
-        rows = self.positions[is_apart[1:] & is_apart[:-1]]
-        is_allowed = most is None or len(rows) <= most
-        return self._replace(positions=rows if is_allowed else rows[:0])
+        """Keep the jumps that can be changes: `gap` apart, and no more than `most`.
+
+        The others stay in the noise, so a jump has to be huge beside them too. Among
+        nearly tied values every move would otherwise pass for one.
+        """
+        values, rows = self.values, self.positions
+        is_apart = segment_lengths(rows, len(values)) >= gap
+        is_alone = is_apart[1:] & is_apart[:-1]
+        rises = np.abs(values[rows] - values[rows - 1])
+        left = np.sqrt(np.sum(rises[~is_alone] ** 2) / len(values))
+        size = max(self.size, _HUGE * left)
+        rows = rows[is_alone & (rises > size)]
+        return Jumps(
+            values, rows if most is None or len(rows) <= most else rows[:0], size
+        )
 
     def shrunk(self) -> Floats:
         """Return the centred series with its jumps cut to `size`, up and down."""
