@@ -43,3 +43,9 @@ def segment_lengths(changepoints: Ints, n_samples: int) -> Ints:
 def orientation(values: Floats) -> float:
     """Return a sign to multiply by before drawing at random, so that -X mirrors X."""
     return float(np.sign(values[np.abs(values).argmax()])) or 1.0
+
+
+def runs_of(flags: Flags) -> tuple[Ints, Ints]:
+    """Return the start and the stop of each run of true flags."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    return edges[::2], edges[1::2]

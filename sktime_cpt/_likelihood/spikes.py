@@ -1,13 +1,14 @@
-"""A first look for spikes, before anything is fitted that they could spoil."""
+"""A first look for spikes and jumps, before a fit that they could spoil."""
 
 import numpy as np
 from scipy.ndimage import median_filter
 
-from sktime_cpt._base.arrays import Floats
+from sktime_cpt._base.arrays import Floats, Ints, runs_of
 
 _WINDOW = 9  # values in the running median, which follows any level of five
 _SPIKE = 3.0  # times the upper size of the noise: five deviations, for a Gaussian
 _STEEP = 1.5  # times the upper size of the rises' noise: such a slope misleads a median
+_JUMP = 3.5  # likewise: less mends more shifts, but makes ramps of heavy tails
 _MOST_WORSENING = 3.0  # of the typical value's error
 
 
@@ -60,6 +61,30 @@ def bridged(values: Floats, times: Floats) -> Floats:
     is_overshoot = np.abs(values[rows] - sides).min(axis=0) < step
     mended[rows[is_overshoot]] = values[rows[is_overshoot]]
     return mended
+
+
+def quick_shifts(rises: Floats, run: int) -> tuple[Ints, Ints]:
+    """Return the first and last rows of shifts that take several jumps the same way.
+
+    The jumps are fewer than `run` rows apart, so no level lies between them.
+    """
+    jumps = np.flatnonzero(rises != clip_tails(rises, _JUMP))
+    goes_on = (np.diff(jumps) < run) & (np.diff(np.sign(rises[jumps])) == 0)
+    begins, ends = runs_of(goes_on)
+    return jumps[begins] + 1, jumps[ends] + 1
+
+
+def straightened(values: Floats, times: Floats, run: int) -> Floats:
+    """Put the values that are part of the way through a quick shift on a line.
+
+    No median removes them, and left uneven they would get a short segment of their own.
+    """
+    rises, values = np.diff(values), values.copy()
+    firsts, lasts = quick_shifts(rises - without_spikes(rises), run)
+    for first, last in zip(firsts, lasts, strict=True):
+        ends = [first - 1, last]
+        values[first:last] = np.interp(times[first:last], times[ends], values[ends])
+    return values
 
 
 def fits_only_bursts(values: Floats, mean: Floats) -> bool:

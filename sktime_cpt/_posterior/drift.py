@@ -9,7 +9,12 @@ from sktime_cpt._base.arrays import Floats, orientation
 from sktime_cpt._base.params import Order
 from sktime_cpt._likelihood.arma import Noise
 from sktime_cpt._likelihood.outline import OutlineFit
-from sktime_cpt._likelihood.spikes import bridged, fits_only_bursts, without_spikes
+from sktime_cpt._likelihood.spikes import (
+    bridged,
+    fits_only_bursts,
+    straightened,
+    without_spikes,
+)
 from sktime_cpt._noise.spread import thinned
 from sktime_cpt._noise.treatment import NO_DRIFT, Drift
 from sktime_cpt._posterior.chain import State
@@ -28,7 +33,7 @@ def plain_drift(times: Floats, scope: Scope, values: Floats) -> Drift:
 
     The treatment finds steps for itself, but not in a series that wanders.
     """
-    values = bridged(values, times)
+    values = straightened(bridged(values, times), times, scope.min_length)
     side = orientation(values)
     states = _explained(side * values, times, scope, _SURCHARGE)
     best, wanders = states[0], Noise(states[0].pacf).is_slow

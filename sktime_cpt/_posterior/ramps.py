@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, Ints, segment_lengths
+from sktime_cpt._base.arrays import Floats, Ints, runs_of, segment_lengths
+from sktime_cpt._likelihood.spikes import quick_shifts
 
 _GROWTH = 1.4  # from one duration that is tried to the next
 _STANDS_OUT = 3.3  # deviations of the rises over the same number of rows
@@ -10,12 +11,17 @@ _TRIED_A_DURATION, _MOST_RAMPS = 12, 24
 _SAMPLE = 2_000  # rises that give their spread
 
 
-def steep_stretches(values: Floats, longest: int) -> tuple[Ints, Ints]:
+def steep_stretches(values: Floats, run: int, longest: int) -> tuple[Ints, Ints]:
     """Return the first and last rows of separate stretches with an unusual rise.
 
     Of those that overlap, the one that would be least likely in a random walk is kept.
     """
-    found: list[tuple[float, int, int]] = []
+    # The grid of durations would miss the ends of a shift that dwarfs the noise.
+    found = [
+        (abs(values[last] - values[first - 1]) / duration**0.5, first, duration)
+        for first, last in zip(*quick_shifts(np.diff(values), run), strict=True)
+        if (duration := last - first + 1) <= longest
+    ]
     duration = 1
     while duration <= longest:
         stride = duration // 4 + 1
@@ -43,8 +49,7 @@ def staircases(values: Floats, steps: Ints, longest: int) -> tuple[Ints, Ints]:
     lengths = segment_lengths(steps, len(values))
     signs = np.sign(np.diff(np.add.reduceat(values, np.append(0, steps)) / lengths))
     goes_on = (signs[1:] == signs[:-1]) & (lengths[1:-1] <= longest / 2)
-    edges = np.diff(np.pad(goes_on.astype(np.int64), 1))
-    begins, ends = np.flatnonzero(edges > 0), np.flatnonzero(edges < 0)
+    begins, ends = runs_of(goes_on)
     half_tread = (steps[ends] - steps[begins]) // (2 * (ends - begins))
     firsts, lasts = steps[begins] - half_tread, steps[ends] + half_tread
     excess = np.maximum(lasts - firsts + 2 - longest, 0) // 2

@@ -26,7 +26,6 @@ _LINE_PRICE = 3.0  # times ln N: lenient, since the sampler deletes more readily
 _TERM_PRICE = 0.5  # times ln N, for an AR term: the posterior has the last word
 _LINE_PHI = 0.4  # of the noise under which lines are first sought
 NOISE_ROWS = 2**16  # of a longer series, a start's noise is fitted to so many
-_NUDGE = 3  # rows: the sampler widens a step this far by itself
 _GRID = 32  # pieces, between which lines are first sought
 _LOOK_BACK = 40  # candidates that a line may pass over in one pass
 _Room: TypeAlias = tuple[Floats, Floats, Floats, Ints]
@@ -47,7 +46,7 @@ class Starts:
         starts: list[State] = []
         values, order = self._problem.values, min(self._width, self._least_order)
         longest = int(self._target.longest_ramp)
-        steep = steep_stretches(values, longest)
+        steep = steep_stretches(values, self._target.min_length, longest)
         for shape in shapes:
             if shape != at.LINES:
                 found = self._levels(shape, order)
@@ -160,10 +159,6 @@ class Starts:
 
     def _with_ramps(self, state: State, firsts: Ints, lasts: Ints) -> State | None:
         """Put in the ramps, and keep those of the state's changes that still fit."""
-        n_steps = np.diff(state.firsts.searchsorted([firsts, lasts + 1]), axis=0)
-        is_new = (n_steps != 1) | (lasts - firsts > _NUDGE)
-        if not is_new.any():
-            return None
         size = len(self._times)
         gap, edge = self._target.min_length, self._target.edge_length
         kept: list[tuple[int, int]] = []

@@ -7,6 +7,7 @@ import pytest
 from scipy.signal import lfilter
 
 from sktime_cpt import ARPrewhitener, AutoDetector, ModelWarning, PenalizedGA
+from sktime_cpt._search.conditioning import find_jumps
 from sktime_cpt.datasets import make_series
 
 ROWS = np.arange(400)
@@ -43,6 +44,25 @@ def test_a_shift_that_settles_is_mostly_one_change():
     mean = 0.03 * ROWS + 40 * (1 - np.exp(-np.maximum(ROWS - 200, 0) / 4))
     counts = [len(AutoDetector().fit_predict(mean + noise(seed))) for seed in range(10)]
     assert counts.count(1) >= 6
+
+
+@pytest.mark.parametrize("way", [[0.2, 0.25], [0.25, 0.5, 0.75], [0.1, 0.6, 0.7]])
+def test_huge_shifts_with_values_part_of_the_way_are_one_change_each(way):
+    climb = np.r_[np.zeros(90), way, np.ones(310 - len(way))]
+    mean = 900 * climb - 500 * np.r_[np.zeros(111), climb[:-111]] + 700 * climb[::-1]
+    found = [AutoDetector().fit_predict(mean + noise(seed)) for seed in range(6)]
+    truth = pytest.approx([91, 202, 309], abs=2)
+    assert sum(changes.tolist() == truth for changes in found) >= 5
+
+
+def test_the_moves_of_nearly_tied_values_are_not_cut_down_as_huge_steps():
+    tied = np.round((2.0 * (ROWS // 100 % 2) + noise(0, 0.5)) / 4) + 1e-5 * noise(1)
+    assert len(find_jumps(tied, None).positions) > 50
+    assert not len(find_jumps(tied, None).isolated(5, None).positions)
+    tied[np.abs(ROWS - 250) < 8] = 0.0
+    jumps = find_jumps(tied + 1e6 * (ROWS >= 250), None).isolated(5, None)
+    assert jumps.positions.tolist() == [250]
+    assert 10 < np.ptp(jumps.shrunk()) < 100
 
 
 def test_the_adjusted_series_follows_the_ramp():
