@@ -86,7 +86,7 @@ def treat_around(
     values, units = series.within_precision()
     values = values - held
     untreated = Treatment.none(series)._replace(values=values)
-    if not (find_drift and looks_rough(values, run)) or _has_only_steps(values, run):
+    if not (find_drift and looks_rough(values, run)) or has_only_steps(values, run):
         return untreated
     mean, wanders = find_drift(values)
     if np.ndim(mean) and not wanders and not looks_rough(values - mean, run):
@@ -98,7 +98,7 @@ def treat_around(
     return treated._replace(values=treated.values + mean)
 
 
-def _has_only_steps(values: Floats, run: int) -> bool:
+def has_only_steps(values: Floats, run: int) -> bool:
     """Tell whether a series looks rough only because it has many large steps.
 
     The jumps of a walk do not count: they may be its own heavy tails.

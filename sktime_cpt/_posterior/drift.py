@@ -16,7 +16,7 @@ from sktime_cpt._likelihood.spikes import (
     without_spikes,
 )
 from sktime_cpt._noise.spread import thinned
-from sktime_cpt._noise.treatment import NO_DRIFT, Drift
+from sktime_cpt._noise.treatment import NO_DRIFT, Drift, has_only_steps
 from sktime_cpt._posterior.chain import State
 from sktime_cpt._posterior.explanations import Scope, explain
 from sktime_cpt._posterior.layout import FLAT
@@ -39,6 +39,9 @@ def plain_drift(times: Floats, scope: Scope, values: Floats) -> Drift:
     best, wanders = states[0], Noise(states[0].pacf).is_slow
     # A slope or a bend is not plain while steps alone are in the running.
     if not wanders and any(map(_is_of_steps, [best] if best.shape == FLAT else states)):
+        return NO_DRIFT
+    # Nor is a walk, which the surcharge favours over many steps in a short series.
+    if wanders and has_only_steps(values, scope.min_length):
         return NO_DRIFT
     surcharge = _TAIL_SURCHARGE * (_tail_ratio(values, times) - 1.0)
     if len(best.firsts) and surcharge > _SURCHARGE:

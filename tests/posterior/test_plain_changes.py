@@ -94,6 +94,12 @@ def test_many_large_steps_are_not_taken_for_a_rough_walk():
     assert sum(fit.n_changepoints_ == 8 for fit in fits) >= 19
 
 
+def test_a_spike_does_not_turn_a_flight_of_steps_into_a_walk():
+    X = np.repeat([0, 3, 6, 9, 6, 3, 6, 9], 12) + 50 * (ROWS[:96] == 30)
+    fits = [AutoDetector().fit(X + noise(seed, 0.0)[:96]) for seed in range(20)]
+    assert all(fit.n_changepoints_ for fit in fits)
+
+
 def test_a_spike_does_not_split_a_bend():
     bend = 0.1 * np.maximum(ROWS - 200, 0) + 25 * (ROWS == 310)
     fits = [AutoDetector().fit(noise(seed) + bend) for seed in range(10)]
