@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from sktime_cpt import AutoDetector, datasets
+from sktime_cpt import AutoDetector, datasets, read_table
 
 folder = Path("output")
 folder.mkdir(exist_ok=True)
@@ -31,7 +31,7 @@ written = pd.Series(values, months, name="temperature").drop(months[350:374])
 written.round(2).to_csv(folder / "station.csv")
 
 # Analyse it.
-record = pd.read_csv(folder / "station.csv", index_col="month")
+record = read_table(folder / "station.csv")
 detector = AutoDetector(nan_policy="omit").fit(record)
 naive = AutoDetector(trend=True, max_changepoints=0, nan_policy="omit").fit(record)
 

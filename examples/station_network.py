@@ -10,7 +10,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
-from sktime_cpt import Homogenizer
+from sktime_cpt import Homogenizer, read_table
 
 folder = Path("output")
 folder.mkdir(exist_ok=True)
@@ -29,7 +29,7 @@ made.loc[:"1979-12", "Lake"] = np.nan
 made.mask(rng.random(made.shape) < 0.03).round(1).to_csv(folder / "stations.csv")
 
 # Adjust it.
-stations = pd.read_csv(folder / "stations.csv", index_col="month")
+stations = read_table(folder / "stations.csv")
 homogenizer = Homogenizer().fit(stations)
 adjusted = homogenizer.transform(stations)
 adjusted.round(2).to_csv(folder / "stations_adjusted.csv")

@@ -17,13 +17,14 @@ from sktime_cpt._detectors.penalized_ga import PenalizedGA
 from sktime_cpt._detectors.prewhitener import ARPrewhitener
 from sktime_cpt._detectors.single_change import SingleChangeTest
 from sktime_cpt._detectors.wild_binary_segmentation import WildBinarySegmentation
+from sktime_cpt._input.files import read_table
 from sktime_cpt._network.homogenizer import Homogenizer
 from sktime_cpt._search.penalties import AIC, BIC, MBIC, MDL, FixedCount, Penalty
 from sktime_cpt._workflows.many import detect_many
 from sktime_cpt._workflows.model_selection import ChangepointDistance, WholeSeries
 from sktime_cpt._workflows.path import penalty_path, plot_penalty_path
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "AIC",
@@ -54,4 +55,5 @@ __all__ = [
     "labels_to_changepoints",
     "penalty_path",
     "plot_penalty_path",
+    "read_table",
 ]

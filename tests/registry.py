@@ -16,6 +16,14 @@ TESTS = [
 SEGMENTERS = [cpt.PenalizedGA(), cpt.BinarySegmentation(), cpt.WildBinarySegmentation()]
 DETECTORS = [cpt.AutoDetector(), *SEGMENTERS, *TESTS]
 ESTIMATORS = [*DETECTORS, cpt.ARPrewhitener()]
+TAKE_TABLES = (cpt.Homogenizer,)
+SAVED = [
+    *ESTIMATORS,
+    *(kind() for kind in TAKE_TABLES),
+    cpt.AutoDetector(log=True),
+    cpt.AutoDetector(target=0),
+    cpt.PenalizedGA(trend=True, period=12),
+]
 # scikit-learn's checks that no estimator of a time series can pass.
 ORDER_MATTERS = {
     "check_methods_sample_order_invariance": "a shuffled series is another series",

@@ -173,7 +173,7 @@ class AutoDetector(Detector):
             raise refuse("log", "'auto', True or False", self.log)
         log = None if _is_auto(self.log) else check_flag("log", self.log)
         harmonics = check_harmonics(self.harmonics)
-        return Request(periods, harmonics, not self._is_gaussian(), log)
+        return Request(periods, harmonics, log)
 
     def _warn(self, findings: Findings) -> None:
         super()._warn(findings)

@@ -189,7 +189,7 @@ class Detector(SeriesEstimator, ABC):
             A row per change, with ``position``, ``time``, ``position_lower`` and
             ``position_upper`` (both included), ``mean_before``, ``mean_after``,
             ``shift``, ``shift_lower``, ``shift_upper``, and ``relative_shift``: the
-            shift over the size of ``mean_before``, or NaN where that is zero.
+            shift over the size of the level just before it, or NaN where that is zero.
 
             `AutoDetector` adds ``probability``, ``kind`` ("level", "slope" or "both"),
             ``slope_before`` and ``slope_after`` (per time step), and ``duration``: the
@@ -279,10 +279,10 @@ def _describe(setting: Any) -> Any:
     if isinstance(setting, BaseEstimator):
         names = [name for name in vars(setting) if "_" not in (name[0], name[-1])]
         return type(setting), [(n, _describe(getattr(setting, n))) for n in names]
-    if isinstance(setting, np.ndarray):
+    if isinstance(setting, np.ndarray | pd.Series | pd.Index):
         return setting.tolist()
     if isinstance(setting, list | tuple | set):
         return [_describe(item) for item in setting]
     if isinstance(setting, dict):
         return _describe(list(setting.items()))
-    return type(setting), setting if isinstance(setting, Hashable) else id(setting)
+    return type(setting), setting if isinstance(setting, Hashable) else repr(setting)

@@ -4,14 +4,15 @@ from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
 import numpy as np
-import pandas as pd
 from sklearn.utils import Tags
 
 from sktime_cpt._base.checks import check_choice
 from sktime_cpt._detectors.parameters import Described
+from sktime_cpt._input.layouts import column_names
 from sktime_cpt._input.series import Observations, read_series
 from sktime_cpt._likelihood.arma import Noise
 from sktime_cpt._noise.treatment import Treatment, treat
+from sktime_cpt._terms.regressors import without_wild_rows
 
 
 class SeriesEstimator(Described):
@@ -21,7 +22,9 @@ class SeriesEstimator(Described):
     distribution = "auto"  # for a subclass whose constructor does not set it
 
     def _read(self, X: Any) -> Observations:
-        return read_series(X, self.nan_policy, getattr(self, "target", None))
+        series = read_series(X, self.nan_policy, getattr(self, "target", None))
+        is_plain = series.regressors is None or self._is_gaussian()
+        return series if is_plain else without_wild_rows(series)
 
     def _is_gaussian(self) -> bool:
         """Tell whether the series is to be taken as it is, as the paper takes it."""
@@ -47,10 +50,10 @@ class SeriesEstimator(Described):
         self.order_ = noise.order.public
         self.ar_coef_, self.ma_coef_ = noise.ar, noise.ma.copy()
         self.noise_variance_ = float(series.units.difference(variance, power=2))
-        has_target = series.regressors is not None
-        shape: Any = getattr(X, "shape", None) or np.shape(X) if has_target else ()
-        self.n_features_in_ = shape[1] if len(shape) == 2 else 1
-        names = list(X) if isinstance(X, pd.DataFrame) else []
+        names = column_names(X) or list(getattr(X, "data_vars", ()))
+        self.n_features_in_ = 1
+        if series.regressors is not None:
+            self.n_features_in_ = len(names) or (*np.shape(X), 1)[1]
         if len(names) == self.n_features_in_ and all(isinstance(n, str) for n in names):
             self.feature_names_in_ = np.array(names, dtype=object)
 

@@ -6,6 +6,7 @@ from collections.abc import Hashable
 from sktime_cpt._base.arrays import Floats
 from sktime_cpt._base.checks import check_flag, check_integer, check_number
 from sktime_cpt._base.params import MAX_POPULATION, Order, OrderLike, Seed, check_seed
+from sktime_cpt._base.warning import ModelWarning, warn
 from sktime_cpt._detectors.base import Detector
 from sktime_cpt._input.series import Observations
 from sktime_cpt._likelihood.design import Design
@@ -17,6 +18,8 @@ from sktime_cpt._search.search import search
 from sktime_cpt._terms.choosing import terms_for_search
 from sktime_cpt._terms.periods import PeriodLike, check_harmonics, check_periods
 from sktime_cpt._terms.terms import Request, Terms, warn_unless_timed
+
+_ROWS_A_REGRESSOR = 5  # with fewer, the residuals understate the noise by over a fifth
 
 
 class PenalizedGA(Detector):
@@ -184,7 +187,7 @@ class PenalizedGA(Detector):
             warn_unless_timed(series)
         elif series.regressors is None:
             return None
-        request = Request(periods, harmonics, not self._is_gaussian())
+        request = Request(periods, harmonics)
         terms = terms_for_search(series, request, trend=trend)
         needed = (order or Order(1)).min_samples + terms.design(trend=trend).n_free
         if len(series.values) < needed:
@@ -192,6 +195,13 @@ class PenalizedGA(Detector):
                 f"X is too short for trend={trend}, period={self.period} and any "
                 f"regressors: it has {len(series.values)} samples and at least "
                 f"{needed} are needed."
+            )
+        count = terms.regressors.term.width if terms.regressors else 0
+        if count * _ROWS_A_REGRESSOR > len(series.values):
+            warn(
+                f"With {count} regressors for {len(series.values)} rows, false changes "
+                "are common. AutoDetector allows for that.",
+                ModelWarning,
             )
         return terms
 

@@ -66,7 +66,9 @@ def make_clock(times: pd.Index, wall: pd.DatetimeIndex | None = None) -> Clock:
     clock = clock._replace(since_monday=float(since_monday))
     if step < DAY / 2 and times.tz is not None:
         ahead = (_elapsed(wall)[0] - _elapsed(times)[0]) / step
-        ahead = np.rint(ahead).astype(np.int64) if clock.is_regular else ahead
+        if clock.is_regular:  # a clock change of part of a step moves no row's phase
+            is_whole = np.abs(ahead - np.rint(ahead)).max() < _SLACK
+            ahead = np.rint(ahead * is_whole).astype(np.int64)
         if ahead.any():
             return clock._replace(wall=clock.elapsed + ahead)
     return clock
@@ -153,6 +155,28 @@ def _elapsed(times: pd.Index) -> tuple[Floats, float | None]:
     return passed / (np.timedelta64(1, "s") / np.timedelta64(1, times.unit)), 1.0
 
 
+def local_days(times: pd.DatetimeIndex) -> tuple[np.ndarray, Floats]:
+    """Return the day that each time stands for, and the hour that it shows.
+
+    Local midnights that were written in UTC fall late on the day before. That is plain
+    near Greenwich, and farther east if they are all the eves of months.
+    """
+    wall = times.tz_localize(None).to_numpy()
+    days = wall.astype("datetime64[D]")
+    hours = (wall - days) / np.timedelta64(1, "h")
+    is_eve = hours >= 22
+    if str(times.tz) == "UTC" and times.is_month_end.all() and (hours >= 10).all():
+        is_eve = hours > 0
+    is_eve &= hours <= 23.5  # a day's last minute is its own
+    is_midnight = (is_eve | (hours <= 2)).all()
+    return (days + is_eve if is_midnight else days), hours
+
+
+def _count_odd_gaps(ticks: Floats) -> int:
+    gaps = np.diff(ticks)
+    return int(np.count_nonzero(gaps != np.median(gaps)))
+
+
 def _scales(times: pd.Index) -> Iterator[tuple[np.ndarray, float | None, Ints | None]]:
     """Yield the times as ticks, on each calendar scale that may make them regular.
 
@@ -161,17 +185,17 @@ def _scales(times: pd.Index) -> Iterator[tuple[np.ndarray, float | None, Ints | 
     if not isinstance(times, pd.DatetimeIndex):
         yield *_elapsed(times), None
         return
-    wall = times.tz_localize(None).to_numpy()
-    days = wall.astype("datetime64[D]")
-    hours = (wall - days) / np.timedelta64(1, "h")
-    if ((hours >= 22) | (hours <= 2)).all():  # local midnights, written in UTC
-        days = days + (hours >= 22)
+    days, hours = local_days(times)
     n_distinct = np.count_nonzero(np.diff(times.asi8)) + 1
     enough = (1.0 - _STRAYS / 2) * n_distinct
     gaps = np.diff(days).astype(np.int64)
     if np.count_nonzero(gaps) + 1 < enough:  # several a day
-        yield *_elapsed(times), None
-        yield *_elapsed(pd.DatetimeIndex(wall)), None
+        # The rows keep either true time or the local clock, whichever is more even.
+        scales = [_elapsed(times)]
+        if times.tz is not None:
+            scales.append(_elapsed(times.tz_localize(None)))
+            scales.sort(key=lambda scale: _count_odd_gaps(scale[0]))
+        yield from ((*scale, None) for scale in scales)
         return
     months = days.astype("datetime64[M]")
     if np.count_nonzero(np.diff(months.astype(np.int64))) + 1 >= enough > 1:

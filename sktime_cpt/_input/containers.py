@@ -7,7 +7,7 @@ import pandas as pd
 
 from sktime_cpt._base.params import MAX_SAMPLES
 from sktime_cpt._input import tables
-from sktime_cpt._input.times import holds_dates
+from sktime_cpt._input.times import holds_times
 
 
 def library_of(data: Any) -> str:
@@ -38,6 +38,8 @@ def as_table(data: Any) -> Any:
 
 def _from_polars(column: Any) -> pd.Series:
     converted = pd.Series(column.to_numpy(), name=column.name or None)
+    if type(column.dtype).__name__ in ("Categorical", "Enum"):
+        return converted.astype("category")
     zone = getattr(column.dtype, "time_zone", None)
     return converted.dt.tz_localize("UTC").dt.tz_convert(zone) if zone else converted
 
@@ -49,7 +51,7 @@ def time_dimension(array: Any, name: Any = None) -> Any:
         found = list(array[name].dims) if name in (*array.coords, *dimensions) else []
     else:
         long = [one for one in dimensions if array.sizes[one] > 1]
-        found = [d for d in long if holds_dates(coordinate(array, d)[:30].to_series())]
+        found = [d for d in long if holds_times(coordinate(array, d)[:30].to_series())]
         found = found or [d for d in long if str(d).lower() in ("time", "date", "year")]
         found = found or long or dimensions[:1]
     if len(found) != 1:

@@ -32,6 +32,10 @@ def named_series(data: Any, columns: tuple[Any, Any, Any]) -> Named:
     data = as_table(data)
     if isinstance(data, pd.DataFrame):
         data = _without_blanks(data)
+        time = data.index.name  # as read_table leaves a long table
+        is_long = time == "time" and set(data) == {"id", "value"}
+        if time is not None and time not in data and (is_long or time == columns[1]):
+            data = data.reset_index()
         tables.check_table(data, "data")
         if unnamed and is_long_table(data):
             return _split_long_table(data, ("id", "time", "value"))
@@ -84,7 +88,7 @@ def with_values(data: Any, names: list[Any], columns: list[Floats]) -> Any:
         filled[:, is_kept] = columns
         columns = list(filled)
     new = dict(zip(names, columns, strict=True))
-    if library == "pandas":
+    if isinstance(data, pd.DataFrame):
         old = (new.get(name, column.array) for name, column in data.items())
         joined = pd.DataFrame(dict(enumerate(old)), data.index, copy=True)
         return joined.set_axis(data.columns, axis=1)
@@ -95,8 +99,8 @@ def with_values(data: Any, names: list[Any], columns: list[Floats]) -> Any:
             for name, values in new.items()
         )
     for name, values in new.items():
-        index = data.column_names.index(name)
-        data = data.set_column(index, name, module.array(values, from_pandas=True))
+        index = data.column_names.index(str(name))
+        data = data.set_column(index, str(name), module.array(values, from_pandas=True))
     return data
 
 

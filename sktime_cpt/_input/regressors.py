@@ -6,13 +6,15 @@ import numpy as np
 import pandas as pd
 
 from sktime_cpt._base.arrays import Floats
-from sktime_cpt._base.checks import is_integer, refuse
+from sktime_cpt._base.memory import memory_limit
+from sktime_cpt._base.warning import warn
 from sktime_cpt._input import tables
 from sktime_cpt._input.containers import as_table, check_length, library_of
-from sktime_cpt._input.times import holds_dates
+from sktime_cpt._input.times import holds_times
 from sktime_cpt._input.values import as_floats
 
-_MOST_CELLS = 2**30  # of the categories' flags, which would otherwise fill the memory
+_BYTES_A_FLAG = 32  # a category has a flag in each row, and a fit holds four copies
+_SHORT_SCALE = 10  # values: so few may as well be categories as numbers
 
 
 class Regressors(NamedTuple):
@@ -27,7 +29,7 @@ def split_target(X: Any, target: Any) -> tuple[pd.DataFrame, pd.Series, pd.DataF
     """Return X as a table, and on its times the target and the other columns."""
     table = _as_frame(X)
     tables.check_table(table, "X")
-    name = _label_of(target, table.columns)
+    name = tables.label_of("target", target, table.columns)
     table = tables.without_blank_rows(table)
     timed = tables.with_times_in_index(table, name)
     return table, timed[name], timed.drop(columns=[name])
@@ -49,65 +51,109 @@ def _as_frame(X: Any) -> pd.DataFrame:
     return pd.DataFrame(X, copy=False).infer_objects()
 
 
-def _label_of(target: Any, columns: pd.Index) -> Any:
-    """Return the label that `target` is, or else the label at that position."""
-    if not isinstance(target, bool | list | dict | set | np.ndarray | pd.Series):
-        if target in columns.tolist():
-            return target
-        if is_integer(target) and -len(columns) <= target < len(columns):
-            return columns[target]
-    shown = ", ".join(map(repr, columns[:20])) + ", ..." * (len(columns) > 20)
-    allowed = f"the label or the position of one of the columns of X ({shown})"
-    raise refuse("target", allowed, target)
-
-
 def read_regressors(table: pd.DataFrame) -> Regressors:
     """Return numbers, flags and categories as floats. Empty columns are left out."""
     if all(isinstance(kind, np.dtype) and kind.kind in "biuf" for kind in table.dtypes):
         block = np.ascontiguousarray(table.to_numpy(np.float64).T)
         if not np.isnan(block[:, :1]).any():
             return Regressors(block, list(table), list(table))
+    present = (pair for pair in table.items() if not pair[1].isna().all())
+    typed = {name: _typed(name, column) for name, column in present}
+    _check_room(typed, len(table))
     columns: list[Floats] = []
     names: list[Any] = []
     sources = []
-    for source, column in table.items():
-        if not column.isna().all():
-            found = _as_numbers(source, column)
-            columns += found.values()
-            names += found
-            sources += [source] * len(found)
+    for source, column in typed.items():
+        is_category = isinstance(column, pd.Categorical)
+        found = _flags(source, column) if is_category else {source: column}
+        columns += found.values()
+        names += found
+        sources += [source] * len(found)
     return Regressors(np.reshape(columns, (len(names), len(table))), names, sources)
 
 
-def _as_numbers(name: Any, column: pd.Series) -> dict[Any, Floats]:
-    is_category = isinstance(column.dtype, pd.CategoricalDtype)
-    if not is_category and column.dtype.kind not in "biuf":
-        if column.dtype.kind == "c" or holds_dates(column):
-            raise ValueError(
-                f"The regressor {name!r} holds times or complex numbers. Drop it, or "
-                "convert it to real numbers."
-            )
-        present = column.dropna()
-        is_number = pd.to_numeric(present, errors="coerce").notna().to_numpy()
-        is_category = not is_number.all()
-        if is_category and present[is_number].nunique() > max(len(present) / 10, 10):
-            raise ValueError(
-                f"The regressor {name!r} holds numbers, but also text such as "
-                f"{present[~is_number].iloc[0]!r}. Set na_values= in pandas.read_csv."
-            )
-        column = column if is_category else pd.to_numeric(column)
-    if not is_category:
-        return {name: as_floats(np.asarray(column))}
-    levels = column.astype("category").cat.remove_unused_categories().cat
-    count, codes = len(levels.categories), levels.codes.to_numpy()
-    if 2 * count > len(column) or count * len(column) > _MOST_CELLS:
+def _typed(name: Any, column: pd.Series) -> Any:
+    """Return a column as floats, or as categories."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return _categories(name, column.array)
+    if column.dtype.kind in "biuf":
+        return as_floats(np.asarray(column))
+    if column.dtype.kind == "c" or holds_times(column):
         raise ValueError(
-            f"The regressor {name!r} has {count} categories, such as "
-            f"{levels.categories[0]!r}, which is too many regressors for {len(column)} "
-            "rows. Drop it, or if it holds numbers, set decimal= in pandas.read_csv."
+            f"The regressor {name!r} holds times or complex numbers. Drop it, or "
+            "convert it to real numbers."
         )
-    flags = {
+    is_coded = str(column.dtype).startswith("dictionary")  # Arrow's categories
+    codes, cells = pd.factorize(column.to_numpy(dtype=object, na_value=None))
+    cells = [(c.strip() or None) if isinstance(c, str) else c for c in cells.tolist()]
+    levels = pd.Series([*cells, None], dtype=object)
+    numbers = pd.to_numeric(levels, errors="coerce").astype(np.float64)
+    words, n_numbers = levels[numbers.isna()].dropna(), numbers.nunique()
+    is_whole = (numbers.dropna() % 1 == 0).all()
+    if not (len(words) or is_coded):
+        if isinstance(cells[0], str) and is_whole and 2 < n_numbers <= _SHORT_SCALE:
+            warn(
+                f"The regressor {name!r} holds digits as text, and is read as numbers. "
+                "If they are categories, use astype('category')."
+            )
+        return numbers.to_numpy()[codes]
+    if n_numbers > len(words) > 0:
+        cause = (
+            f"The regressor {name!r} holds numbers, but also text such as "
+            f"{words.iloc[0]!r}. Use read_table, or set na_values= in pandas.read_csv."
+        )
+        if n_numbers > (
+            max(len(codes) / 10, _SHORT_SCALE) if is_whole else _SHORT_SCALE
+        ):
+            raise ValueError(cause)
+        warn(f"{cause} As it is, each value is read as a category.")
+    return _categories(name, pd.Categorical(levels.to_numpy()[codes]))
+
+
+def _categories(name: Any, column: pd.Categorical) -> pd.Categorical:
+    """Keep the levels that are used. In a column of events, a blank is a level too."""
+    column = column.remove_unused_categories()
+    levels = column.categories
+    spellings = levels.astype(str).str.strip().str.casefold()
+    if not spellings.is_unique:
+        twins = levels[spellings == spellings[spellings.duplicated()][0]].tolist()
+        warn(
+            f"The regressor {name!r} has the categories {twins}, which are kept apart. "
+            "If they are one, spell them alike."
+        )
+    if column.isna().mean() > 0.5:  # as with the names of holidays
+        levels = pd.Index(["(blank)", *levels], dtype=object)
+        return pd.Categorical.from_codes(column.codes + 1, levels)
+    return column
+
+
+def _check_room(typed: dict[Any, Any], n_rows: int) -> None:
+    """Refuse categories that the rows could not tell apart, or the memory not hold."""
+    counts = {name: len(getattr(one, "categories", ())) for name, one in typed.items()}
+    if not any(counts.values()):
+        return
+    name, needed = max(counts, key=counts.__getitem__), _BYTES_A_FLAG * n_rows
+    needed *= sum(counts.values())
+    cause = (
+        f"The regressor {name!r} has {counts[name]} categories, such as "
+        f"{typed[name].categories[0]!r}, which"
+    )
+    if 2 * counts[name] > n_rows:
+        raise ValueError(
+            f"{cause} is too many regressors for {n_rows} rows. Drop it, or if it "
+            "holds numbers, use read_table or set decimal= in pandas.read_csv."
+        )
+    if needed > memory_limit():
+        raise ValueError(
+            f"{cause} would need {needed / 1e9:.1f} GB of memory, and there are "
+            f"{memory_limit() / 1e9:.1f}. Drop it, or merge its rarer values."
+        )
+
+
+def _flags(name: Any, column: pd.Categorical) -> dict[Any, Floats]:
+    """Return a flag for each level but the first, which is the baseline."""
+    levels, codes = list(enumerate(column.categories)), column.codes
+    return {
         f"{name}={level}": np.where(codes < 0, np.nan, codes == code)
-        for code, level in enumerate(levels.categories)
+        for code, level in levels[len(levels) > 1 :]
     }
-    return dict(list(flags.items())[count > 1 :])  # the first level is the baseline

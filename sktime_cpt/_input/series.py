@@ -60,11 +60,7 @@ class Observations(NamedTuple):
     rows: Ints | None  # the row of each observed value, if there are gaps
     units: Units
     regressors: Regressors | None = None
-
-    @property
-    def is_log(self) -> bool:
-        """Whether the logarithms are analysed."""
-        return self.raw is not self.given
+    is_log: bool = False  # whether the logarithms are analysed
 
     def positions(self, observed: Ints) -> Ints:
         """Convert positions among the observed values to rows of X."""
@@ -96,6 +92,12 @@ class Observations(NamedTuple):
             return self.values, self.units
         return standardise(np.clip(observed, low - reach, high + reach))
 
+    def without(self, rows: Ints) -> "Observations":
+        """Return the series with these rows of X left out too, as gaps are."""
+        kept = np.setdiff1d(self.positions(np.arange(len(self.values))), rows)
+        values, units = standardise(self.raw[kept])
+        return self._replace(values=values, rows=kept, units=units)
+
     def logged(self) -> "Observations":
         """Return the logarithms of the series, all of whose values must be positive."""
         if (is_bad := self.observed(self.given) <= 0).any():
@@ -107,7 +109,7 @@ class Observations(NamedTuple):
         with np.errstate(invalid="ignore", divide="ignore"):  # in rows that are omitted
             raw = np.log(self.given)
         values, units = standardise(self.observed(raw))
-        return self._replace(raw=raw, values=values, units=units)
+        return self._replace(raw=raw, values=values, units=units, is_log=True)
 
 
 def read_series(X: Any, nan_policy: Any, target: Any = None) -> Observations:
@@ -132,7 +134,13 @@ def read_series(X: Any, nan_policy: Any, target: Any = None) -> Observations:
     regressors = None if others is None else read_regressors(others)
     if regressors is not None and not np.isfinite(regressors.columns).all():
         for source, values in zip(regressors.sources, regressors.columns, strict=True):
-            usable &= _usable(values, f"The regressor {source!r}", labels, nan_policy)
+            is_there = _usable(values, f"The regressor {source!r}", labels, nan_policy)
+            if 2 * np.sum(usable & is_there) < usable.sum():
+                warn(
+                    f"The regressor {source!r} is missing in most rows, which are left "
+                    "out. If a blank means none, fill it with 0."
+                )
+            usable &= is_there
     if not usable.any():
         raise ValueError(_ALL_MISSING.format(len(raw)))
     rows = None if usable.all() else np.flatnonzero(usable).astype(np.int64)

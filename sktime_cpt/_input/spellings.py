@@ -1,10 +1,6 @@
-"""Dates as people write them: as text, packed into a number, or split into fields."""
+"""Dates that are packed into a number, or split into fields."""
 
-import contextlib
-import datetime
-import functools
-import re
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,15 +12,23 @@ _NAMES = (
     "december"
 )
 _MONTHS = {n[:k]: i + 1 for i, n in enumerate(_NAMES.split()) for k in (3, 4, 9)}
-_FILLER = re.compile(r"st|nd|rd|th|of|(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
-_CLOCK = re.compile(
-    r"(?:[\s,]+|t)(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))?\s*([ap]m)?"
-    r"\s*(?:z|utc|gmt)?(?:([+-]\d\d):?(\d\d)?)?$"
-)
-_ISO = re.compile(r"[1-9]\d{3}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d)?)?", re.ASCII)
-ORDERS = ("dmy", "mdy", "ymd")
+_UNIT_NAMES = {
+    "year": "year years yr yyyy jahr année annee año ano anno jaar",
+    "quarter": "quarter qtr quartal trimestre",
+    "month": "month mon mo monat mois mes mese maand",
+    "week": "week woche semaine semana",
+    "day": "day dy tag jour día dia giorno dag",
+    "hour": "hour hr hh stunde heure hora",
+    "minute": "minute",
+}
+_UNITS = {name: unit for unit, names in _UNIT_NAMES.items() for name in names.split()}
 PARTS_OF_A_YEAR = {"quarter": 4, "month": 12, "week": 53, "day": 366}  # at most
 _Field: TypeAlias = np.ndarray | int
+
+
+def unit_named(name: Any) -> str:
+    """Return the field of a date that a column is named after, or ""."""
+    return _UNITS.get(str(name).strip().lower(), "")
 
 
 def compose(
@@ -41,16 +45,33 @@ def compose(
 def from_parts_of_years(years: Ints, parts: Ints, unit: str) -> pd.Index | None:
     """Read years with their "quarter", "month", "week" or "day"; None if impossible."""
     most = PARTS_OF_A_YEAR[unit]
-    if parts.min() < 1 or parts.max() > most:
+    if parts.min() < (unit != "week") or parts.max() > most:
         return None
     if unit in ("quarter", "month"):
         return compose(years, 3 * parts - 2 if unit == "quarter" else parts)
     if unit == "day":
         return compose(years, seconds=86_400 * (parts - 1))
+    if parts.min() == 0:
+        return _weeks_from_zero(years, parts)
     if parts.max() < 53:  # years of 52 weeks each, which no calendar has
         return pd.Index(years + (parts - 1) / 52)
-    fourth = compose(years, 1, 4)  # always in the first ISO week
-    return compose(years, 1, 4, 86_400 * (7 * (parts - 1) - np.asarray(fourth.weekday)))
+    return iso_weeks(years, parts)
+
+
+def iso_weeks(years: Ints, weeks: Ints) -> pd.DatetimeIndex:
+    """Return the Monday of each week."""
+    fourth = compose(years, 1, 4)  # always in the first week
+    return compose(years, 1, 4, 86_400 * (7 * (weeks - 1) - np.asarray(fourth.weekday)))
+
+
+def _weeks_from_zero(years: Ints, weeks: Ints) -> pd.DatetimeIndex:
+    """Read strftime's %W or %U, whose week 1 begins on the first Monday or Sunday."""
+    weekdays = np.asarray(compose(years).weekday)
+    readings = [
+        compose(years, seconds=86_400 * ((first - weekdays) % 7 + 7 * (weeks - 1)))
+        for first in (0, 6)
+    ]
+    return min(readings, key=lambda dates: np.square(np.diff(dates.asi8) * 1.0).sum())
 
 
 def unpack(numbers: np.ndarray) -> pd.Index | None:
@@ -88,84 +109,3 @@ def unpack(numbers: np.ndarray) -> pd.Index | None:
 def month_number(name: object) -> int:
     """Return the number of a month's English name, or 0."""
     return _MONTHS.get(str(name).strip(" .").lower(), 0)
-
-
-def read_text(labels: list[str], order: str) -> tuple[pd.DatetimeIndex, np.ndarray]:
-    """Return wall times, with NaT for what is no date, and any UTC offsets in seconds.
-
-    `order` settles what a label itself leaves open.
-    """
-    if all(map(_ISO.fullmatch, labels)):  # the commonest spelling, which numpy reads
-        with contextlib.suppress(ValueError):  # 24:00, or no such day
-            times = np.array(labels, dtype="datetime64[us]")
-            return pd.DatetimeIndex(times), np.full(len(labels), np.nan)
-    rows = []
-    for label in labels:
-        text, seconds, offset = label.strip().lower(), 0.0, np.nan
-        if clock := _CLOCK.search(text):
-            seconds, (zone, zone_minute) = _seconds(clock), clock.groups()[4:]
-            if zone:
-                offset = 3_600 * int(zone) + 60 * int(zone[0] + (zone_minute or "0"))
-            text = text[: clock.start()]
-        rows.append((*_fields(text, order), seconds, offset))
-    table = np.array(rows)
-    years, months, days = table[:, :3].astype(np.int64).T
-    years = _with_centuries(years, months > 0)
-    return compose(years, months, days, table[:, 3]), table[:, 4]
-
-
-def read_times_of_day(labels: list[str]) -> np.ndarray:
-    """Return the seconds since midnight of labels such as 09:30, or else NaN."""
-    clocks = (_CLOCK.match(" " + label.strip().lower()) for label in labels)
-    return np.array([_seconds(clock) if clock else np.nan for clock in clocks])
-
-
-def _seconds(clock: re.Match[str]) -> float:
-    hour, minute, second, half = clock.groups()[:4]
-    hours = int(hour) % 12 + 12 * (half == "pm") if half else int(hour)
-    return 3_600 * hours + 60 * int(minute) + float(second or 0)
-
-
-def _with_centuries(years: Ints, valid: np.ndarray) -> Ints:
-    """Complete two-digit years, so that a record in order stays in order."""
-    short = valid & (years < 100)
-    if short.any():
-        ends = years[short]
-        turns = np.append(0, np.cumsum(np.diff(ends) < -50))
-        runs_on = (np.diff(ends + 100 * turns) >= 0).all()
-        last = 2000 if ends[-1] < 69 else 1900
-        years = years.copy()
-        centuries = last + 100 * (turns - turns[-1])
-        years[short] += centuries if runs_on else 1900 + 100 * (ends < 69)
-    return years
-
-
-@functools.lru_cache(maxsize=64)
-def _fields(text: str, order: str) -> tuple[int, int, int]:
-    """Return the year, month and day of a date; a month of 0 if it is none."""
-    words = [w for w in re.findall(r"\d+|[^\W\d_]+", text) if not _FILLER.fullmatch(w)]
-    digits = [word for word in words if word.isdecimal()]
-    letters = "".join(word for word in words if not word.isdecimal())
-    long = [len(word) == 4 for word in digits]
-    if not digits or max(map(len, digits)) > 4 or sum(long) > 1:
-        return 0, 0, 0
-    numbers, year_first = [int(word) for word in digits], long[0]
-    if month := _MONTHS.get(letters):
-        year_first |= order == "ymd" and not any(long) and words[0].isdecimal()
-        year, *day = numbers if year_first else numbers[::-1]
-        return (year, month, day[0] if day else 1) if len(day) < 2 else (0, 0, 0)
-    if len(numbers) == 3 and not letters and not long[1]:
-        order = "ymd" if year_first else "dmy" if long[2] and order == "ymd" else order
-        year, month, day_number = (numbers[order.index(field)] for field in "ymd")
-        return year, month, day_number
-    if len(numbers) == 2 and any(long):
-        year, part = numbers if year_first else numbers[::-1]
-        if letters == "w" and 1 <= part <= 53 and 1 < year < 9999:
-            monday = datetime.date.fromisocalendar(year, 1, 1)
-            monday += datetime.timedelta(weeks=part - 1)
-            return monday.year, monday.month, monday.day
-        if not letters and order == "ymd" and part == (year + 1) % 100:  # as in 1990/91
-            return year, 1, 1
-        if letters in ("", "m", "q"):
-            return year, 3 * part - 2 if letters == "q" else part, 1
-    return 0, 0, 0

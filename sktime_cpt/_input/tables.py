@@ -1,4 +1,4 @@
-"""Tables as `read_csv` leaves them: which columns are the times, and what is empty."""
+"""Which columns of a table hold its times, and which parts of it are empty."""
 
 import re
 from typing import Any
@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sktime_cpt._input.spellings import PARTS_OF_A_YEAR
-from sktime_cpt._input.times import holds_dates, read_axis
+from sktime_cpt._base.checks import is_integer, refuse
+from sktime_cpt._base.warning import warn
+from sktime_cpt._input.spellings import unit_named
+from sktime_cpt._input.times import are_years, holds_times, is_dated, read_axis
 
-_TIME_NAME = re.compile(r"years?|yr|dates?|times?|date[ _]?time|time[ _]?stamp")
-_SEPARATORS = ";\t|,"
+_TIME_NAME = re.compile(r"dates?|datum|fecha|times?|zeit|date[ _]?time|time[ _]?stamp")
+_NAMELESS = re.compile(r"unnamed: \d+|index|level_0|__index_level_0__|")
+SEPARATORS = ";\t|,"
 
 
 def without_blanks(X: Any) -> Any:
@@ -22,7 +25,7 @@ def without_blanks(X: Any) -> Any:
         empty = [k for k in suspects.nonzero()[0] if X.iloc[:, k].isna().all()]
         kept = X.iloc[:, np.delete(np.arange(X.shape[1]), empty)] if empty else X
         # If only the times are left, the values' own error says more.
-        X = kept if len(_time_columns(kept) if empty else ()) < kept.shape[1] else X
+        X = kept if len(time_columns(kept) if empty else ()) < kept.shape[1] else X
     return without_blank_rows(X)
 
 
@@ -33,16 +36,39 @@ def without_blank_rows(X: Any) -> Any:
         return X[~blank] if blank.any() and not blank.all() else X
     if X.ndim == 2 and X.shape[1] > 1 and X.iloc[:, 0].hasnans:
         blank = X.isna().all(axis=1).to_numpy()
-        if blank.any() and _time_columns(X[~blank]):
+        if blank.any() and time_columns(X[~blank]):
             return X[~blank]
     return X
 
 
 def with_times_in_index(table: pd.DataFrame, target: Any = None) -> pd.DataFrame:
-    """Move a table's times, if it has any, to the index. `target` is never a time."""
-    names = _time_columns(table, target) if table.shape[1] > 1 else []
-    if not 0 < len(names) < table.shape[1]:
+    """Return a table with its times in the index, and only values as its columns.
+
+    This is the one rule for which column holds the times. An index of dates wins, then
+    `time_columns`. Any other dates, the year beside them, and the numbers of the rows
+    are no values either, and are left out. `target` is always kept.
+    """
+    if table.shape[1] < 2 or not table.columns.is_unique:
         return table
+    names = time_columns(table, target)
+    if len(names) == table.shape[1]:
+        return table
+    timed = table
+    if names and not is_dated(table.index):
+        timed, names = set_times(table, names), []
+    others = [name for name in timed if name != target]
+    spare = names + [name for name in others if is_row_count(name, timed[name])]
+    if is_dated(timed.index):
+        spare += [name for name in others if _holds_years(name, timed[name])]
+        for name in _dated(timed, target):
+            spare.append(name)
+            if not np.array_equal(timed[name].to_numpy(), timed.index.to_numpy()):
+                warn(f"The column {name!r} holds other times, and is left out.")
+    return timed.drop(columns=spare) if 0 < len({*spare}) < timed.shape[1] else timed
+
+
+def set_times(table: pd.DataFrame, names: list[Any]) -> pd.DataFrame:
+    """Move these columns to the index."""
     table = table.set_index(names if names[1:] else names[0])
     index = table.index
     if index.dtype.kind == "f" and not index.hasnans and (index % 1 == 0).all():
@@ -50,35 +76,98 @@ def with_times_in_index(table: pd.DataFrame, target: Any = None) -> pd.DataFrame
     return table
 
 
-def _time_columns(table: pd.DataFrame, target: Any = None) -> list[Any]:
-    """Return the one column of dates, or else sorted columns named like times."""
+def time_columns(table: pd.DataFrame, target: Any = None) -> list[Any]:
+    """Return the columns that together give the times; none if there are none.
+
+    They begin with a column of dates, or else with a sorted one that is named like a
+    time. Finer fields join it: a year's month and day, or a date's hour.
+    """
     if not table.columns.is_unique:
         return []
-    kinds = {name: kind for name, kind in table.dtypes.items() if name != target}
-    texts = [name for name, kind in kinds.items() if kind.kind not in "biuf"]
-    dated = [name for name in texts if holds_dates(table[name])]
+    names = [name for name in table if name != target]
+    dated = _dated(table, target)
+    finer = [name for name in names if unit_named(name) not in ("", "year")]
     if dated:
-        return dated if len(dated) == 1 else []
-    spelt = {str(name).strip().lower(): name for name in kinds}
-    for word, name in spelt.items():
-        if _TIME_NAME.fullmatch(word):
-            parts = [spelt[one] for one in (*PARTS_OF_A_YEAR, "hour") if one in spelt]
-            for names in ([name, *parts], [name]) if word[0] == "y" else ([name],):
-                if _are_sorted_times(table[names]):
-                    return names
+        # Of several, the times are those that move on most often, in order.
+        first = dated[0]
+        if dated[1:]:
+            first = max(dated, key=lambda name: _rank_as_times(table[name]))
+        of_day = [name for name in dated if not is_dated(pd.Index(table[name]))][:1]
+        of_day = of_day or [n for n in finer if unit_named(n) in ("hour", "minute")]
+        if of_day and first not in of_day and not table[first].is_unique:
+            return (
+                [first, *of_day]
+                if _are_sorted_times(table[[first, *of_day]])
+                else [first]
+            )
+        return [first]
+    for name in filter(is_named_time, names):
+        is_year = unit_named(name) == "year"
+        if is_year and finer and _are_sorted_times(table[[name, *finer]]):
+            return [name, *finer]
+        if _are_sorted_times(table[[name]]):
+            return [name]
     return []
+
+
+def is_row_count(name: Any, column: pd.Series) -> bool:
+    """Tell whether a column is the nameless row numbers that a program saved."""
+    is_nameless = isinstance(name, str) and _NAMELESS.fullmatch(_plain_name(name))
+    if not is_nameless or column.dtype.kind not in "iu":
+        return False
+    return bool(column.is_monotonic_increasing and column.is_unique)
+
+
+def is_named_time(name: Any) -> bool:
+    """Tell whether a column is named as times are."""
+    return bool(_TIME_NAME.fullmatch(_plain_name(name))) or unit_named(name) == "year"
+
+
+def label_of(role: str, wanted: Any, columns: pd.Index) -> Any:
+    """Return the label that is wanted, or else the label at that position."""
+    if not isinstance(wanted, bool | list | dict | set | np.ndarray | pd.Series):
+        if wanted in columns.tolist():
+            return wanted
+        if is_integer(wanted) and -len(columns) <= wanted < len(columns):
+            return columns[wanted]
+    shown = ", ".join(map(repr, columns[:20])) + ", ..." * (len(columns) > 20)
+    raise refuse(role, f"the label or the position of a column ({shown})", wanted)
+
+
+def _plain_name(name: Any) -> str:
+    return str(name).strip().lower()
+
+
+def _holds_years(name: Any, column: pd.Series) -> bool:
+    return unit_named(name) == "year" and are_years(pd.Index(column.dropna()))
+
+
+def _dated(table: pd.DataFrame, target: Any) -> list[Any]:
+    """Return the columns of dates, durations or times of day."""
+    kinds = {name: kind.kind for name, kind in table.dtypes.items() if name != target}
+    dated = [n for n, k in kinds.items() if k not in "biuf" and holds_times(table[n])]
+    # A duration is a time only where nothing else is, and it runs on.
+    durations = [name for name in dated if kinds[name] == "m"]
+    if durations and (durations != dated or is_dated(table.index)):
+        return [name for name in dated if name not in durations]
+    return [n for n in dated if n not in durations or _are_sorted_times(table[[n]])]
+
+
+def _rank_as_times(column: pd.Series) -> tuple[bool, bool, int]:
+    is_sorted = _are_sorted_times(column.to_frame())
+    return is_dated(pd.Index(column)), is_sorted, column.nunique()
 
 
 def _are_sorted_times(columns: pd.DataFrame) -> bool:
     """Tell whether they run one way. Newest first is refused later, by its name."""
     columns = columns.dropna()
-    if len(columns) < 2:
+    if not len(columns):
         return False
     try:
         times = read_axis(columns.set_index(list(columns)).index).times
     except ValueError:  # a stray label among times, which reading them will name
         return True
-    if times is None or times[0] == times[-1]:
+    if times is None or (len(times) > 1 and times[0] == times[-1]):
         return False
     return bool(times.is_monotonic_increasing or times.is_monotonic_decreasing)
 
@@ -89,15 +178,15 @@ def check_separator(X: Any) -> None:
         return
     if X.shape[1]:
         header, line = X.columns[0], X.iloc[0, 0]
-        marks = [mark for mark in _SEPARATORS if mark in str(header)]
+        marks = [mark for mark in SEPARATORS if mark in str(header)]
         if not isinstance(line, str) or not any(mark in line for mark in marks):
             return
     else:
         line = X.index[0]
     raise ValueError(
         f"X has no column of values: its first line is {line!r}. The separator may be "
-        "wrong: set sep= in pandas.read_csv. If the file has only one column, leave "
-        "out index_col."
+        "wrong: use read_table, or set sep= in pandas.read_csv. If the file has only "
+        "one column, leave out index_col."
     )
 
 

@@ -8,24 +8,26 @@ import pandas as pd
 
 from sktime_cpt._input.clock import DAY, Clock, make_clock, regular_clock
 from sktime_cpt._input.spellings import (
-    ORDERS,
     PARTS_OF_A_YEAR,
     compose,
     from_parts_of_years,
     month_number,
-    read_text,
-    read_times_of_day,
+    unit_named,
     unpack,
 )
+from sktime_cpt._input.text_dates import Written, read_text
 
-_SAMPLE = 30  # labels that tell dates from names
+_SAMPLE = 30  # labels that tell times from names. Every label is read for its time
+_FIELDS = ("year", *PARTS_OF_A_YEAR, "hour", "minute")
+_CLEARLY_SPARSER = 3  # a reading that needs so many times the steps is not meant
 
 
 class TimeAxis(NamedTuple):
     """The times of the rows: dates, durations or numbers. None if they are names."""
 
     times: pd.Index | None
-    doubt: str = ""  # why dates could not be read, for whoever needs them
+    # Why the dates are unsure. There are `times` still, if all readings step alike.
+    doubt: str = ""
     wall: pd.DatetimeIndex | None = None  # the local times, where UTC offsets change
 
     def read_clock(self, n_rows: int) -> Clock:
@@ -43,7 +45,8 @@ def read_axis(labels: pd.Index) -> TimeAxis:
         return _from_levels(labels)
     plain = _plain(labels)
     missing = np.asarray(plain.isna())
-    axis = _from_present(plain[~missing]) if not missing.all() else TimeAxis(None)
+    present = plain[~missing] if missing.any() else plain
+    axis = _from_present(present) if len(present) else TimeAxis(None)
     if missing.any() and (axis.times is not None or axis.doubt or missing.all()):
         raise ValueError(
             f"The index of X has a missing time at position {missing.argmax()}. "
@@ -52,15 +55,37 @@ def read_axis(labels: pd.Index) -> TimeAxis:
     return axis
 
 
-def holds_dates(column: pd.Series) -> bool:
+def holds_times(column: pd.Series) -> bool:
     """Tell whether a table's column is of times, rather than of values or names."""
-    sample = _plain(pd.Index(column.dropna().iloc[:_SAMPLE]))
+    return bool(_kind_of(pd.Index(column)))
+
+
+def is_dated(labels: pd.Index) -> bool:
+    """Tell whether labels are dates: not numbers, durations, times of day or names."""
+    if isinstance(labels, pd.MultiIndex):
+        return isinstance(_from_levels(labels[:_SAMPLE]).times, pd.DatetimeIndex)
+    return _kind_of(labels) == "dates"
+
+
+def _kind_of(labels: pd.Index) -> str:
+    """Return "dates", "durations" (as times of day are), or "" for anything else."""
+    if labels.dtype.kind in "biufc":
+        return ""
+    sample = _plain(_spread_out(labels.dropna() if labels.hasnans else labels))
     if not len(sample) or sample.dtype.kind in "biufc":
-        return False
+        return ""
     if sample.dtype.kind in "mM" or isinstance(sample, pd.PeriodIndex):
-        return True
-    text = [str(label) for label in sample]
-    return not _are_numbers(text) and (_are_times_of_day(text) or _are_dates(text))
+        return "durations" if sample.dtype.kind == "m" else "dates"
+    text = list(map(str, sample))
+    if _are_numbers(text):
+        return ""
+    written = read_text(text)
+    if _are_times_of_day(written):
+        return "durations"
+    # 10.1.12 may be a date, but a few such codes that last for many rows are versions.
+    is_version = not written.is_spelt_out and 2 * len(set(text)) < len(text)
+    is_version = is_version and all(label.count(".") == 2 for label in text)
+    return "dates" if _are_dates(written) and not is_version else ""
 
 
 def counts_rows(labels: pd.Index) -> bool:
@@ -94,6 +119,8 @@ def _plain(labels: pd.Index) -> pd.Index:
     if is_native or (isinstance(labels.dtype, np.dtype) and labels.dtype != object):
         return labels
     objects = labels.to_numpy(dtype=object, na_value=None)
+    if len(objects) and isinstance(objects[0], str):
+        return pd.Index(objects, dtype=object, copy=False)
     return pd.Index(objects, dtype=object, tupleize_cols=False).infer_objects()
 
 
@@ -111,7 +138,7 @@ def _from_present(labels: pd.Index) -> TimeAxis:
         return TimeAxis(labels if dates is None else dates)
     if hasattr(labels[0], "calendar"):
         return TimeAxis(_from_model_calendar(labels))
-    return _from_text([str(label) for label in labels])
+    return _from_text(list(map(str, labels.tolist())))
 
 
 def _from_model_calendar(labels: pd.Index) -> pd.Index:
@@ -123,8 +150,8 @@ def _from_model_calendar(labels: pd.Index) -> pd.Index:
     return pd.TimedeltaIndex(np.array([one - labels[0] for one in labels], "m8[us]"))
 
 
-def _spread_out(text: list[str]) -> list[str]:
-    return text[:: max(len(text) // _SAMPLE, 1)]
+def _spread_out(labels: Any) -> Any:
+    return labels[:: max(len(labels) // _SAMPLE, 1)]
 
 
 def _as_numbers(text: list[str]) -> np.ndarray:
@@ -136,12 +163,12 @@ def _are_numbers(text: list[str]) -> bool:
     return bool(np.isfinite(_as_numbers(_spread_out(text))).mean() > 0.5)
 
 
-def _are_dates(text: list[str]) -> bool:
-    return any(read_text(_spread_out(text), o)[0].notna().mean() > 0.5 for o in ORDERS)
+def _are_dates(written: Written) -> bool:
+    return any(dates.notna().mean() > 0.5 for dates in written.dates.values())
 
 
-def _are_times_of_day(text: list[str]) -> bool:
-    return bool(np.isfinite(read_times_of_day(_spread_out(text))).mean() > 0.5)
+def _are_times_of_day(written: Written) -> bool:
+    return bool(np.isfinite(written.times_of_day).mean() > 0.5)
 
 
 def _stray(text: list[str], unread: np.ndarray) -> ValueError:
@@ -161,112 +188,149 @@ def _from_text(text: list[str]) -> TimeAxis:
         if np.isnan(numbers).any():
             raise _stray(text, np.isnan(numbers))
         return _from_present(pd.Index(numbers))
-    if _are_times_of_day(text):
+    sample = read_text(_spread_out(text))
+    if _are_times_of_day(sample):
         return TimeAxis(_from_times_of_day(text))
-    if not _are_dates(text):
-        return TimeAxis(None)
-    sample = {order: read_text(_spread_out(text), order)[0] for order in ORDERS}
-    is_plain = all(dates.equals(sample["ymd"]) for dates in sample.values())
-    parsed = [read_text(text, order) for order in (ORDERS[:1] if is_plain else ORDERS)]
-    readings = [_zoned(wall, offsets) for wall, offsets in parsed]
-    whole = [dates for dates in readings if not dates.hasnans]
-    if not whole:
-        unread = min((dates.isna() for dates in readings), key=np.sum)
+    return _from_dates(text) if _are_dates(sample) else TimeAxis(None)
+
+
+def _from_dates(text: list[str]) -> TimeAxis:
+    """Read them in the order of day, month and year that fits every label."""
+    written = read_text(text)
+    walls: list[pd.DatetimeIndex] = []
+    for wall in written.dates.values():
+        if not (wall.hasnans or any(map(wall.equals, walls))):
+            walls.append(wall)
+    if not walls:
+        unread = min((wall.isna() for wall in written.dates.values()), key=np.sum)
         if len(set(np.array(text)[unread])) > 3 + len(text) // 10:
             return TimeAxis(None)  # too many to be strays: perhaps another language
         raise _stray(text, unread)
-    whole = [dates for dates in whole if dates.is_monotonic_increasing] or whole
-    if len(whole) > 1:  # different labels are meant as different times
-        most = max(dates.nunique() for dates in whole)
-        whole = [dates for dates in whole if dates.nunique() == most]
-    axis = _likeliest(whole, text[0])
-    walls = {id(dates): wall for dates, (wall, _) in zip(readings, parsed, strict=True)}
-    return axis._replace(wall=walls.get(id(axis.times)))
+    return _likeliest([_zoned(wall, written.offsets) for wall in walls], text[0])
 
 
 def _from_times_of_day(text: list[str]) -> pd.TimedeltaIndex:
     """Read them as the time since the first midnight, through any later ones."""
-    seconds = read_times_of_day(text)
+    seconds = read_text(text).times_of_day
     if np.isnan(seconds).any():
         raise _stray(text, np.isnan(seconds))
     midnights = np.append(0, np.cumsum(np.diff(seconds) < -DAY / 2))
     return pd.to_timedelta(seconds + DAY * midnights, unit="s")
 
 
-def _zoned(wall: pd.DatetimeIndex, offsets: np.ndarray) -> pd.DatetimeIndex:
+def _zoned(wall: pd.DatetimeIndex, offsets: np.ndarray) -> TimeAxis:
     """Apply UTC offsets. Daily data keep their own dates across a clock change."""
     if np.isnan(offsets).any() or (np.ptp(offsets) and wall.normalize().is_unique):
-        return wall
+        return TimeAxis(wall)
     zone = datetime.timezone(datetime.timedelta(seconds=float(offsets[0])))
-    return (wall - (offsets - offsets[0]).astype("m8[s]")).tz_localize(zone)
+    times = (wall - (offsets - offsets[0]).astype("m8[s]")).tz_localize(zone)
+    return TimeAxis(times, wall=wall)
 
 
-def _likeliest(readings: list[pd.DatetimeIndex], example: str) -> TimeAxis:
-    """Choose between day first and month first: the one that leaves fewer gaps."""
-    if all(dates.equals(readings[0]) for dates in readings):
-        return TimeAxis(readings[0])
-    grids = [regular_clock(dates.unique().sort_values()) for dates in readings]
-    spans = [np.inf if grid is None else grid.steps[-1] for grid in grids]
+def _likeliest(readings: list[TimeAxis], example: str) -> TimeAxis:
+    """Choose between day first and month first: in order, and with fewer gaps."""
+    if len(readings) > 1:  # different labels are meant as different times
+        ranks = [_orderliness(axis.times) for axis in readings]
+        readings = [
+            one for one, r in zip(readings, ranks, strict=True) if r == max(ranks)
+        ]
+    if len(readings) == 1:
+        return readings[0]
+    grids = [_grid_of(axis.times) for axis in readings]
+    spans = [grid[-1] for grid in grids]
     best = int(np.argmin(spans))
-    for dates, grid, span in zip(readings, grids, spans, strict=True):
-        if dates.equals(readings[best]) or span > 3 * spans[best]:
-            continue
-        if grid is None or not np.array_equal(grid.steps, grids[best].steps):  # type: ignore[union-attr]
-            doubt = (
-                f"The dates in the index of X, such as {example!r}, are ambiguous: the "
-                "day or the month may come first. Convert them with pandas.to_datetime "
-                "and its format argument."
-            )
-            return TimeAxis(None, doubt)
-    return TimeAxis(readings[best])
+    rivals = [grid for grid in grids if grid[-1] <= _CLEARLY_SPARSER * spans[best]]
+    if len(rivals) == 1:
+        return readings[best]
+    doubt = (
+        f"Dates such as {example!r} are ambiguous: the day or the month may come "
+        "first. Convert them with pandas.to_datetime and its format argument."
+    )
+    step_alike = all(np.array_equal(grid, grids[best]) for grid in rivals)
+    is_usable = step_alike and np.isfinite(spans[best])
+    return readings[best]._replace(doubt=doubt) if is_usable else TimeAxis(None, doubt)
+
+
+def _orderliness(times: Any) -> tuple[bool, bool, int]:
+    return times.is_monotonic_increasing, times.is_monotonic_decreasing, times.nunique()
+
+
+def _grid_of(times: Any) -> np.ndarray:
+    """Return the steps of the distinct times, or infinity if they are irregular."""
+    clock = regular_clock(times.unique().sort_values())
+    return np.array([np.inf]) if clock is None else clock.steps
 
 
 def _from_levels(labels: pd.MultiIndex) -> TimeAxis:
     """Read a level of dates, or levels such as (year, month), beside any ids."""
     levels = [_plain(labels.get_level_values(i)) for i in range(labels.nlevels)]
-    dated = [level for level in levels if holds_dates(level.to_series())]
-    if dated:
+    kinds = list(map(_kind_of, levels))
+    if any(kinds):
+        own = "dates" if "dates" in kinds else "durations"
+        dated = [one for one, kind in zip(levels, kinds, strict=True) if kind == own]
         axis = read_axis(max(dated, key=pd.Index.nunique))
-        hours = [levels[k] for k, name in enumerate(labels.names) if _is(name, "hour")]
-        if hours and axis.times is not None and hours[0].dtype.kind in "iuf":
-            return TimeAxis(axis.times + pd.to_timedelta(hours[0], unit="h"))
-        return axis
+        times = axis.times
+        if own == "durations" or times is None or not times.normalize().equals(times):
+            return axis
+        for level, name, kind in zip(levels, labels.names, kinds, strict=True):
+            unit = _unit_of(name)
+            if kind == "durations" and level.dtype.kind != "m":
+                seconds = read_text(list(map(str, level.tolist()))).times_of_day
+                times = times + pd.to_timedelta(seconds, unit="s")
+            elif unit in ("hour", "minute") and level.dtype.kind in "iuf":
+                times = times + pd.to_timedelta(level, unit=unit)
+        return read_axis(times)._replace(doubt=axis.doubt)
     fields = []
     for level, name in zip(levels, labels.names, strict=True):
         if level.dtype.kind not in "iuf" and month_number(level[0]):
             level, name = level.map(month_number), "month"
         elif level.dtype.kind not in "iuf" and all(str(v).isdecimal() for v in level):
             level = level.astype(np.int64)
-        is_field = any(_is(name, unit) for unit in ("year", "month", "day"))
-        if level.dtype.kind in "iuf" and (is_field or level.nunique() > 1):
+        if level.dtype.kind in "iuf" and (_unit_of(name) or level.nunique() > 1):
             read_axis(level)  # refuses a missing one
-            fields.append((name, level))
+            fields.append((_unit_of(name), level))
     if len(fields) == 1 and (are_years(fields[0][1]) or labels.is_unique):
         return read_axis(fields[0][1])
     return TimeAxis(_from_fields(fields))
 
 
-def _is(name: Any, unit: str) -> bool:
-    return str(name).lower().startswith(unit)
+def _unit_of(name: Any) -> str:
+    """Return the field that a level is named after, as "day_of_year" is a day."""
+    units = (unit for unit in _FIELDS if str(name).lower().startswith(unit))
+    return unit_named(name) or next(units, "")
 
 
-def are_years(level: pd.Index) -> bool:
-    """Tell whether labels are the numbers of years."""
-    is_whole = level.dtype.kind in "iuf" and (level[:30].to_numpy() % 1 == 0).all()
-    return bool(is_whole and level.min() >= 1_000 and level.max() < 3_000)
+def are_years(labels: pd.Index) -> bool:
+    """Tell whether labels could be the numbers of years."""
+    if labels.dtype.kind not in "iuf" or not len(labels):
+        return False
+    in_range = labels.min() >= 1_000 and labels.max() < 3_000
+    return bool(in_range and (labels.to_numpy() % 1 == 0).all())
 
 
-def _from_fields(fields: list[tuple[Any, pd.Index]]) -> pd.Index | None:
-    fields.sort(key=lambda field: (not are_years(field[1]), not _is(field[0], "month")))
-    if not 2 <= len(fields) <= 4 or not are_years(fields[0][1]):
+def counts_years(labels: pd.Index) -> bool:
+    """Tell whether labels are surely years: a nameless range may be a slice of rows."""
+    is_slice = isinstance(labels, pd.RangeIndex) and labels.name is None
+    return are_years(labels) and not is_slice
+
+
+def _from_fields(fields: list[tuple[str, pd.Index]]) -> pd.Index | None:
+    """Read years with a part of the year, or with month, day, hour and minute."""
+    units = [unit for unit, _ in fields]
+    if {"month", "day"} <= set(units) or {"quarter", "month"} <= set(units):
+        fields = [field for field in fields if field[0] not in ("quarter", "week")]
+    if all(units):
+        fields.sort(key=lambda field: _FIELDS.index(field[0]))
+    fields.sort(key=lambda field: (not are_years(field[1]), field[0] != "month"))
+    if not 2 <= len(fields) <= 5 or not are_years(fields[0][1]):
         return None
     years, parts, *rest = (level.to_numpy(np.int64) for _, level in fields)
     if rest:
-        dates = compose(years, parts, rest[0], 3_600 * rest[1] if rest[1:] else 0)
+        days, hours, minutes = (*rest, 0, 0)[:3]
+        dates = compose(years, parts, days, 3_600 * hours + 60 * minutes)
         return None if dates.hasnans else dates
-    units = PARTS_OF_A_YEAR
-    named = [unit for unit in units if _is(fields[1][0], unit)]
-    fitting = named or [unit for unit, most in units.items() if parts.max() <= most]
+    named = [fields[1][0]] if fields[1][0] in PARTS_OF_A_YEAR else []
+    fitting = named or [u for u, most in PARTS_OF_A_YEAR.items() if parts.max() <= most]
     is_usual = parts.max() <= 12 or parts.max() in (52, 53, 365, 366)
     if not fitting or not (named or is_usual):
         return None

@@ -1,11 +1,10 @@
 """Takes the seasons and the outliers out of a network, before breaks are looked for."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
 from sktime_cpt._base.arrays import Floats
+from sktime_cpt._base.warning import held_warnings
 from sktime_cpt._detectors.auto import AutoDetector
 from sktime_cpt._input.clock import WEEK, Clock
 from sktime_cpt._likelihood.spikes import upper_size, without_spikes
@@ -39,8 +38,7 @@ def _periods_of_the_mean(values: Floats, clock: Clock) -> tuple[float, ...]:
     mean = (table - table.median()).median(axis=1).dropna()
     if len(mean) < _FEWEST_VALUES or not clock.is_regular:
         return ()
-    with warnings.catch_warnings():  # only the periods are of interest
-        warnings.simplefilter("ignore")
+    with held_warnings():  # only the periods are of interest
         fitted = AutoDetector(log=False).fit(mean)
     return fitted.periods_  # type: ignore[no-any-return]
 

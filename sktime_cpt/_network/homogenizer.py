@@ -1,7 +1,6 @@
 """The transformer that removes each station's own breaks from a network."""
 
-import warnings
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -14,10 +13,11 @@ from tqdm.auto import tqdm
 
 from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._base.checks import check_flag, check_integer, check_number, refuse
-from sktime_cpt._base.warning import ModelWarning
+from sktime_cpt._base.warning import held_warnings
 from sktime_cpt._detectors.estimator import NestedDefault
 from sktime_cpt._detectors.parameters import Described
 from sktime_cpt._detectors.penalized_ga import PenalizedGA
+from sktime_cpt._input.codes import find_codes
 from sktime_cpt._input.layouts import column_names, with_values
 from sktime_cpt._network.reporting import station_table, warn_of_what_is_left
 from sktime_cpt._network.stations import read_stations, split_stations
@@ -119,8 +119,9 @@ class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, Describ
                 bar.update()
                 return found
 
-            references, fit = find_breaks(stations.values, clock, n_neighbors, detect)
-        warn_of_what_is_left(stations, references)
+            found = find_breaks(stations.values, clock, n_neighbors, detect)
+        references, fit, copies = found
+        warn_of_what_is_left(stations, references, copies)
         index = pd.Index(names, tupleize_cols=False)
         self.changepoints_ = dict(zip(names, fit.breaks, strict=True))
         self.weights_ = pd.DataFrame(references.weights.toarray(), index, index)
@@ -131,6 +132,8 @@ class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, Describ
         errors = np.split(np.sqrt(fit.variances()), owns)
         self._errors = dict(zip(names, errors, strict=True))
         self._timeline = Timeline.of(stations, clock)
+        coded = np.where(np.isnan(stations.values), stations.given, np.nan)
+        self._codes = dict(zip(names, map(np.unique, coded), strict=True))
         self._columns = column_names(X) or names
         self.n_features_in_ = len(self._columns)
         self.__dict__.pop("feature_names_in_", None)
@@ -144,8 +147,7 @@ class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, Describ
         columns = (pd.Series(row).dropna() for row in differences)
         named = zip(names, columns, strict=True)
         series = {name: one for name, one in named if len(one) >= _FEWEST_VALUES}
-        with warnings.catch_warnings():  # they would speak of series that nobody gave
-            warnings.simplefilter("ignore", ModelWarning)
+        with held_warnings():  # they would speak of series that nobody gave
             table = detect_many(detector, series, n_jobs=self.n_jobs)
         found: dict[Any, list[int]] = {name: [] for name in names}
         for name, row in zip(table["series"], table["time"], strict=True):
@@ -164,17 +166,24 @@ class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, Describ
         Returns
         -------
         table
-            Of the kind that was given. Missing values stay missing, and outliers stay.
+            Of the kind that was given. Gaps, codes such as -999, and outliers stay.
         """
         check_is_fitted(self)
+        if isinstance(X, Mapping) and self._is_wrapped() and {*X} == {*self._columns}:
+            X = {name: X[name] for name in self._columns}  # the names go by position
         named = self._known_stations(X)
+        numbers = {name: number for number, name in enumerate(self.changepoints_)}
         adjusted, labels, rows = [], None, np.empty(0, dtype=np.int64)
-        for name, column in named:
+        for name, column in sorted(named, key=lambda pair: -pair[1].count()):
+            values = column.to_numpy()
             if labels is None or not column.index.equals(labels):
-                labels, rows = column.index, self._timeline.rows_of(column.index)
-            adjustments = self.adjustments_[name].to_numpy()[rows]
-            adjusted.append(column.to_numpy() + adjustments)
-        return with_values(X, [name for name, _ in named], adjusted)
+                labels = column.index
+                rows = self._timeline.rows_of(labels, numbers[name], values)
+            is_code = np.isin(values, self._codes[name]) | find_codes(values)
+            moved = values + self.adjustments_[name].to_numpy()[rows]
+            adjusted.append((name, np.where(is_code, values, moved)))
+        names, by_name = [name for name, _ in named], dict(adjusted)
+        return with_values(X, names, [by_name[name] for name in names])
 
     def _known_stations(self, X: Any) -> list[tuple[Any, pd.Series]]:
         """Return the stations of `X`, which must be ones that were fitted."""
@@ -190,13 +199,19 @@ class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, Describ
             raise ValueError(
                 f"X has the station {new[0]!r}, which was not seen in fit."
             )
-        output = getattr(self, "_sklearn_output_config", {})
-        form = output.get("transform", get_config()["transform_output"])
-        if form != "default" and column_names(X) not in ([], self._columns):
+        given = column_names(X) or [name for name, _ in named]
+        if self._is_wrapped() and given != self._columns:
             raise ValueError(
                 "After set_output, X must have the columns seen in fit, in that order."
             )
         return named
+
+    def _is_wrapped(self) -> bool:
+        """Tell whether scikit-learn will put the fitted names on the output."""
+        output = getattr(self, "_sklearn_output_config", {})
+        return bool(
+            output.get("transform", get_config()["transform_output"]) != "default"
+        )
 
     def summary(self, confidence: float = 0.95) -> pd.DataFrame:
         """Tabulate the breaks, with intervals for their positions and sizes.

@@ -19,18 +19,33 @@ _EVEN_SHARE = 0.1  # of the weight is spread evenly, to serve when the best are 
 _WORTH_COVERING = 5  # rows that a farther station must add, to displace a nearer one
 
 
-def reference_weights(anomalies: Floats, n_neighbors: int) -> sparse.csr_array:
-    """Return a row of weights for each station, which sum to one or are all zero."""
+def reference_weights(
+    anomalies: Floats, n_neighbors: int
+) -> tuple[sparse.csr_array, dict[int, int]]:
+    """Return the weights, and for each station that is a copy, its original.
+
+    A station's row of weights sums to one, or is all zero. A copy is in no reference,
+    since its breaks would count as two witnesses.
+    """
     rises, present = np.diff(anomalies, axis=1), ~np.isnan(anomalies)
+    variances, copies = _pair_variances(rises), dict[int, int]()
+    nearest = np.sort(variances, axis=1)[:, : _SHORTLIST * n_neighbors]
+    usual = np.ma.median(np.ma.masked_invalid(nearest), axis=1).filled(0.0)
+    is_twin = variances < _DUPLICATE * usual[:, None]
+    for station in np.argsort(-present.sum(axis=1), kind="stable").tolist():
+        if station not in copies:
+            twins = set(np.flatnonzero(is_twin[station]).tolist()) - {*copies.values()}
+            copies |= dict.fromkeys(twins - copies.keys(), station)
+    for copy in copies:  # it still serves where it has much that its original lacks
+        is_own = present[copy] & ~present[copies[copy]]
+        variances[:, copy] += np.inf if is_own.sum() < present[copy].sum() / 2 else 0.0
+    variances[is_twin] = np.inf
     weights = sparse.lil_array((len(anomalies), len(anomalies)))
-    for station, variances in enumerate(_pair_variances(rises)):
-        ranked = np.argsort(variances)[: np.isfinite(variances).sum()]
-        if len(ranked):
-            usual = np.median(variances[ranked[: _SHORTLIST * n_neighbors]])
-            ranked = ranked[variances[ranked] >= _DUPLICATE * usual]
+    for station, row in enumerate(variances):
+        if len(ranked := np.argsort(row)[: np.isfinite(row).sum()]):
             chosen = _covering(present, station, ranked, n_neighbors)
             weights[station, chosen] = _least_variance(rises[station] - rises[chosen])
-    return weights.tocsr()
+    return weights.tocsr(), copies
 
 
 def clipped(rows: Floats) -> Floats:

@@ -32,8 +32,13 @@ def station_table(
     return findings, tabulate_changes(findings, intervals, errors, confidence)
 
 
-def warn_of_what_is_left(stations: Stations, references: References) -> None:
-    """Name the stations, and the stretches, that had no reference."""
+def warn_of_what_is_left(
+    stations: Stations, references: References, copies: dict[int, int]
+) -> None:
+    """Name the copies, and the stations and stretches that had no reference."""
+    if pairs := [tuple(stations.names[k] for k in pair) for pair in copies.items()]:
+        shown = ", ".join(f"{copy!r} of {original!r}" for copy, original in pairs)
+        warn(f"These stations are copies, and count once: {shown}.", ModelWarning)
     alone, stretches = [], []
     for station, name in enumerate(stations.names):
         present, covered = references.present[station], references.covered[station]

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from sktime_cpt._base.arrays import Floats
+from sktime_cpt._base.warning import warn
+from sktime_cpt._input.codes import find_codes
 from sktime_cpt._input.layouts import column_names, is_long_table, named_series
 from sktime_cpt._input.times import TimeAxis, check_sorted, read_axis
 from sktime_cpt._input.values import as_floats, one_column
@@ -15,7 +17,8 @@ class Stations(NamedTuple):
     """Stations on the same rows."""
 
     names: list[Any]
-    values: Floats  # [station, row], with NaN in the gaps
+    given: Floats  # [station, row], with NaN in the gaps
+    values: Floats  # and with NaN for codes such as -999 too
     labels: pd.Index
     axis: TimeAxis
 
@@ -38,12 +41,18 @@ def split_stations(X: Any) -> list[tuple[Any, pd.Series]]:
         )
     stations = []
     for name, column in named_series(X, (None, None, None)):
+        if name != name:
+            raise ValueError("A station's name is missing (NaN). Give each a name.")
         try:
             values = as_floats(one_column(column))
             if np.isinf(values).any():
                 raise ValueError("It contains infinity. Replace that with NaN.")
         except ValueError as error:
-            raise type(error)(f"Station {name!r} cannot be read: {error}") from None
+            advice = ""
+            if isinstance(column, pd.Series) and not column.index.is_unique:
+                advice = " If X is a long table, pivot it to a column for each station."
+            message = f"Station {name!r} cannot be read: {error}{advice}"
+            raise type(error)(message) from None
         index = column.index if isinstance(column, pd.Series | pd.DataFrame) else None
         stations.append((name, pd.Series(values, index, copy=False)))
     return stations
@@ -60,10 +69,34 @@ def read_stations(X: Any) -> Stations:
     columns = [column for _, column in named]
     labels = columns[0].index
     if not all(column.index.equals(labels) for column in columns):
-        table = pd.concat(columns, axis=1, sort=True)
-        labels, columns = table.index, [column for _, column in table.items()]
+        labels, columns = _aligned(named)
     if len(labels) < 2:
         raise ValueError(f"X has {len(labels)} sample(s), too few to hold a break.")
     axis = read_axis(labels)
     check_sorted(labels, axis)
-    return Stations([name for name, _ in named], np.array(columns), labels, axis)
+    names, given = [name for name, _ in named], np.array(columns)
+    is_code = np.array([find_codes(row) for row in given])
+    for name, row, flags in zip(names, given, is_code, strict=True):
+        if flags.any():
+            warn(
+                f"Station {name!r} has {flags.sum()} values such as {row[flags][0]:g}. "
+                "They are taken as codes for a missing value, and left as they are."
+            )
+    return Stations(names, given, np.where(is_code, np.nan, given), labels, axis)
+
+
+def _aligned(named: list[tuple[Any, pd.Series]]) -> tuple[pd.Index, list[pd.Series]]:
+    """Put stations on all the labels that any of them has, in the order of time."""
+    first, zone = named[0][0], getattr(named[0][1].index, "tz", None)
+    for name, column in named:
+        if not column.index.is_unique:
+            time = column.index[column.index.duplicated()][0]
+            raise ValueError(f"Station {name!r} has the time {time} more than once.")
+        if (getattr(column.index, "tz", None) is None) != (zone is None):
+            raise ValueError(
+                f"Of the stations {first!r} and {name!r}, only one has a time zone."
+            )
+    table = pd.concat([column for _, column in named], axis=1, sort=False)
+    times = read_axis(table.index).times
+    table = table.sort_index() if times is None else table.iloc[times.argsort()]
+    return table.index, [column for _, column in table.items()]

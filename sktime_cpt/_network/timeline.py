@@ -1,12 +1,14 @@
-"""Places other times among the rows that were fitted."""
+"""Places other rows among those that were fitted."""
 
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from sktime_cpt._base.arrays import Ints
-from sktime_cpt._input.clock import DAY, MONTH, Clock
+from sktime_cpt._base.arrays import Floats, Ints
+from sktime_cpt._base.warning import warn
+from sktime_cpt._input.clock import Clock
+from sktime_cpt._input.spans import beginnings_of
 from sktime_cpt._input.spellings import compose
 from sktime_cpt._input.times import TimeAxis, are_years, counts_rows, read_axis
 from sktime_cpt._network.stations import Stations
@@ -17,34 +19,41 @@ class Timeline(NamedTuple):
 
     labels: pd.Index
     beginnings: pd.Index | None  # None if the rows had no times
+    values: Floats  # [station, row], by which rows without times are recognised
 
     @classmethod
     def of(cls, stations: Stations, clock: Clock) -> "Timeline":
-        """Return it for a table. A month or a day begins at its first midnight."""
-        times = _plain_times(stations.labels, stations.axis)
-        if isinstance(times, pd.DatetimeIndex) and clock.is_regular and clock.seconds:
-            months = round(clock.seconds / MONTH)
-            if months and np.isclose(clock.seconds, months * MONTH):
-                back = (months - 1) * times.is_month_end  # it is named by its last day
-                starts = times.to_numpy().astype("datetime64[M]") - back
-                times = pd.DatetimeIndex(starts.astype("datetime64[s]"))
-            elif clock.seconds == DAY and times.normalize().is_unique:
-                times = times.normalize()
-        return cls(stations.labels, times)
+        """Return it for a table."""
+        times = _times_of(stations.labels, stations.axis)
+        is_exact = isinstance(stations.labels, pd.PeriodIndex | pd.IntervalIndex)
+        if isinstance(times, pd.DatetimeIndex) and not is_exact:
+            times = beginnings_of(times, clock)
+        return cls(stations.labels, times, stations.given)
 
-    def rows_of(self, labels: pd.Index) -> Ints:
+    def rows_of(self, labels: pd.Index, station: int, values: Floats) -> Ints:
         """Return the fitted row in which each label falls, or else the nearest."""
+        size = len(self.labels)
+        if counts_rows(labels):
+            return (self._first_row(station, values) + np.arange(len(labels))).clip(
+                max=size - 1
+            )
         if labels.equals(self.labels):
-            return np.arange(len(labels))
+            return np.arange(size)
         axis = read_axis(labels)
-        times, own = _plain_times(labels, axis), self.beginnings
-        if (own is None or counts_rows(labels)) and len(labels) == len(self.labels):
-            return np.arange(len(labels))  # one of the two has only its rows to go by
-        if isinstance(labels, pd.RangeIndex) and counts_rows(self.labels):
-            return np.asarray(labels).clip(0, len(self.labels) - 1)
+        times, own = _times_of(labels, axis), self.beginnings
+        if counts_rows(self.labels) and labels.dtype.kind in "iu":
+            is_inside = labels.min() >= 0 and labels.max() < size
+            if is_inside or len(labels) != size:  # some of the rows, by their numbers
+                return np.asarray(labels).clip(0, size - 1)
+        if own is None and self.labels.is_unique and labels.isin(self.labels).all():
+            return np.asarray(self.labels.get_indexer(labels))
+        if own is None and len(labels) == size:
+            return np.arange(size)  # the fit had only its rows to go by
         kinds = {one.dtype.kind for one in (times, own) if one is not None}
         if "M" in kinds:
-            times, own = _as_dates(times), _as_dates(own)
+            # Two zoned clocks are compared as instants, and any others as they read.
+            is_zoned = all(getattr(one, "tz", None) for one in (times, own))
+            times, own = _as_dates(times, is_zoned), _as_dates(own, is_zoned)
         if times is None or own is None or ("m" in kinds and len(kinds) > 1):
             raise ValueError(
                 axis.doubt
@@ -53,16 +62,37 @@ class Timeline(NamedTuple):
             )
         return (np.searchsorted(own.to_numpy(), times.to_numpy(), "right") - 1).clip(0)
 
+    def _first_row(self, station: int, values: Floats) -> int:
+        """Return the fitted row at which values without times begin."""
+        fitted, present = self.values[station], np.flatnonzero(~np.isnan(values))
+        if not len(present):
+            return 0
+        starts = np.flatnonzero(fitted[present[0] :] == values[present[0]])
+        for start in starts:
+            shared = fitted[start : start + len(values)]
+            is_most = 2 * len(shared) > min(len(values), len(fitted))
+            if is_most and np.array_equal(
+                shared, values[: len(shared)], equal_nan=True
+            ):
+                return int(start)
+        if len(values) != len(fitted):
+            doubt = "X has no times, and its rows are not those seen in fit"
+            if self.beginnings is not None:
+                raise ValueError(f"{doubt}, so they cannot be compared with those.")
+            warn(f"{doubt}. They are taken to begin at the same row: give X its times.")
+        return 0
 
-def _plain_times(labels: pd.Index, axis: TimeAxis) -> pd.Index | None:
-    """Return the times on the local clock; None for names, and for a count of rows."""
-    times = axis.times
-    if times is None or counts_rows(labels):
-        return None
-    return times.tz_localize(None) if isinstance(times, pd.DatetimeIndex) else times
+
+def _times_of(labels: pd.Index, axis: TimeAxis) -> pd.Index | None:
+    """Return the times; None for names, and for a count of rows."""
+    return None if counts_rows(labels) else axis.times
 
 
-def _as_dates(times: pd.Index | None) -> pd.Index | None:
+def _as_dates(times: pd.Index | None, is_zoned: bool) -> pd.Index | None:
     if times is not None and are_years(times):
         return compose(times.to_numpy(np.int64))
-    return times.as_unit("us") if isinstance(times, pd.DatetimeIndex) else None
+    if not isinstance(times, pd.DatetimeIndex):
+        return None
+    return (times.tz_convert(None) if is_zoned else times.tz_localize(None)).as_unit(
+        "us"
+    )

@@ -22,14 +22,15 @@ _Detect: TypeAlias = Callable[[Floats], list[Ints]]
 
 def find_breaks(
     values: Floats, clock: Clock, n_neighbors: int, detect: _Detect
-) -> tuple[References, JointFit]:
-    """Return the references and the fit of a table of [station, row].
+) -> tuple[References, JointFit, dict[int, int]]:
+    """Return the references, the fit and the copies of a table of [station, row].
 
     `detect` finds the breaks in each station's differences from its reference.
     """
     columns = seasonal_columns(values, clock)
     anomalies = values - seasons_of(values, columns)
-    references = References(anomalies, reference_weights(anomalies, n_neighbors))
+    weights, copies = reference_weights(anomalies, n_neighbors)
+    references = References(anomalies, weights)
     fit = JointFit(references, [np.empty(0, dtype=np.int64)] * len(values))
     for price in PRICES:
         # Records of different years disagree on the season, and that must not count.
@@ -38,7 +39,7 @@ def find_breaks(
         references = without_outliers(references, fit.levels)
         found = detect(references.differences(fit.levels))
         fit = _repaying(references, found, price)
-    return references, fit
+    return references, fit, copies
 
 
 def _repaying(references: References, breaks: list[Ints], price: float) -> JointFit:
@@ -72,9 +73,11 @@ def _shared(references: References, fit: JointFit) -> Floats:
     n_rows = fit.levels.shape[1]
     reach, shared = n_rows // _AT_ONCE + 1, {}
     rows = np.concatenate(fit.breaks).tolist()
+    is_witness = references.weights.sum(axis=0) > 0  # as a copy is not
     for row in set(rows):
         low, high = max(row - reach, 0), min(row + reach, n_rows) - 1
         is_active = references.covered[:, low : high + 1].any(axis=1)
+        is_active &= is_witness | ~(is_active & is_witness).any()
         moves = np.sort((fit.levels[:, high] - fit.levels[:, low])[is_active])
         shared[row] = np.clip(0.0, moves[(len(moves) - 1) // 2], moves[len(moves) // 2])
     return np.array([shared[row] for row in rows])

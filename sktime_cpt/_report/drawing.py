@@ -59,6 +59,8 @@ def _time_axis(ax: "Axes", series: Observations) -> np.ndarray:
             ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, times.tz))
         if times.tz is not None:
             name = f"{default if name is None else name} ({times.tz})"
+    elif isinstance(times, pd.TimedeltaIndex) and _has_pandas_durations(ax):
+        places = times.asi8
     elif isinstance(times, pd.TimedeltaIndex):
         places, name, default = times.total_seconds().to_numpy(), None, "seconds"
     elif times is None or counts_rows(labels):
@@ -68,6 +70,12 @@ def _time_axis(ax: "Axes", series: Observations) -> np.ndarray:
         places = np.asarray(times)
     ax.set_xlabel(default if name is None else str(name), parse_math=False)
     return np.asarray(places)
+
+
+def _has_pandas_durations(ax: "Axes") -> bool:
+    """Tell whether pandas drew on these axes: it counts in the index's own unit."""
+    formatter = type(ax.xaxis.get_major_formatter()).__name__
+    return ax.has_data() and ("Timedelta" in formatter or hasattr(ax, "freq"))
 
 
 def _on_pandas_periods(ax: "Axes", wall: pd.DatetimeIndex) -> Floats:

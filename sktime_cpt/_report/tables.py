@@ -52,8 +52,11 @@ def tabulate_changes(
         after,
         *shifts,
     ]
-    is_zero = np.abs(before) <= _ROUNDING * np.abs(shifts[0])
-    relative = shifts[0] / np.where(is_zero, np.nan, np.abs(before))
+    local = before  # the level that the series had reached, on any slope
+    if np.ndim(findings.parts.trend) and not np.ndim(trend):
+        local = before + np.asarray(findings.parts.trend)[positions - 1]
+    is_zero = np.abs(local) <= _ROUNDING * np.abs(shifts[0])
+    relative = shifts[0] / np.where(is_zero, np.nan, np.abs(local))
     table = dict(zip(COLUMNS, columns, strict=True), relative_shift=relative)
     return pd.DataFrame(table)
 

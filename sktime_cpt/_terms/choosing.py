@@ -5,7 +5,7 @@ import numpy as np
 from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._input.clock import Clock
 from sktime_cpt._input.series import Observations, Units
-from sktime_cpt._input.times import TimeAxis, are_years
+from sktime_cpt._input.times import TimeAxis, counts_years
 from sktime_cpt._likelihood.design import Term
 from sktime_cpt._terms.cycle import Season
 from sktime_cpt._terms.harmonics import first_shape, shape_for_search
@@ -60,7 +60,7 @@ def _fitted(
     finder = SeasonFinder(values, times, clock, rows, regressors, request.harmonics)
     if request.periods is None:
         dates = series.axis.times
-        has_unit = clock.seconds or (dates is not None and are_years(dates))
+        has_unit = clock.seconds or (dates is not None and counts_years(dates))
         finder.find(() if has_unit else USUAL)
     for cycle in given_cycles(request.periods or [], clock, series.rows):
         finder.add(cycle.on(rows))

@@ -2,6 +2,7 @@
 
 import datetime
 import math
+import re
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -20,6 +21,7 @@ PeriodLike: TypeAlias = OnePeriod | list[OnePeriod] | tuple[OnePeriod, ...] | No
 YEAR = 365.25 * DAY
 USUAL = (4, 7, 12, 24, 52, 168, 365.25)  # in steps, where the times do not say
 IN_CALENDAR_DAYS = (7, 365, 365.25)  # given for business days, these count weekends
+_ISO_MONTHS = re.compile(r"P(?=\d+[YM])(?:(\d+)Y)?(?:(\d+)M)?")
 _TWO_CYCLES = 1.99  # so that 730 days are two years
 
 
@@ -31,7 +33,12 @@ def check_periods(period: Any) -> list[Period]:
 
 
 def _check_period(one: Any, whole: Any) -> Period:
-    if isinstance(one, datetime.timedelta | np.timedelta64) or (
+    if isinstance(one, str) and (iso := _ISO_MONTHS.match(one.strip())):
+        # pandas would take the M of "P12M" for minutes.
+        years, months = (int(count or 0) for count in iso.groups())
+        if iso.end() == len(one.strip()) and years + months:
+            return pd.Timedelta(seconds=YEAR * (years + months / 12))
+    elif isinstance(one, datetime.timedelta | np.timedelta64) or (
         isinstance(one, str) and any(map(str.isalpha, one))
     ):
         try:

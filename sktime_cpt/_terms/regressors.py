@@ -9,6 +9,7 @@ from scipy.linalg import solve_triangular
 
 from sktime_cpt._base.arrays import Floats
 from sktime_cpt._base.warning import ModelWarning, warn
+from sktime_cpt._input.codes import find_codes
 from sktime_cpt._input.series import Observations
 from sktime_cpt._likelihood.design import Design, Term
 from sktime_cpt._likelihood.shift_proof import shift_proof_fit
@@ -16,6 +17,7 @@ from sktime_cpt._likelihood.spikes import without_spikes
 
 _ROWS_A_REGRESSOR = 2
 _TWIN = 1e-10  # of its variance: a column with less that is new repeats earlier ones
+_REPEAT = 1e-4  # of its variance: with less that is new, it repeats a season
 _SAMPLE = 2_000  # rows that give a column's usual range
 _TAIL = 0.02  # of its distinct values, on each side, which are left out of that range
 _FEWEST_DISTINCT = 10  # values: a flag or a short scale has no wild ones
@@ -53,24 +55,34 @@ class RegressorTerm(NamedTuple):
         return [pd.Series(x, index) for x in (self.weights @ coefficients, errors)]
 
 
-def regressor_term(series: Observations, *, mends: bool) -> RegressorTerm:
-    """Build the term. If it `mends`, it replaces wild values that X ignores."""
+def without_wild_rows(series: Observations) -> Observations:
+    """Leave out the rows in which a regressor has a wild value that X ignores."""
+    if series.regressors is None:
+        return series
+    columns, _, sources = series.regressors
+    rows = slice(None) if series.rows is None else series.rows
+    if not (wild := _wild_cells(columns[:, rows])):
+        return series
+    mended, ignored = _mended(columns[:, rows], wild, series)
+    columns, left_out = columns.copy(), [np.empty(0, dtype=np.int64)]
+    for index, cells in ignored:
+        left_out.append(series.positions(cells))
+        warn(
+            f"The regressor {sources[index]!r} has {len(cells)} wild values that X "
+            f"does not follow, such as {columns[index, left_out[-1][0]]:g} at "
+            f"{series.labels[left_out[-1][0]]}. Those rows are left out.",
+            ModelWarning,
+        )
+    columns[:, rows] = mended  # so that the fitted mean has a value there
+    series = series._replace(regressors=series.regressors._replace(columns=columns))
+    return series.without(np.concatenate(left_out)) if ignored else series
+
+
+def regressor_term(series: Observations) -> RegressorTerm:
+    """Build the term."""
     assert series.regressors is not None
-    columns, names, sources = series.regressors
+    columns, names, _ = series.regressors
     observed = columns if series.rows is None else columns[:, series.rows]
-    wild = _wild_cells(observed) if mends else []
-    if wild:
-        observed, ignored = _mended(observed, wild, series)
-        columns = columns.copy()
-        columns[:, slice(None) if series.rows is None else series.rows] = observed
-        for index, rows in ignored:
-            first = series.labels[series.positions(rows)[0]]
-            warn(
-                f"The regressor {sources[index]!r} has {len(rows)} wild values that X "
-                f"does not follow, the first at {first}. They were replaced from their "
-                "neighbours.",
-                ModelWarning,
-            )
     term, weights, centres = _orthogonal(observed)
     size = len(series.values)
     if _ROWS_A_REGRESSOR * term.width > size:
@@ -79,6 +91,26 @@ def regressor_term(series: Observations, *, mends: bool) -> RegressorTerm:
             f"(n_samples={size}). Each needs {_ROWS_A_REGRESSOR} rows at the least."
         )
     return RegressorTerm(term, names, weights, centres, columns)
+
+
+def warn_of_repeats(regressors: RegressorTerm, seasons: list[Term], rows: Any) -> None:
+    """Name the regressors that a season contains: their coefficients mean nothing."""
+    for index in np.flatnonzero(regressors.weights.any(axis=1)) if seasons else ():
+        column = regressors.columns[index, rows] - regressors.centres[index]
+        column = column / np.abs(column).max()
+        for phases, table, _ in seasons:
+            assert phases is not None
+            means = np.bincount(phases, column) / np.bincount(phases)
+            if np.var(column - means[phases]) > _REPEAT * np.var(column):
+                continue
+            if table is not None:
+                means = table @ np.linalg.lstsq(table, means, rcond=None)[0]
+            if np.var(column - means[phases]) <= _REPEAT * np.var(column):
+                warn(
+                    f"The regressor {regressors.names[index]!r} repeats the season, so "
+                    "its coefficient cannot be told from that. Drop one of the two.",
+                    ModelWarning,
+                )
 
 
 def _orthogonal(columns: Floats) -> tuple[Term, Floats, Floats]:
@@ -107,19 +139,24 @@ def _orthogonal(columns: Floats) -> tuple[Term, Floats, Floats]:
 
 
 def _wild_cells(columns: Floats) -> list[tuple[int, np.ndarray]]:
-    """Return each column's rows that lie a whole range outside its usual range."""
+    """Return each column's codes, and its values a whole range outside the usual."""
     wild = []
     sample = np.sort(columns[:, :: columns.shape[1] // _SAMPLE + 1])
     lowest, highest = columns.min(axis=1), columns.max(axis=1)
     for index, values in enumerate(sample):
         distinct = values[np.append(True, values[1:] > values[:-1])]
+        is_wild = np.zeros(1, dtype=np.bool_)
         if len(distinct) >= _FEWEST_DISTINCT:
             cut = math.ceil(_TAIL * len(distinct))
             low, high = distinct[cut], distinct[-1 - cut]
             low, high = low - (high - low), high + (high - low)
             if lowest[index] < low or highest[index] > high:
                 is_wild = (columns[index] < low) | (columns[index] > high)
-                wild.append((index, np.flatnonzero(is_wild)))
+        ends = np.append(distinct, [lowest[index], highest[index]])
+        if len(codes := ends[find_codes(ends)]):
+            is_wild = is_wild | np.isin(columns[index], codes)
+        if is_wild.any():
+            wild.append((index, np.flatnonzero(is_wild)))
     return wild
 
 
@@ -143,6 +180,9 @@ def _mended(
         effects = (weights[index] @ coefficients) * (columns - mended)[index, rows]
         follows = np.abs(left - effects) < np.abs(left) + noise
         follows &= np.abs(left) > noise
+        # A code repeats, and is followed in all its rows or in none.
+        same = np.unique(columns[index, rows], return_inverse=True)[1]
+        follows = (np.bincount(same, follows) > np.bincount(same) / 2)[same]
         mended[index, rows[follows]] = columns[index, rows[follows]]
         if not follows.all():
             ignored.append((index, rows[~follows]))

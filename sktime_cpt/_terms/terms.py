@@ -12,7 +12,7 @@ from sktime_cpt._input.series import Observations, Units
 from sktime_cpt._likelihood.design import Design, Term
 from sktime_cpt._terms.cycle import Period, Season
 from sktime_cpt._terms.periods import IN_CALENDAR_DAYS
-from sktime_cpt._terms.regressors import RegressorTerm, regressor_term
+from sktime_cpt._terms.regressors import RegressorTerm, regressor_term, warn_of_repeats
 from sktime_cpt._terms.seasons import needed
 
 
@@ -21,7 +21,6 @@ class Request(NamedTuple):
 
     periods: list[Period] | None  # None to look for them
     harmonics: int | str
-    is_robust: bool  # whether wild values of a regressor may be replaced
     log: bool | None = False  # None to choose
 
 
@@ -37,7 +36,7 @@ class Terms:
         self.seasons: list[Season] = []
         self.regressors: RegressorTerm | None = None
         if series.regressors is not None:
-            self.regressors = regressor_term(series, mends=request.is_robust)
+            self.regressors = regressor_term(series)
         # A first fit of the terms at each value, on the scale of `within_precision`.
         self.pilot_mean: Floats | float = 0.0
 
@@ -75,6 +74,8 @@ class Terms:
             attributes["seasonal_means_"] = cycle.curve(means, harmonics, one_cycle)
         if self.regressors is None or covariance is None:
             return attributes, season, 0.0
+        rows = slice(None) if self.series.rows is None else self.series.rows
+        warn_of_repeats(self.regressors, [one.term for one in self.seasons], rows)
         own = coefficients[first:]
         tables = self.regressors.report(own, covariance[first:, first:])
         attributes["coef_"], attributes["coef_stderr_"] = map(units.difference, tables)
@@ -83,9 +84,9 @@ class Terms:
 
 def warn_unless_timed(series: Observations) -> None:
     """Speak up about an index that trend and season cannot follow."""
-    if series.axis.doubt:
-        raise ValueError(series.axis.doubt)
     if series.axis.times is None:
+        if series.axis.doubt:
+            raise ValueError(series.axis.doubt)
         warn(
             f"The labels of X, such as {series.labels[0]!r}, are not read as times, so "
             "trend and season follow the rows. Convert them with pandas.to_datetime, "

@@ -1,29 +1,27 @@
 """One detector over many series, in parallel."""
 
-import math
+import functools
 from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import pandas as pd
-from joblib import effective_n_jobs
 from pandas.api.types import infer_dtype
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
-from sklearn.utils.parallel import Parallel, delayed
-from tqdm.auto import tqdm
 
-from sktime_cpt._base.checks import check_choice, check_flag, is_integer, refuse
+from sktime_cpt._base.checks import check_choice, check_flag, refuse
 from sktime_cpt._base.distance import read_prediction
+from sktime_cpt._base.warning import Held, held_warnings, warn
 from sktime_cpt._detectors.single_change import SingleChangeTest
 from sktime_cpt._input.layouts import Named, named_series
 from sktime_cpt._input.series import trim_missing
-
-_MAX_CHUNK = 50  # series in one task
+from sktime_cpt._workflows.parallel import run_each
 
 
 class _Found(NamedTuple):
     rows: list[dict[str, Any]]  # the time, the position and any details of each change
     error: str | None = None
+    warnings: Held | None = None
 
 
 def detect_many(
@@ -89,60 +87,48 @@ def detect_many(
     check_flag("details", details)
     if details and not hasattr(_last_step(detector), "summary"):
         raise refuse("detector", "one with summary(), to give details", detector)
-    if n_jobs is not None and (not is_integer(n_jobs) or n_jobs == 0):
-        raise refuse("n_jobs", "None or an integer other than 0", n_jobs)
     named = named_series(data, (id_column, time_column, value_column))
-    size = min(math.ceil(len(named) / (8 * effective_n_jobs(n_jobs))), _MAX_CHUNK) or 1
-    chunks = (named[first : first + size] for first in range(0, len(named), size))
     is_strict = on_error == "raise"
-    tasks = (_Task(clone(detector), chunk, is_strict, details) for chunk in chunks)
-    try:
-        parallel = Parallel(n_jobs=n_jobs, return_as="generator")
-    except ValueError:  # this backend can only return everything at once
-        parallel = Parallel(n_jobs=n_jobs)
-    results: list[_Found] = []
-    with tqdm(total=len(named), unit="series", disable=not progress) as bar:
-        for chunk in parallel(delayed(task)() for task in tasks):
-            results += chunk
-            bar.update(len(chunk))
+    task = functools.partial(_detect, clone(detector), is_strict, details)
+    results = run_each(task, named, n_jobs, progress=progress)
+    for index, (name, _) in enumerate(named):
+        try:  # here, under the caller's own filters, which may make errors of them
+            for warning in results[index].warnings or ():
+                warn(*warning)
+        except Warning as error:
+            results[index] = _failure(name, error, is_strict)
     extras = _detail_names(_last_step(detector), results) if details else []
     return _tabulate(named, results, extras, not is_strict)
 
 
-class _Task:
-    """A task that carries its series.
-
-    As arguments, Dask would scatter them to one worker, and lose them with it.
-    """
-
-    def __init__(self, detector: Any, named: Named, is_strict: bool, details: bool):
-        self.detector, self.named = detector, named
-        self.is_strict, self.details = is_strict, details
-        self.__name__ = "detect_many"
-
-    def __call__(self) -> list[_Found]:
-        return [self._detect(name, series) for name, series in self.named]
-
-    def _detect(self, name: Any, series: Any) -> _Found:
-        try:
+def _detect(
+    detector: Any, is_strict: bool, details: bool, named: tuple[Any, Any]
+) -> _Found:
+    name, series = named
+    try:
+        with held_warnings() as warnings:
             trimmed, offset = trim_missing(series)
-            detector = clone(self.detector)
+            detector = clone(detector)
             found = read_prediction(detector.fit_predict(trimmed), len(trimmed))
-            labelled = isinstance(trimmed, pd.DataFrame)
-            times = trimmed.index[found] if labelled else found + offset
-            pairs = zip((found + offset).tolist(), times.tolist(), strict=True)
-            rows = [{"position": position, "time": time} for position, time in pairs]
-            if self.details:
-                extras = _details(_last_step(detector), offset).to_dict("records")
-                rows = [row | extra for row, extra in zip(rows, extras, strict=True)]
-            return _Found(rows)
-        except Exception as error:
-            if self.is_strict:
-                raise ValueError(
-                    f"Series {name!r} failed: {error} (on_error='report' would keep "
-                    "the results of the others.)"
-                ) from error
-            return _Found([], f"{type(error).__name__}: {error}")
+        labelled = isinstance(trimmed, pd.DataFrame)
+        times = trimmed.index[found] if labelled else found + offset
+        pairs = zip((found + offset).tolist(), times.tolist(), strict=True)
+        rows = [{"position": position, "time": time} for position, time in pairs]
+        if details:
+            extras = _details(_last_step(detector), offset).to_dict("records")
+            rows = [row | extra for row, extra in zip(rows, extras, strict=True)]
+        return _Found(rows, None, warnings)
+    except Exception as error:
+        return _failure(name, error, is_strict)
+
+
+def _failure(name: Any, error: Exception, is_strict: bool) -> _Found:
+    if is_strict:
+        raise ValueError(
+            f"Series {name!r} failed: {error} (on_error='report' would keep the "
+            "results of the others.)"
+        ) from error
+    return _Found([], f"{type(error).__name__}: {error}")
 
 
 def _last_step(detector: Any) -> Any:
@@ -169,7 +155,7 @@ def _tabulate(
     named: Named, results: list[_Found], details: list[str], report: bool
 ) -> pd.DataFrame:
     rows = []
-    for (name, _), (found, error) in zip(named, results, strict=True):
+    for (name, _), (found, error, _) in zip(named, results, strict=True):
         rows += [{"series": name, **row} for row in found]
         rows += [{"series": name, "error": error}] * (error is not None)
     columns = ["series", "position", "time", *details, *["error"] * report]

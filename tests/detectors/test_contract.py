@@ -1,7 +1,10 @@
 """What every detector promises."""
 
+import copy
+import io
 import pickle
 
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,7 +13,7 @@ from sklearn.exceptions import NotFittedError
 
 import sktime_cpt as cpt
 from sktime_cpt.datasets import load_nile, make_series
-from tests.registry import DETECTORS, SEGMENTERS, step_series
+from tests.registry import DETECTORS, SAVED, SEGMENTERS, TAKE_TABLES, step_series
 
 
 @pytest.fixture(params=DETECTORS, ids=repr)
@@ -76,6 +79,32 @@ def test_unfitted(detector):
     for call in (lambda: detector.predict([1.0] * 20), detector.summary, detector.plot):
         with pytest.raises(NotFittedError):
             call()
+
+
+def through_joblib(estimator):
+    joblib.dump(estimator, file := io.BytesIO())
+    return joblib.load(io.BytesIO(file.getvalue()))
+
+
+COPIERS = [lambda one: pickle.loads(pickle.dumps(one)), through_joblib, copy.deepcopy]
+
+
+@pytest.mark.parametrize("copier", COPIERS, ids=["pickle", "joblib", "deepcopy"])
+@pytest.mark.parametrize("estimator", SAVED, ids=repr)
+def test_a_saved_estimator_comes_back_exactly(estimator, copier):
+    rows, rng = np.arange(120), np.random.default_rng(0)
+    shared = 10 + np.sin(rows * np.pi / 6) + rng.normal(0, 0.2, 120)
+    table = pd.DataFrame(shared[:, None] + rng.normal(0, 0.05, (120, 4)), rows + 1900)
+    table.iloc[70:, 0] += 3
+    is_wide = isinstance(estimator, TAKE_TABLES) or getattr(estimator, "target", 1) == 0
+    X = table if is_wide else table[0]
+    fitted = clone(estimator).fit(X)
+    loaded = copier(fitted)
+    for name in ("summary", "decompose", "diagnose", "trends", "predict", "transform"):
+        if hasattr(fitted, name):
+            arguments = [X] if name in ("predict", "transform") else []
+            old, new = (getattr(one, name)(*arguments) for one in (fitted, loaded))
+            assert pd.DataFrame(new).equals(pd.DataFrame(old)), name
 
 
 def test_score(detector):

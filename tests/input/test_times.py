@@ -10,8 +10,9 @@ import xarray as xr
 
 from sktime_cpt import AutoDetector, PenalizedGA
 from sktime_cpt._input.clock import make_clock
-from sktime_cpt._input.spellings import ORDERS, read_text
+from sktime_cpt._input.spans import beginnings_of
 from sktime_cpt._input.times import read_axis
+from sktime_cpt._terms.periods import check_periods
 
 
 def steps_of(index):
@@ -212,14 +213,60 @@ def test_the_shape_is_checked_before_a_lazy_array_is_loaded():
             PenalizedGA().fit(form)
 
 
-@pytest.mark.parametrize("order", ORDERS)
 @pytest.mark.parametrize(
-    "last",
-    ["2000-02-29", "2001-02-29", "2001-13-01", "2001-03-01T07:08", "2001-03-01 24:00"],
+    "layout",
+    ["%Y-%m-%dT%H:%M:%S.%f", "%d %B %Y, %I:%M:%S.%f %p", "%a %b %d %Y %H:%M:%S.%f"],
 )
-def test_iso_dates_are_read_as_any_other_text(last, order):
-    labels = ["1066-10-14", "1999-12-31 23:59:58", last]
-    times, offsets = read_text(labels, order)
-    slashed = read_text([label.replace("-", "/") for label in labels], order)
-    pd.testing.assert_index_equal(times, slashed[0])
-    np.testing.assert_array_equal(offsets, slashed[1])
+def test_text_is_read_as_strptime_reads_it(layout):
+    micros = np.sort(np.random.default_rng(0).integers(-(10**15), 10**15, 300))
+    times = pd.to_datetime(micros, unit="us")
+    assert read_axis(times.strftime(layout)).times.equals(times)
+
+
+@pytest.mark.parametrize("size", [348, 360, 720])
+@pytest.mark.parametrize("layout", ["%m/%d/%Y", "%d/%m/%Y"])
+def test_every_label_has_a_say_in_the_order(size, layout):
+    months = pd.date_range("1991", periods=size, freq="MS")
+    assert read_axis(months.strftime(layout)).times.equals(months)
+
+
+def test_z_is_an_offset_of_zero():
+    times = pd.date_range("2021-10-30", periods=200, freq="15min", tz="Europe/London")
+    text = pd.Index([one.isoformat().replace("+00:00", "Z") for one in times])
+    assert steps_of(text) == list(range(200))
+
+
+@pytest.mark.parametrize("layout", ["%Y%W", "%Y%U"])
+def test_weeks_that_count_from_zero(layout):
+    weeks = pd.date_range("2015", "2021").strftime(layout).astype(int).unique()
+    assert set(np.diff(steps_of(weeks))) == {0, 1}  # New Year cuts a week in two
+
+
+def test_every_two_hours_on_the_local_clock():
+    wall = pd.date_range("2021-01-01 01:00", "2021-12-31", freq="2h")
+    assert steps_of(wall.tz_localize("Europe/Berlin")) == list(range(len(wall)))
+
+
+def test_iso_months_are_not_minutes():
+    assert check_periods(["P12M", "P1Y", "PT12M"]) == [
+        pd.Timedelta(text) for text in ("365.25D", "365.25D", "12min")
+    ]
+
+
+@pytest.mark.parametrize(
+    ("first", "freq", "zone", "beginning"),
+    [
+        ("2000-01-09", "W", None, "2000-01-03"),
+        ("2000-01-03", "W-MON", None, "2000-01-03"),
+        ("2000-03-31", "QE", None, "2000-01-01"),
+        ("2000-12-29", "BYE", None, "2000-01-01"),
+        ("2000-10-01", "YS-OCT", None, "2000-10-01"),
+        ("2000-01-01", "MS", "Europe/Berlin", "2000-01-01"),
+        ("2000-01-01", "MS", "Asia/Tokyo", "2000-01-01"),
+    ],
+)
+def test_the_span_that_a_row_stands_for(first, freq, zone, beginning):
+    times = pd.date_range(first, periods=30, freq=freq, tz=zone)
+    times = times.tz_convert("UTC") if zone else times
+    found = beginnings_of(times, make_clock(times))
+    assert found[0] == pd.Timestamp(beginning, tz=zone)
