@@ -23,6 +23,7 @@ from sktime_cpt._search.penalties import AIC, BIC, MBIC, MDL, FixedCount, Penalt
 from sktime_cpt._workflows.many import detect_many
 from sktime_cpt._workflows.model_selection import ChangepointDistance, WholeSeries
 from sktime_cpt._workflows.path import penalty_path, plot_penalty_path
+from sktime_cpt._workflows.warming import precompile
 
 __version__ = "0.4.0"
 
@@ -55,5 +56,6 @@ __all__ = [
     "labels_to_changepoints",
     "penalty_path",
     "plot_penalty_path",
+    "precompile",
     "read_table",
 ]

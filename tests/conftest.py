@@ -12,3 +12,10 @@ settings.register_profile(
     "quick", max_examples=40, derandomize=True, deadline=None, database=None
 )
 settings.load_profile("quick")
+
+
+def pytest_configure():
+    """Compile each kernel at its first call: the suite would outlast any patience."""
+    from sktime_cpt._base.compiling import patience
+
+    patience.give_up()

@@ -2,6 +2,10 @@
 
 import functools
 import importlib.util
+import os
+import subprocess
+import sys
+import tempfile
 import time
 import tracemalloc
 
@@ -225,6 +229,34 @@ def seasonal_series(study):
     publish_times(study, "seasonal series", table, ["method"])
 
 
+def first_answer(study):
+    """Time whole processes, each with an empty cache but for the last."""
+    fit = "cpt.{}().fit(cpt.datasets.make_series('alternating', ar=0.5, shift=2)[0])"
+    scripts = {
+        "import alone": "",
+        "AutoDetector on the Nile": "cpt.AutoDetector().fit(cpt.datasets.load_nile())",
+        "AutoDetector on 500 values": fit.format("AutoDetector"),
+        "PenalizedGA on 500 values": fit.format("PenalizedGA"),
+        "precompile()": "cpt.precompile()",
+        "AutoDetector on 500 values, from the cache": fit.format("AutoDetector"),
+    }
+
+    def compute():
+        rows = []
+        with tempfile.TemporaryDirectory() as folder:
+            for name, code in list(scripts.items())[: 1 if study.quick else None]:
+                cache = os.path.join(folder, str(min(len(rows), len(scripts) - 2)))
+                command = [sys.executable, "-c", f"import sktime_cpt as cpt; {code}"]
+                start = time.perf_counter()
+                subprocess.run(
+                    command, env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True
+                )
+                rows.append((name, f"{time.perf_counter() - start:.1f}"))
+        return pd.DataFrame(rows, columns=["process", "seconds"])
+
+    study.publish("first answer", study.saved("first_answer", compute))
+
+
 if __name__ == "__main__":
-    parts = (accuracy, scaling, hard_series, seasonal_series)
+    parts = (accuracy, scaling, hard_series, seasonal_series, first_answer)
     Study(__doc__, {part.__name__: part for part in parts}).run()

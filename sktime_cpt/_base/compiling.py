@@ -1,28 +1,31 @@
-"""Compiles hot loops, with a cache on disk that is either right or not used.
+"""Kernels: hot loops that run as plain Python until compiling them pays.
 
-numba's own cache looks at one file, so it misses an edit to a kernel or a constant that
-is imported from another. Ours is stamped with all the source that a kernel can reach.
+Compiling takes far longer than a small fit does without it. So a kernel is compiled
+once its input is large, or once plain runs have cost about half of what compiling
+would. Code that is in the cache is always used.
 """
 
 import contextlib
 import functools
 import gc
-import hashlib
-import multiprocessing
-import pickle
-import re
+import os
 import sys
-import zlib
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching, serialize
+import numpy as np
+from numba.core.compiler_lock import global_compiler_lock
+
+from sktime_cpt._base.cache import Cache, cache_for
+from sktime_cpt._base.interpreting import as_plain_python, as_views
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_ROOT = Path(__file__).parents[2]
-_IMPORT = re.compile(r"^from (sktime_cpt\.[\w.]+) import (\w*)", re.MULTILINE)
+_PATIENCE = 8.0  # seconds of plain Python, in all processes together
+_TICK = 0.05  # seconds, for each of which the tally on disk grows by a byte
+_MANY_ROWS, _MANY_CELLS = 20_000, 200_000  # in one array: such an input is large
 
 # No kernel allocates: its caller hands it every array. That lets `_nrt=False` drop
 # reference counting, which otherwise dominates both compile time and run time.
@@ -35,98 +38,129 @@ _OPTIONS = {
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile `function` on first use, and cache it on disk where that is possible."""
-    compiled = numba.njit(**_OPTIONS)(function)
-    compiled.compile = _without_collection()(compiled.compile)
-    try:
-        compiled._cache = _Cache(function)  # what `cache=True` does, with our class
-    except Exception:  # no folder can be written, or the source cannot be read
-        compiled._cache = _NoCache()
-    return cast(_Function, compiled)
+    """Mark a hot loop, which Python and other kernels may call."""
+    return cast(_Function, Kernel(function))
 
 
 def subkernel(function: _Function) -> _Function:
-    """Compile a function that only kernels call, and that Python must never call.
+    """Mark a function that only kernels call.
 
     It has no Python entry point, which shortens the first compilation. It is inlined
     into its callers, since passing arrays costs more than most of them do.
     """
-    options = {"no_cpython_wrapper": True, "forceinline": True, **_OPTIONS}
-    return cast(_Function, numba.njit(**options)(function))
+    return cast(
+        _Function, Subkernel(function, no_cpython_wrapper=True, forceinline=True)
+    )
 
 
-@contextlib.contextmanager
-def _without_collection() -> Iterator[None]:
-    """Pause the garbage collector, which takes a fifteenth of the time to compile."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
+class Subkernel:
+    """A function in two forms: one for numba to call, and one for plain kernels."""
+
+    def __init__(self, function: Callable[..., Any], **options: bool) -> None:
+        self.function = function
+        self.compiled = numba.njit(**_OPTIONS, **options)(function)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return numba.typeof(self.compiled)
+
+    @functools.cached_property
+    def plain(self) -> Callable[..., Any]:
+        """The function as Python runs it, with numba's arithmetic."""
+        return as_plain_python(self.function)
 
 
-@functools.cache
-def _stamp(module: str) -> str:
-    """Digest the source of a module, and of all that it imports from the package."""
-    source = _ROOT.joinpath(*module.split(".")).with_suffix(".py").read_bytes()
-    imported = ""
-    for parent, name in _IMPORT.findall(source.decode()):
-        is_folder = _ROOT.joinpath(*parent.split(".")).is_dir()
-        imported += _stamp(f"{parent}.{name}" if is_folder else parent)
-    return hashlib.sha256(source + imported.encode()).hexdigest()
-
-
-@functools.cache
-def _announce() -> None:
-    """Say, once and only to a person who is waiting, that compilation starts."""
-    with contextlib.suppress(AttributeError, OSError, ValueError):  # no usable stderr
-        watched = sys.stderr.isatty() or "ipykernel" in type(sys.stderr).__module__
-        if watched and multiprocessing.parent_process() is None:
-            message = "sktime_cpt: compiling for first use, which takes some seconds."
-            print(message, file=sys.stderr, flush=True)
-
-
-class _CheckedFiles(caching.IndexDataCacheFile):
-    """Stores code with a checksum and its key: damaged code could crash the process."""
-
-    def save(self, key: Any, data: Any) -> None:
-        payload = serialize.dumps((self._source_stamp, key, data))
-        super().save(key, (zlib.crc32(payload), payload))
-
-    def load(self, key: Any) -> Any:
-        checksum, payload = super().load(key) or (None, b"")
-        if checksum != zlib.crc32(payload):
-            return None
-        stamp, own_key, data = pickle.loads(payload)
-        return data if (stamp, own_key) == (self._source_stamp, key) else None
-
-
-class _Cache(caching.FunctionCache):
-    """A cache in which every failure costs a compilation, and nothing more."""
+class Kernel(Subkernel):
+    """Chooses, at each call, between the two forms."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        name, stamp = self._impl.filename_base, _stamp(function.__module__)
-        self._cache_file = _CheckedFiles(self._cache_path, name, stamp)
+        self.is_compiled = False
+        if not numba.config.DISABLE_JIT:
+            self._cache = self.compiled._cache = cache_for(function)
+            self.compiled.compile = functools.partial(
+                self._compile, self.compiled.compile
+            )
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def __call__(self, *arguments: Any) -> Any:
+        if self.is_compiled or self._should_compile(arguments):
+            return self.compiled(*arguments)
+        started = time.perf_counter()
+        result = self.run_plain(*arguments)
+        patience.spend(time.perf_counter() - started)
+        return result
+
+    def run_plain(self, *arguments: Any) -> Any:
+        """Run as Python, and return what compiled code would."""
+        with np.errstate(all="ignore"):
+            result = self.plain(*as_views(arguments))
+        return result.item() if isinstance(result, np.generic) else result
+
+    def _should_compile(self, arguments: tuple[Any, ...]) -> bool:
+        if numba.config.DISABLE_JIT:
+            return False
+        if _is_large(arguments):
+            patience.give_up()
+        self.is_compiled = self._was_cached or patience.is_spent
+        return self.is_compiled
+
+    @functools.cached_property
+    def _was_cached(self) -> bool:
+        return self._cache.is_filled()
+
+    def _compile(self, compile_for: Callable[[Any], Any], signature: Any) -> Any:
+        was_collecting = gc.isenabled()
+        gc.disable()  # which would take a fifteenth of the time
         try:
-            found = super().load_overload(signature, context)
-        except Exception:
-            found = None
-            with contextlib.suppress(OSError):
-                self.flush()  # a damaged index would refuse the new entry too
-        if found is None:
-            _announce()
-        return found
-
-    def save_overload(self, signature: Any, result: Any) -> None:
-        with contextlib.suppress(Exception):
-            super().save_overload(signature, result)
+            with global_compiler_lock, self._cache.turn():
+                return compile_for(signature)
+        finally:
+            if was_collecting:
+                gc.enable()
 
 
-class _NoCache(caching.NullCache):
-    def load_overload(self, signature: Any, context: Any) -> None:
-        _announce()
+def _is_large(argument: Any) -> bool:
+    if isinstance(argument, np.ndarray):
+        return max(argument.shape) > _MANY_ROWS or argument.size > _MANY_CELLS
+    return isinstance(argument, tuple) and any(map(_is_large, argument))
+
+
+class _Patience:
+    """Counts the time that kernels have run as plain Python, in any process."""
+
+    def __init__(self) -> None:
+        self._own = self._unsaved = self._shared = 0.0
+        self._is_read = False
+
+    @property
+    def is_spent(self) -> bool:
+        """Whether it is time to compile."""
+        if not self._is_read:
+            self._save(0)
+        return max(self._own, self._shared) >= _PATIENCE
+
+    def spend(self, seconds: float) -> None:
+        """Add to the count."""
+        self._own, self._unsaved = self._own + seconds, self._unsaved + seconds
+        if self._unsaved >= _TICK and not numba.config.DISABLE_JIT:
+            ticks, self._unsaved = divmod(self._unsaved, _TICK)
+            self._save(int(ticks))
+
+    def give_up(self) -> None:
+        """Compile, in this process, every kernel that is called from now on."""
+        self._own = max(self._own, _PATIENCE)
+
+    def _save(self, ticks: int) -> None:
+        """Only the file's size is read, so no damage and no other writer can hurt."""
+        self._is_read = True
+        with contextlib.suppress(OSError):
+            if isinstance(cache := cache_for(kernel), Cache):
+                # Another install, or another compiler, starts a new count.
+                version = f"{sys.implementation.cache_tag}-{numba.__version__}"
+                name = f"plain-{version}-{os.stat(__file__).st_mtime:.0f}.tally"
+                with Path(cache.cache_path, name).open("ab", buffering=0) as file:
+                    file.write(b"." * ticks)
+                    self._shared = _TICK * os.fstat(file.fileno()).st_size
+
+
+patience = _Patience()

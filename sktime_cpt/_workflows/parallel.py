@@ -9,8 +9,10 @@ from sklearn import config_context, get_config
 from tqdm.auto import tqdm
 
 from sktime_cpt._base.checks import is_integer, refuse
+from sktime_cpt._base.compiling import patience
 
 _MAX_CHUNK = 50  # series in one task
+_WORTH_COMPILING = 20  # series: so many would outlast the compiler as plain Python
 _Result = TypeVar("_Result")
 
 
@@ -33,9 +35,10 @@ def run_each(
         parallel = Parallel(n_jobs=n_jobs, return_as="generator")
     except ValueError:  # this backend can only return everything at once
         parallel = Parallel(n_jobs=n_jobs)
-    config, results = get_config(), []
+    config, compiles, results = get_config(), len(items) >= _WORTH_COMPILING, []
+    tasks = (_Task(function, one, config, compiles) for one in chunks)
     with tqdm(total=len(items), unit="series", disable=not progress) as bar:
-        for done in parallel(delayed(_Task(function, one, config))() for one in chunks):
+        for done in parallel(delayed(task)() for task in tasks):
             results += done
             bar.update(len(done))
     return results
@@ -48,11 +51,18 @@ class _Task:
     """
 
     def __init__(
-        self, function: Callable[[Any], Any], items: Sequence[Any], config: Any
+        self,
+        function: Callable[[Any], Any],
+        items: Sequence[Any],
+        config: Any,
+        compiles: bool,
     ) -> None:
         self.function, self.items, self.config = function, items, config
+        self.compiles = compiles
         self.__name__ = "sktime_cpt"
 
     def __call__(self) -> list[Any]:
+        if self.compiles:
+            patience.give_up()
         with config_context(**self.config):
             return [self.function(item) for item in self.items]

@@ -5,12 +5,11 @@ import shutil
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
-from numba.core.dispatcher import Dispatcher
 from numba.core.errors import TypingError
 
-import sktime_cpt
-from sktime_cpt._base import compiling
+from sktime_cpt._base import cache, compiling
 from tests.processes import run_python
 
 # A small package, so that compiling is quick: a kernel that calls another file's.
@@ -33,16 +32,20 @@ def outer(x):
 """,
 }
 CALL = (
-    "from sktime_cpt.outer import outer; "
-    "print(outer(2.0), 'loaded' if outer.stats.cache_hits else 'compiled')"
+    "from sktime_cpt.outer import outer; result = outer(2.0); "
+    "print(result, 'plain' if not outer.is_compiled else "
+    "'loaded' if outer.compiled.stats.cache_hits else 'compiled')"
 )
+PATIENCE = "from sktime_cpt._base.compiling import patience; "
+IMPATIENT = PATIENCE + "patience.give_up(); "
 
 
 @pytest.fixture
 def package(tmp_path, monkeypatch):
     copy = tmp_path / "sktime_cpt"
     (copy / "_base").mkdir(parents=True)
-    shutil.copy(Path(sktime_cpt.__file__).parent / "_base/compiling.py", copy / "_base")
+    for name in ("cache", "compiling", "interpreting"):
+        shutil.copy(Path(compiling.__file__).with_stem(name), copy / "_base")
     for name, text in FILES.items():
         (copy / name).write_text(text)
     monkeypatch.chdir(tmp_path)
@@ -50,8 +53,32 @@ def package(tmp_path, monkeypatch):
     return copy
 
 
-def call(before="", **environment):
+def call(before=IMPATIENT, **environment):
     return run_python("-B", "-c", before + CALL, **environment).strip()
+
+
+def test_plain_time_counts_across_processes_and_then_the_cache_serves(package):
+    slow = PATIENCE + "patience.spend(5); "
+    assert [call(slow), call(slow)] == ["3.0 plain", "3.0 compiled"]
+    next(package.parent.rglob("*.tally")).unlink()
+    assert call("") == "3.0 loaded"
+
+
+def test_with_numba_disabled_nothing_is_compiled(package):
+    assert call(NUMBA_DISABLE_JIT="1") == "3.0 plain"
+
+
+def test_a_large_input_is_compiled_at_once(monkeypatch):
+    monkeypatch.setattr(compiling, "patience", compiling._Patience())
+    monkeypatch.setattr(compiling.patience, "_is_read", True)  # a count of zero
+    kernel = compiling.Kernel(first_of)
+    kernel._was_cached = False
+    assert (kernel(np.ones(500)), kernel.is_compiled) == (1.0, False)
+    assert (kernel(np.ones(50_000)), kernel.is_compiled) == (1.0, True)
+
+
+def first_of(values):
+    return values[0]
 
 
 def test_an_edit_to_another_file_is_noticed(package):
@@ -76,7 +103,7 @@ def test_a_damaged_file_costs_one_compilation(package, suffix, damage):
 
 def test_a_failed_write_is_no_error(package):
     full_disk = "import numba, os; os.replace = lambda *_: os.read(-1, 1); "
-    assert call(full_disk) == "3.0 compiled"
+    assert call(IMPATIENT + full_disk) == "3.0 compiled"
     assert not list(package.parent.rglob("*.nbi"))
 
 
@@ -85,6 +112,7 @@ def test_it_works_where_no_cache_can_be_written(package):
     (package / "__pycache__").touch()
     blocked = str(package / "__pycache__" / "cache")
     places = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], blocked)
+    assert call(PATIENCE + "patience.spend(1); ", **places) == "3.0 plain"
     assert call(**places) == "3.0 compiled"
     assert not list(package.parent.rglob("*.nbi"))
 
@@ -92,23 +120,10 @@ def test_it_works_where_no_cache_can_be_written(package):
 @pytest.mark.parametrize("is_terminal", [True, False])
 def test_only_a_terminal_is_told_of_the_wait(is_terminal, capsys, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: is_terminal)
-    compiling._announce.cache_clear()
+    cache._announce.cache_clear()
     for function in (lambda: 1, lambda: 2):
         compiling.kernel(function)()
     assert capsys.readouterr().err.count("compiling") == is_terminal
-
-
-def test_every_kernel_of_the_package_has_a_cache():
-    kernels = [
-        item
-        for name, module in list(sys.modules.items())
-        if name.startswith("sktime_cpt.")
-        for item in vars(module).values()
-        if isinstance(item, Dispatcher)
-        and not item.targetoptions.get("no_cpython_wrapper")
-    ]
-    assert len(kernels) > 20
-    assert [k for k in kernels if not isinstance(k._cache, compiling._Cache)] == []
 
 
 def test_compiling_leaves_the_garbage_collector_on_even_if_it_fails():

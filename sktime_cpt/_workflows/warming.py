@@ -1,0 +1,33 @@
+"""Compiles every kernel ahead of its first use."""
+
+import numpy as np
+
+from sktime_cpt._base.compiling import patience
+from sktime_cpt._base.warning import held_warnings
+from sktime_cpt._detectors.auto import AutoDetector
+from sktime_cpt._detectors.likelihood_ratio import LikelihoodRatioTest
+from sktime_cpt._detectors.penalized_ga import PenalizedGA
+from sktime_cpt._detectors.wild_binary_segmentation import WildBinarySegmentation
+from sktime_cpt.datasets import make_series
+
+
+def precompile() -> None:
+    """Compile every kernel now, and fill the cache on disk.
+
+    Without it, small fits run as plain Python until compiling pays, with the same
+    answers. Call it when you build an image, start a server or run a benchmark. It
+    takes about 20 seconds, or under one if the cache is already filled.
+
+    Examples
+    --------
+    >>> from sktime_cpt import precompile
+    >>> precompile()
+    """
+    patience.give_up()
+    smooth = make_series("alternating", n_samples=200, shift=3)[0]
+    rough = np.exp(smooth / 2)
+    detectors = AutoDetector, PenalizedGA, WildBinarySegmentation, LikelihoodRatioTest
+    with held_warnings():
+        for detector in detectors:
+            for series in (smooth, rough):
+                detector().fit(series).summary()
