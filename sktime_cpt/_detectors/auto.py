@@ -1,6 +1,5 @@
 """The detector that needs no arguments."""
 
-import functools
 import re
 from collections.abc import Hashable
 from typing import Any
@@ -9,24 +8,20 @@ import numpy as np
 
 from sktime_cpt._base.checks import check_flag, is_number, refuse
 from sktime_cpt._base.params import OrderLike, Seed, check_seed
-from sktime_cpt._detectors.base import Detector
+from sktime_cpt._detectors.levels import LevelDetector
 from sktime_cpt._input.series import Observations
-from sktime_cpt._noise.treatment import treat_around
 from sktime_cpt._posterior.averaging import average
-from sktime_cpt._posterior.drift import plain_drift
 from sktime_cpt._posterior.explanations import Scope
-from sktime_cpt._posterior.fitting import MeanFit, SmallestShift
 from sktime_cpt._posterior.layout import FLAT, LINES, SLOPED
 from sktime_cpt._report.averaged import read_average, tabulate_average
 from sktime_cpt._report.cautions import warn_of_bursts
 from sktime_cpt._report.findings import Findings
+from sktime_cpt._report.fitting import MeanFit, SmallestShift
 from sktime_cpt._report.tables import COLUMNS
-from sktime_cpt._terms.choosing import choose_terms
 from sktime_cpt._terms.periods import PeriodLike, check_harmonics, check_periods
 from sktime_cpt._terms.terms import Request, warn_unless_timed
 
 _EDGE_LENGTH = 2  # values that are enough for the first or the last segment
-_FEWEST_TO_CHOOSE = 8  # values, beyond the terms: fewer cannot tell shapes apart
 _SHAPES = {
     "auto": [FLAT, SLOPED, LINES],
     "changing": [SLOPED, LINES],
@@ -35,7 +30,7 @@ _SHAPES = {
 }
 
 
-class AutoDetector(Detector):
+class AutoDetector(LevelDetector):
     """Find the changes in a series, and say how probable each is.
 
     It has no penalty to choose: it averages over all segmentations and over the
@@ -100,9 +95,7 @@ class AutoDetector(Detector):
         *("duration", "relative_shift"),
     )
     _is_automatic = True
-    _end_advice = (
-        "Two values at a new level make a change, whatever min_segment_length."
-    )
+    _end_advice = "A change needs two or more values that agree on a new level."
     _walk_advice = "trend='auto'"
     _tabulate = staticmethod(tabulate_average)
 
@@ -136,29 +129,29 @@ class AutoDetector(Detector):
         self.min_shift = min_shift
 
     def _detect(self, series: Observations) -> Findings:
-        """Choose the terms, treat the noise, average, fit, and report: each once."""
+        """Make the baseline, average over its segmentations, and fit the answer."""
         shapes, rng = self._checked_shapes(), check_seed(self.random_state)
         smallest, size = _check_min_shift(self.min_shift), len(series.values)
         order, length, most = self._checked_limits(size, _EDGE_LENGTH)
-        edge, may_curve = min(_EDGE_LENGTH, length), LINES in shapes
-        is_robust = not self._is_gaussian()
+        scope = Scope(shapes, order, length, min(_EDGE_LENGTH, length), most)
 
-        terms = choose_terms(series, self._request())
-        series, times = terms.series, series.observed(terms.steps)
-        n_held = terms.design(trend=False).n_free
-        shapes = shapes if size > _FEWEST_TO_CHOOSE + n_held else shapes[:1]
-        scope = Scope(shapes, order, length, edge, most, n_held)
+        baseline = self._baseline(
+            series,
+            run=length,
+            edge=scope.edge_length,
+            request=self._request(),
+            scope=scope,
+        )
+        series, terms = baseline.series, baseline.terms
+        assert terms is not None
+        scope = scope.for_terms(size, terms.design(trend=False).n_free)
+        scope = scope._replace(is_rough=baseline.is_rough)
 
-        drift = functools.partial(plain_drift, times, scope) if is_robust else None
-        treatment = treat_around(series, terms.pilot_mean, drift, length, edge)
-        scope = scope._replace(is_rough=treatment.is_rough)
-
-        found = average(treatment.values, times, scope, rng)
+        found = average(baseline.stand_in, terms.paces, scope, rng)
         if found.answer.shape != FLAT or terms.seasons:
             warn_unless_timed(series)
-        fit = MeanFit(treatment.series, terms, found, order, smallest, may_curve)
-        fit.is_changing |= self.trend == "changing"
-        return read_average(treatment, terms, fit)
+        fit = MeanFit(baseline, found, scope, smallest, may_curve=LINES in shapes)
+        return read_average(baseline, fit, is_changing=self.trend == "changing")
 
     def _checked_shapes(self) -> list[int]:
         if not isinstance(self.trend, str):

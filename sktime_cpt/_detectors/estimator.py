@@ -7,11 +7,12 @@ import numpy as np
 from sklearn.utils import Tags
 
 from sktime_cpt._base.checks import check_choice
+from sktime_cpt._baseline.baseline import Baseline, Needs, make_baseline
 from sktime_cpt._detectors.parameters import Described
+from sktime_cpt._input.held import without_held_rows
 from sktime_cpt._input.layouts import column_names
 from sktime_cpt._input.series import Observations, read_series
 from sktime_cpt._likelihood.arma import Noise
-from sktime_cpt._noise.treatment import Treatment, treat
 from sktime_cpt._terms.regressors import without_wild_rows
 
 
@@ -22,9 +23,14 @@ class SeriesEstimator(Described):
     distribution = "auto"  # for a subclass whose constructor does not set it
 
     def _read(self, X: Any) -> Observations:
-        series = read_series(X, self.nan_policy, getattr(self, "target", None))
-        is_plain = series.regressors is None or self._is_gaussian()
-        return series if is_plain else without_wild_rows(series)
+        return read_series(X, self.nan_policy, getattr(self, "target", None))
+
+    def _measurements(self, X: Any) -> Observations:
+        """Read a series. Unless it is Gaussian, keep only rows that say something."""
+        series = self._read(X)
+        if self._is_gaussian():
+            return series
+        return without_wild_rows(without_held_rows(series))
 
     def _is_gaussian(self) -> bool:
         """Tell whether the series is to be taken as it is, as the paper takes it."""
@@ -32,11 +38,9 @@ class SeriesEstimator(Described):
         estimator = getattr(self, "noise_estimator", "robust")
         return choice == "gaussian" or estimator in ("null", "difference")
 
-    def _treat(self, series: Observations, **options: Any) -> Treatment:
-        """Apply `treat`, unless the series is to be taken as it is."""
-        if self._is_gaussian():
-            return Treatment.none(series)
-        return treat(series, **options)
+    def _baseline(self, series: Observations, **needs: Any) -> Baseline:
+        """Return the baseline, given any of the `Needs`."""
+        return make_baseline(series, Needs(not self._is_gaussian(), **needs))
 
     def _forget(self) -> None:
         """Drop the attributes of an earlier fit, which this one may not have."""
@@ -44,12 +48,12 @@ class SeriesEstimator(Described):
             if name.endswith("_") and not name.startswith("_"):
                 delattr(self, name)
 
-    def _store_noise(
-        self, X: Any, series: Observations, noise: Noise, variance: float
-    ) -> None:
+    def _store_noise(self, series: Observations, noise: Noise, variance: float) -> None:
         self.order_ = noise.order.public
         self.ar_coef_, self.ma_coef_ = noise.ar, noise.ma.copy()
         self.noise_variance_ = float(series.units.difference(variance, power=2))
+
+    def _store_features(self, X: Any, series: Observations) -> None:
         names = column_names(X) or list(getattr(X, "data_vars", ()))
         self.n_features_in_ = 1
         if series.regressors is not None:

@@ -7,7 +7,7 @@ from sktime_cpt._base.arrays import Floats
 from sktime_cpt._base.checks import check_flag, check_integer, check_number
 from sktime_cpt._base.params import MAX_POPULATION, Order, OrderLike, Seed, check_seed
 from sktime_cpt._base.warning import ModelWarning, warn
-from sktime_cpt._detectors.base import Detector
+from sktime_cpt._detectors.levels import LevelDetector
 from sktime_cpt._input.series import Observations
 from sktime_cpt._likelihood.design import Design
 from sktime_cpt._report.findings import Findings, fit_levels
@@ -15,14 +15,13 @@ from sktime_cpt._search.breeding import Settings
 from sktime_cpt._search.objective import Problem
 from sktime_cpt._search.penalties import PenaltyFunction, check_penalty
 from sktime_cpt._search.search import search
-from sktime_cpt._terms.choosing import terms_for_search
 from sktime_cpt._terms.periods import PeriodLike, check_harmonics, check_periods
-from sktime_cpt._terms.terms import Request, Terms, warn_unless_timed
+from sktime_cpt._terms.terms import Request, warn_unless_timed
 
 _ROWS_A_REGRESSOR = 5  # with fewer, the residuals understate the noise by over a fifth
 
 
-class PenalizedGA(Detector):
+class PenalizedGA(LevelDetector):
     """Find any number of mean shifts by penalised likelihood.
 
     The changepoints, the segment means and the autocorrelated noise are fitted
@@ -155,14 +154,15 @@ class PenalizedGA(Detector):
         size = len(series.values)
         penalty, settings = check_penalty(self.penalty), self._settings()
         order, length, most = self._checked_limits(size)
-        terms = self._terms(series, order)
-        design = terms.design(trend=bool(self.trend)) if terms else Design()
-        treatment = self._treat(series, run=length, design=design)
-        problem = Problem(treatment.values, design, order, penalty, length, most)
+        trend, request = check_flag("trend", self.trend), self._request(series)
+        baseline = self._baseline(series, run=length, request=request, trend=trend)
+        design = baseline.terms.design(trend=trend) if baseline.terms else Design()
+        self._check_room(size, order, design)
+        problem = Problem(baseline.stand_in, design, order, penalty, length, most)
         model, history = search(problem, settings)
-        findings = fit_levels(treatment, model, terms, is_gaussian=self._is_gaussian())
+        findings = fit_levels(baseline, model, is_gaussian=self._is_gaussian())
         # Report the objective of the series itself, rather than of its stand-in.
-        log_scale = treatment.series.units.log_scale
+        log_scale = baseline.series.units.log_scale
         history += size * (1.0 + math.log(2.0 * math.pi) + 2.0 * log_scale)
         history += findings.model.cost - model.cost
         findings.attributes.update(history_=history, objective_=float(history[-1]))
@@ -180,30 +180,28 @@ class PenalizedGA(Detector):
             _print_progress if check_flag("verbose", self.verbose) else None,
         )
 
-    def _terms(self, series: Observations, order: Order | None) -> Terms | None:
-        trend, periods = check_flag("trend", self.trend), check_periods(self.period)
-        harmonics = check_harmonics(self.harmonics)
-        if trend or periods:
+    def _request(self, series: Observations) -> Request | None:
+        request = Request(check_periods(self.period), check_harmonics(self.harmonics))
+        if self.trend or request.periods:
             warn_unless_timed(series)
         elif series.regressors is None:
             return None
-        request = Request(periods, harmonics)
-        terms = terms_for_search(series, request, trend=trend)
-        needed = (order or Order(1)).min_samples + terms.design(trend=trend).n_free
-        if len(series.values) < needed:
+        return request
+
+    def _check_room(self, size: int, order: Order | None, design: Design) -> None:
+        needed = (order or Order(1)).min_samples + design.n_free
+        if design.n_free and size < needed:
             raise ValueError(
-                f"X is too short for trend={trend}, period={self.period} and any "
-                f"regressors: it has {len(series.values)} samples and at least "
-                f"{needed} are needed."
+                f"X is too short for trend={self.trend}, period={self.period} and any "
+                f"regressors: it has {size} samples and at least {needed} are needed."
             )
-        count = terms.regressors.term.width if terms.regressors else 0
-        if count * _ROWS_A_REGRESSOR > len(series.values):
+        count = sum(term.width for term in design.terms if term.phases is None)
+        if count * _ROWS_A_REGRESSOR > size:
             warn(
-                f"With {count} regressors for {len(series.values)} rows, false changes "
-                "are common. AutoDetector allows for that.",
+                f"With {count} regressors for {size} rows, false changes are common. "
+                "AutoDetector allows for that.",
                 ModelWarning,
             )
-        return terms
 
 
 def _print_progress(generation: int, gain: float, count: int) -> None:

@@ -79,16 +79,17 @@ class ARPrewhitener(TransformerMixin, SeriesEstimator):
         self
             The fitted transformer.
         """
-        series = self._read(X)
+        series = self._measurements(X)
         order = check_order(self.order, len(series.values))
         estimator = check_estimator_name(self.noise_estimator, order)
-        treatment = self._treat(series)
-        whitened = whiten_for_segmenter(treatment.values, order, estimator)
+        baseline = self._baseline(series)
+        whitened = whiten_for_segmenter(baseline.stand_in, order, estimator)
         self._forget()
         self._noise = whitened.noise
         self._name = series.name if isinstance(series.name, str) else "x0"
-        self.outliers_ = series.positions(treatment.outliers)
-        self._store_noise(X, treatment.series, whitened.noise, whitened.variance)
+        self.outliers_ = series.positions(baseline.outliers)
+        self._store_noise(baseline.series, whitened.noise, whitened.variance)
+        self._store_features(X, series)
         return self
 
     def transform(self, X: ArrayLike) -> Floats:

@@ -7,7 +7,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from sktime_cpt._detectors.base import Detector, Split
+from sktime_cpt._detectors.base import Split
+from sktime_cpt._detectors.levels import LevelDetector
 from sktime_cpt._input.series import Observations
 from sktime_cpt._likelihood.model import fit_means
 from sktime_cpt._noise.noise import Whitened, check_estimator_name, whiten_for_segmenter
@@ -17,7 +18,7 @@ from sktime_cpt._report.findings import Findings, fit_levels
 Splitter: TypeAlias = Callable[[int, int], Split | None]
 
 
-class Segmenter(Detector):
+class Segmenter(LevelDetector):
     """Whitens once, then splits the strongest stretch until none can be split."""
 
     @abstractmethod
@@ -30,14 +31,16 @@ class Segmenter(Detector):
     def _detect(self, series: Observations) -> Findings:
         order, length, most = self._checked_limits(len(series.values))
         estimator = check_estimator_name(self.noise_estimator, order)
-        treatment = self._treat(series, run=length)
-        values = restore_transients(treatment) if order == (0, 0) else treatment.values
+        baseline = self._baseline(series, run=length)
+        values = baseline.stand_in
+        if order == (0, 0) and baseline.spread is not None:
+            values = restore_transients(baseline.series, values, baseline.spread)
         whitened = whiten_for_segmenter(values, order, estimator, length)
         splitter = self._make_splitter(whitened, length)
         splits = _split_all(splitter, len(values), length, most)
         changes = [split.position for split in splits]
-        model = fit_means(treatment.values, whitened.noise.order, changes)
-        findings = fit_levels(treatment, model, None, is_gaussian=self._is_gaussian())
+        model = fit_means(baseline.stand_in, whitened.noise.order, changes)
+        findings = fit_levels(baseline, model, is_gaussian=self._is_gaussian())
         findings.noise = whitened.noise, whitened.variance
         findings.attributes.update(self._report(splits))
         return findings

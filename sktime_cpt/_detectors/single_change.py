@@ -10,7 +10,8 @@ from sklearn.utils.validation import check_is_fitted
 from sktime_cpt._base.arrays import Floats
 from sktime_cpt._base.checks import check_number
 from sktime_cpt._base.params import Order, OrderLike, check_order
-from sktime_cpt._detectors.base import Detector, Split
+from sktime_cpt._detectors.base import Split
+from sktime_cpt._detectors.levels import LevelDetector
 from sktime_cpt._input.series import Observations
 from sktime_cpt._likelihood.model import fit_means
 from sktime_cpt._noise.noise import Whitened, check_estimator_name, whiten_for_test
@@ -32,7 +33,7 @@ class Scanned(NamedTuple):
     attributes: dict[str, Any]
 
 
-class SingleChangeTest(Detector):
+class SingleChangeTest(LevelDetector):
     """Base class of tests for at most one change.
 
     A subclass defines `scan` and `limit_law`, and may redefine `reduce`. It then works
@@ -193,8 +194,8 @@ class SingleChangeTest(Detector):
 
     def _detect(self, series: Observations) -> Findings:
         level, size = self._check_parameters(), len(series.values)
-        treatment = self._treat(series, edge=2)  # a test may split off two values
-        series = treatment.series._replace(values=treatment.values)
+        baseline = self._baseline(series, edge=2)  # a test may split off two values
+        series = baseline.series._replace(values=baseline.stand_in)
         whitened, curve, order, attributes = self._scan_series(series)
         verdict = self._judge(curve, whitened.obvious, level)
         if verdict is None:
@@ -213,7 +214,7 @@ class SingleChangeTest(Detector):
         model = whitened.model
         if model is None or not np.array_equal(model.changepoints, changes):
             model = fit_means(series.values, order, changes)
-        findings = fit_levels(treatment, model, None, is_gaussian=self._is_gaussian())
+        findings = fit_levels(baseline, model, is_gaussian=self._is_gaussian())
         findings.noise = whitened.noise, whitened.variance
         findings.attributes.update(attributes)
         return findings

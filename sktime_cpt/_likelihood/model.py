@@ -53,6 +53,13 @@ class Model(NamedTuple):
         """Those of the seasons and the regressors. Free means sum to zero."""
         return self.coefficients[len(self.bounds) :]
 
+    def raised(self, amounts: Floats | float) -> "Model":
+        """Return the model with higher levels, and the same residuals."""
+        levels = self.means + amounts
+        return self._replace(
+            coefficients=np.append(levels, self.coefficients[len(levels) :])
+        )
+
     def terms_mean(self) -> Floats:
         """Return the sum of the terms at each value. The design must have one."""
         return self.design.shared(0.0, self.term_coefficients)

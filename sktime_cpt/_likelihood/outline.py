@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.optimize import nnls
 from scipy.sparse.linalg import splu
 
 from sktime_cpt._base.arrays import Floats, Ints, segment_lengths
@@ -112,9 +113,36 @@ class OutlineFit:
                 means -= means.mean()
         self.terms_mean = design.shared(0.0, self.coefficients) if terms else 0.0
         self.n_free = len(own) + design.n_free
+        self._set(basis, own)
+
+    def _set(self, basis: Any, own: Floats) -> None:
         self.levels = own[: self._n_levels]
         self.heights = np.append(0.0, own[self._n_levels :])  # of the trend at `knots`
         self.mean = np.asarray(basis @ own)  # without the terms
+
+    def keep_within(self, low: float, high: float, times: Floats) -> None:
+        """Make it the best fit whose mean stays between two bounds, with the terms held.
+
+        The row that is farthest out joins the constraints, until none is. Their
+        multipliers solve a least squares problem in which none may be negative.
+        """
+        free, rows, signs = np.append(self.levels, self.heights[1:]), [], []
+        unbound, slack = self.mean, 1e-9 * (high - low) + 1e-12
+        while (excess := np.maximum(self.mean - high, low - self.mean)).max() > slack:
+            if int(excess.argmax()) in rows:  # rounding allows no better
+                return
+            rows.append(int(excess.argmax()))
+            signs.append(1.0 if self.mean[rows[-1]] > high else -1.0)
+            basis = self._basis(times)
+            normals = sparse.csr_array(basis[rows]).toarray().T * signs
+            pulls = self._solve(np.asfortranarray(normals))
+            gram = normals.T @ pulls
+            upper = np.linalg.cholesky(gram + 1e-12 * np.diag(gram.diagonal())).T
+            beyond = np.where(
+                np.greater(signs, 0), unbound[rows] - high, low - unbound[rows]
+            )
+            multipliers = nnls(upper, np.linalg.solve(upper.T, beyond))[0]
+            self._set(basis, free - pulls @ multipliers)
 
     def _basis(self, times: Floats) -> Any:
         """Return a column for each level, and for each knot but the first."""

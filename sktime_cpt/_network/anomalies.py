@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from sktime_cpt._base.arrays import Floats
+from sktime_cpt._base.robust import upper_size, without_spikes
 from sktime_cpt._base.warning import held_warnings
 from sktime_cpt._detectors.auto import AutoDetector
 from sktime_cpt._input.clock import WEEK, Clock
-from sktime_cpt._likelihood.spikes import upper_size, without_spikes
 from sktime_cpt._network.joint import References
 from sktime_cpt._network.neighbours import clipped
 from sktime_cpt._terms.cycle import Cycle

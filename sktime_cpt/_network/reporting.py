@@ -6,12 +6,12 @@ import pandas as pd
 from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._base.params import Order
 from sktime_cpt._base.warning import ModelWarning, warn
+from sktime_cpt._baseline.baseline import Baseline
 from sktime_cpt._input.series import read_series
 from sktime_cpt._likelihood.intervals import position_intervals
 from sktime_cpt._likelihood.model import fit_means
 from sktime_cpt._network.joint import References
 from sktime_cpt._network.stations import Stations
-from sktime_cpt._noise.treatment import Treatment
 from sktime_cpt._report.findings import Findings, fit_levels
 from sktime_cpt._report.tables import tabulate_changes
 
@@ -26,7 +26,7 @@ def station_table(
     observed = breaks if series.rows is None else np.searchsorted(series.rows, breaks)
     # Plain means are the joint fit's levels; the positions allow for correlation.
     white, red = (fit_means(series.values, Order(p), observed) for p in (0, 1))
-    findings = fit_levels(Treatment.none(series), white, None, is_gaussian=True)
+    findings = fit_levels(Baseline.plain(series), white, is_gaussian=True)
     intervals = position_intervals(red, confidence)
     errors = errors / series.units.difference(1.0)
     return findings, tabulate_changes(findings, intervals, errors, confidence)

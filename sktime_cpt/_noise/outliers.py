@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from sktime_cpt._base.arrays import Flags, Floats
-from sktime_cpt._noise.spread import thinned
+from sktime_cpt._base.robust import thinned
 
 
 def running_median(values: Floats, run: int) -> Floats:

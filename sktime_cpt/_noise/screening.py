@@ -15,6 +15,8 @@ from sktime_cpt._base.compiling import kernel, subkernel
 _SHORTEST = 10  # fewer values say nothing of their distribution
 _EXACT = 1e-9  # a range, in standardised units, that is only rounding
 _SAMPLE = 4096  # differences, for the scale and the correlation
+# A move of the largest tenth, over one of the smallest quarter. A Gaussian has 5.
+_TWO_SIZES, _STRETCH = 15.0, 48  # and the moves among which it is looked for
 _MOST_TIES = 0.25
 _REACH = 5  # values that give the level on either side of a jump
 _CAP = 3.5  # deviations: no one value speaks for the tails or the spread
@@ -25,6 +27,19 @@ def shortest_run(run: int, n_samples: int) -> int:
     return max(min(run, n_samples // 3), 1)
 
 
+def has_two_sizes(values: Floats) -> bool:
+    """Tell whether huge moves mingle with small ones, all through the series.
+
+    Frequent spikes and two modes make them. A spread that only changes does not.
+    """
+    moves = np.abs(np.diff(values[: _SAMPLE * _STRETCH // 2]))
+    if (count := len(moves) // _STRETCH) < 2:
+        return False
+    stretches = np.sort(moves[: count * _STRETCH].reshape(count, _STRETCH))
+    small, large = stretches[:, [_STRETCH // 4, 9 * _STRETCH // 10]].T
+    return bool(np.mean((large > _TWO_SIZES * small) & (small > 0.0)) > 0.5)
+
+
 def looks_rough(values: Floats, run: int) -> bool:
     """Look for ties, spikes shorter than `run`, heavy tails and uneven spread."""
     size, run = len(values), shortest_run(run, len(values))
@@ -33,7 +48,8 @@ def looks_rough(values: Floats, run: int) -> bool:
     stride = (size // _SAMPLE) | 1
     rises = values[2::stride] - values[1:-1:stride]
     before = values[1:-1:stride] - values[:-2:stride]
-    if np.count_nonzero(rises) < (1.0 - _MOST_TIES) * len(rises):
+    is_tied = np.count_nonzero(rises) < (1.0 - _MOST_TIES) * len(rises)
+    if is_tied or has_two_sizes(values):
         return True
     sizes = np.abs(rises)
     sizes.partition(3 * len(sizes) // 4)

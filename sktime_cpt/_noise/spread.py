@@ -6,6 +6,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from sktime_cpt._base.arrays import Floats, Ints, inner
+from sktime_cpt._base.robust import thinned
 from sktime_cpt._search.partition import partition_at_price
 from sktime_cpt._search.stuck import stuck_rows
 
@@ -120,8 +121,3 @@ def swells(squares: Floats) -> tuple[Floats | float, float]:
     score = product * math.sqrt(size / (2.0 * energy * inner(excess, excess)))
     share = min(product / energy, 0.9) * min(max(score - 1.0, 0.0), 1.0)
     return (1.0 + share * around if share else 1.0), score
-
-
-def thinned(values: Floats) -> Floats:
-    """Return enough of the values for a quantile."""
-    return values[:: (len(values) // 50_000) | 1]

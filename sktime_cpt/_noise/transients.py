@@ -12,9 +12,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._base.params import Order
+from sktime_cpt._input.series import Observations
 from sktime_cpt._likelihood.model import Model, fit_means
 from sktime_cpt._noise.obvious import Shifts, rate_changes
-from sktime_cpt._noise.treatment import Treatment
 from sktime_cpt._scans.cusum import weighted_cusum
 
 _REACH = 10  # values on either side that give the levels
@@ -42,10 +42,9 @@ def absorb_transients(values: Floats, pilot: Model) -> tuple[Model, Shifts]:
     return model, shifts
 
 
-def restore_transients(treatment: Treatment) -> Floats:
+def restore_transients(series: Observations, values: Floats, scale: Floats) -> Floats:
     """Return the stand-in with its transients, which the treatment takes out."""
-    series, values, scale = treatment.series, treatment.values, treatment.scale
-    if scale is None or len(values) < 3 * _REACH:
+    if len(values) < 3 * _REACH:
         return values
     # A pilot that sees the transients finds the noise somewhat larger.
     deviation = 1.2 * math.sqrt(np.mean(scale**2))

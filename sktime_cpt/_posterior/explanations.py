@@ -20,6 +20,7 @@ from sktime_cpt._search.conditioning import find_jumps
 from sktime_cpt._search.objective import Problem
 from sktime_cpt._search.penalties import BIC
 
+_FEWEST_TO_CHOOSE = 10  # values, beyond the terms: fewer cannot tell shapes apart
 _SWEEPS = 60
 _CLIMBING_SWEEPS = 200  # fit the noise to the whole of a long series
 _REFITS, _CLIMB = 2, 15.0  # a run that climbs this far has left its noise behind
@@ -45,6 +46,13 @@ class Scope(NamedTuple):
     n_held: int = 0  # the coefficients of terms that were taken out beforehand
     surcharge: float = 0.0  # on each change, in log posterior
     is_rough: bool = True  # unless the noise is known to look Gaussian, outliers apart
+
+    def for_terms(self, n_samples: int, n_held: int) -> "Scope":
+        """Return the scope that is left beside so many held coefficients."""
+        can_choose = n_samples >= _FEWEST_TO_CHOOSE + n_held
+        return self._replace(
+            shapes=self.shapes[: None if can_choose else 1], n_held=n_held
+        )
 
 
 class Explanation(NamedTuple):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sktime_cpt._base.arrays import Floats, Ints, runs_of, segment_lengths
-from sktime_cpt._likelihood.spikes import quick_shifts
+from sktime_cpt._base.robust import quick_shifts
 
 _GROWTH = 1.4  # from one duration that is tried to the next
 _STANDS_OUT = 3.3  # deviations of the rises over the same number of rows

@@ -6,28 +6,29 @@ import numpy as np
 import pandas as pd
 
 from sktime_cpt._base.arrays import Floats
-from sktime_cpt._noise.treatment import Treatment
-from sktime_cpt._posterior.fitting import MeanFit
+from sktime_cpt._baseline.baseline import Baseline
 from sktime_cpt._posterior.layout import KINDS, OF_SLOPE
 from sktime_cpt._report.findings import Findings, Parts
+from sktime_cpt._report.fitting import MeanFit
 from sktime_cpt._report.tables import for_own_spread, tabulate_changes
-from sktime_cpt._terms.terms import Terms
 
 
-def read_average(treatment: Treatment, terms: Terms, fit: MeanFit) -> Findings:
+def read_average(baseline: Baseline, fit: MeanFit, *, is_changing: bool) -> Findings:
     """Return the findings in the series' own units, with the attributes to store."""
-    series, units = treatment.series, treatment.series.units
+    series, units, terms = baseline.series, baseline.series.units, fit.terms
+    is_changing, level = is_changing or fit.is_changing, fit.level
     model, coefficients = fit.model, fit.model.term_coefficients
     attributes, *shared = terms.read(coefficients, fit.term_covariance, units)
     if series.is_log:  # the factors of a season are to average 1
         excess = [_log_mean_exp(part) for part in shared]
         shared = [part - own for part, own in zip(shared, excess, strict=True)]
-        fit.raise_levels(sum(excess) / units.difference(1.0))
+        lift = sum(excess) / units.difference(1.0)
+        model, level = model.raised(lift), level + lift
 
-    parts = Parts(units.level(fit.level), units.difference(fit.trend), *shared)
-    if fit.is_changing or fit.is_sloped:
+    parts = Parts(units.level(level), units.difference(fit.trend), *shared)
+    if is_changing or fit.is_sloped:
         attributes["slope_"] = float(units.difference(fit.slope))
-    if fit.is_sloped and not fit.is_changing:
+    if fit.is_sloped and not is_changing:
         attributes["slope_stderr_"] = float(units.difference(fit.slope_error))
     variance = model.variance
     if series.is_log:
@@ -36,7 +37,7 @@ def read_average(treatment: Treatment, terms: Terms, fit: MeanFit) -> Findings:
     by_row = np.bincount(series.positions(fit.draws.positions), None, len(series.raw))
     by_count = pd.Series(fit.draws.by_count(), name="probability")
     attributes.update(
-        trend_="changing" if fit.is_changing else fit.is_sloped,
+        trend_="changing" if is_changing else fit.is_sloped,
         log_=series.is_log,
         probability_=by_row / fit.draws.n_draws,
         count_probabilities_=by_count.rename_axis("n_changepoints"),
@@ -46,8 +47,7 @@ def read_average(treatment: Treatment, terms: Terms, fit: MeanFit) -> Findings:
     # The checks see plain steps, with the ramps and any curve taken out.
     steps = np.repeat(model.means, np.diff(model.bounds))
     stand_in = model.residuals + steps + (model.terms_mean() if terms.terms else 0.0)
-    checked = series, stand_in, treatment.outliers, treatment.scale
-    findings = Findings(*checked, model, model, parts, attributes, terms.clock)
+    findings = Findings(baseline, stand_in, model, model, parts, attributes)
     findings.is_adrift, findings.is_curved = fit.is_adrift, fit.is_curved
     findings.noise = model.noise, variance
     return findings

@@ -22,7 +22,7 @@ def warn_of_wandering(advice: str) -> None:
 
 def warn_of_jumps_at_the_ends(findings: Findings, advice: str) -> None:
     """Say so if the first or the last values were set aside."""
-    outliers, size = findings.outliers, len(findings.series.values)
+    outliers, size = findings.baseline.outliers, len(findings.series.values)
     ranks = np.arange(len(outliers))
     for end, rows in (("first", outliers), ("last", size - 1 - outliers[::-1])):
         if count := int(np.count_nonzero(rows == ranks)):

@@ -61,14 +61,15 @@ def diagnose(findings: Findings, *, is_automatic: bool) -> pd.DataFrame:
             _outliers(series, innovations),
             _unit_root(model, is_automatic),
         ]
-    if findings.scale is not None:
-        checks[names.index("outliers")] = _treated(findings, findings.scale)
+    if findings.baseline.spread is not None:
+        checks[names.index("outliers")] = _treated(findings, findings.baseline.spread)
     return pd.DataFrame(checks, index=pd.Index(names, name="check"))
 
 
 def _clock(findings: Findings) -> Clock:
     """Return the clock of regular times. Otherwise the rows will do for a check."""
-    times, clock = findings.series.axis.times, findings.clock
+    times, terms = findings.series.axis.times, findings.baseline.terms
+    clock = terms.clock if terms else None
     if times is not None and (clock is None or clock.seconds is None):
         clock = regular_clock(times)
     is_regular = clock is not None and clock.is_regular
@@ -77,7 +78,7 @@ def _clock(findings: Findings) -> Clock:
 
 def _excess(findings: Findings) -> Floats:
     """Return how far each outlier is from the value that took its place."""
-    series, outliers = findings.series, findings.outliers
+    series, outliers = findings.series, findings.baseline.outliers
     given = series.units.standardised(series.observed(series.raw)[outliers])
     return given - series.values[outliers]
 
@@ -86,13 +87,15 @@ def _with_outliers(findings: Findings) -> Model:
     """Give the outliers large residuals again: those that recur are a season."""
     model = findings.searched
     residuals = model.residuals.copy()
-    residuals[findings.outliers] = 3.0 * residuals.std() * np.sign(_excess(findings))
+    residuals[findings.baseline.outliers] = (
+        3.0 * residuals.std() * np.sign(_excess(findings))
+    )
     return model._replace(residuals=residuals)
 
 
 def _treated(findings: Findings, scale: Floats) -> _Check:
     """Say what the treatment of rough noise did."""
-    series, outliers = findings.series, findings.outliers
+    series, outliers = findings.series, findings.baseline.outliers
     ratio = scale.max() / scale.min()
     finding = "none set aside; heavy tails or ties were allowed for"
     statistic = math.nan
@@ -100,6 +103,8 @@ def _treated(findings: Findings, scale: Floats) -> _Check:
         scores = np.abs(_excess(findings)) / scale[outliers]
         row, statistic = series.positions(outliers)[scores.argmax()], scores.max()
         finding = f"{len(outliers)} set aside, the largest at {series.labels[row]}"
+    if findings.baseline.is_ranked:
+        finding += "; no fence parts noise from outliers, so ranks were searched"
     if ratio > 1.5:
         finding += f"; the spread varies {ratio:.3g}-fold"
     suggestion = (

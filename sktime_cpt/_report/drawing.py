@@ -150,7 +150,7 @@ def draw_series(
     """Draw a series, its mean and its changes, with any probabilities."""
     ax, series = new_axes(ax), findings.series
     places = _time_axis(ax, series)
-    outliers = series.positions(findings.outliers)
+    outliers = series.positions(findings.baseline.outliers)
     shown = _within_reach(series.given, outliers)
     _draw_line(ax, places, shown, color=_DATA, linewidth=0.8, label="series")
     _draw_mean(ax, places, findings.parts, table["position"].to_numpy())

@@ -6,13 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sktime_cpt._base.arrays import Floats, Ints, segment_lengths
-from sktime_cpt._input.clock import Clock
+from sktime_cpt._baseline.baseline import Baseline
 from sktime_cpt._input.series import Observations
 from sktime_cpt._likelihood.arma import Noise
 from sktime_cpt._likelihood.intervals import slope_error, term_covariance
 from sktime_cpt._likelihood.model import Model, fit_model
-from sktime_cpt._noise.treatment import Treatment
-from sktime_cpt._terms.terms import Terms
 
 
 class Parts(NamedTuple):
@@ -42,27 +40,32 @@ class Parts(NamedTuple):
 class Findings:
     """A fit. The two models are one and the same unless the series was treated."""
 
-    series: Observations  # with its outliers filled in
-    stand_in: Floats  # the values that were searched
-    outliers: Ints  # among the observed values
-    scale: Floats | None  # of the noise at each value, if the series was treated
+    baseline: Baseline
+    stand_in: Floats  # the values that the checks read
     model: Model  # of the series: the means and the shifts
     searched: Model  # of the stand-in: the positions and the checks
     parts: Parts  # in the units of X
     attributes: dict[str, Any]  # the detector's own, ready to store
-    clock: Clock | None = None  # if the fit needed one
     is_adrift: bool = False  # whether the series wanders, and the mean does not follow
     is_curved: bool = False  # whether `stand_in` is net of a changing trend
     # The noise and the variance to report, if they are not those of `searched`.
     noise: tuple[Noise, float] | None = None
 
+    @property
+    def series(self) -> Observations:
+        """The series, with its outliers filled in."""
+        return self.baseline.series
 
-def fit_levels(
-    treatment: Treatment, searched: Model, terms: Terms | None, *, is_gaussian: bool
-) -> Findings:
+    @property
+    def changepoints(self) -> Ints:
+        """Their positions among the observed values."""
+        return self.model.changepoints
+
+
+def fit_levels(baseline: Baseline, searched: Model, *, is_gaussian: bool) -> Findings:
     """Fit the series itself at the steps that were found in its stand-in."""
-    series, units, model = treatment.series, treatment.series.units, searched
-    if treatment.scale is not None:
+    series, units, model = baseline.series, baseline.series.units, searched
+    if baseline.spread is not None:
         model = fit_model(series.values, model.design, model.bounds, model.noise.order)
     possible = _possible_levels(model)
     is_adrift = possible is not model and model.noise.is_persistent
@@ -72,7 +75,7 @@ def fit_levels(
     lengths = segment_lengths(series.positions(model.changepoints), len(series.raw))
     parts = Parts(np.repeat(units.level(model.means), lengths))
     attributes: dict[str, Any] = {}
-    if terms is not None:
+    if (terms := baseline.terms) is not None:
         covariance = term_covariance(model) if terms.regressors else None
         attributes, *shared = terms.read(model.term_coefficients, covariance, units)
         trend: Floats | float = 0.0
@@ -82,10 +85,8 @@ def fit_levels(
             attributes.update(slope_=slope, slope_stderr_=error)
             trend = slope * terms.steps
         parts = Parts(parts.level, trend, *shared)
-    clock = terms.clock if terms else None
-    return Findings(
-        *treatment[:4], model, searched, parts, attributes, clock, is_adrift
-    )
+    stand_in = baseline.stand_in
+    return Findings(baseline, stand_in, model, searched, parts, attributes, is_adrift)
 
 
 def _possible_levels(model: Model) -> Model:
@@ -103,7 +104,5 @@ def _possible_levels(model: Model) -> Model:
         return model
     if model.noise.is_persistent:
         moves = np.add.reduceat(model.residuals, starts) / lengths
-    coefficients = model.coefficients.copy()
-    coefficients[: len(moves)] += moves
     residuals = model.residuals - np.repeat(moves, lengths)
-    return model._replace(coefficients=coefficients, residuals=residuals)
+    return model.raised(moves)._replace(residuals=residuals)

@@ -71,11 +71,11 @@ def tabulate_levels(findings: Findings, confidence: float) -> pd.DataFrame:
 def for_own_spread(findings: Findings, errors: Floats) -> Floats:
     """Correct shifts' errors for the two segments' spread and the values they kept."""
     model = findings.model
-    if findings.scale is None or model.is_exact:
+    if findings.baseline.spread is None or model.is_exact:
         return errors
     lengths, size = np.diff(model.bounds), len(model.residuals)
-    lost = np.diff(np.searchsorted(findings.outliers, model.bounds))
-    spreads = np.add.reduceat(findings.scale**2, model.bounds[:-1])
+    lost = np.diff(np.searchsorted(findings.baseline.outliers, model.bounds))
+    spreads = np.add.reduceat(findings.baseline.spread**2, model.bounds[:-1])
     spreads *= size / spreads.sum() / lengths * size / (size - lost.sum())
     own, even = spreads / np.maximum(lengths - lost, 1), 1.0 / lengths
     return np.asarray(errors * np.sqrt((own[1:] + own[:-1]) / (even[1:] + even[:-1])))
@@ -87,7 +87,7 @@ def tabulate_rows(findings: Findings) -> pd.DataFrame:
     values, level, last = series.given, parts.level, parts.level[-1]
     adjusted = values * (last / level) if series.is_log else values + (last - level)
     outlier = np.zeros(len(level), dtype=np.bool_)
-    outlier[series.positions(findings.outliers)] = True
+    outlier[series.positions(findings.baseline.outliers)] = True
     columns = {
         "value": values,
         "level": level,

@@ -7,10 +7,10 @@ from scipy.linalg import solve_triangular
 
 from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._base.params import Order
+from sktime_cpt._base.robust import clip_tails, despiked
 from sktime_cpt._likelihood.columns import Columns, Filtering
 from sktime_cpt._likelihood.design import Design, Term
 from sktime_cpt._likelihood.shift_proof import sample_rows, shift_proof_mean
-from sktime_cpt._likelihood.spikes import clip_tails, despiked
 from sktime_cpt._search.objective import PILOT_LENGTH, Problem
 from sktime_cpt._search.penalties import MBIC
 from sktime_cpt._search.search import terms_pilot

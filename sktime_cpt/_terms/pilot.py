@@ -7,12 +7,12 @@ import numpy as np
 
 from sktime_cpt._base.arrays import Floats, Ints, even_bounds, inner
 from sktime_cpt._base.params import Order
+from sktime_cpt._base.robust import clip_tails, upper_size
 from sktime_cpt._likelihood.design import Design, Term
 from sktime_cpt._likelihood.likelihood import ARLikelihood
 from sktime_cpt._likelihood.moments import make_moments
 from sktime_cpt._likelihood.order import largest_order
 from sktime_cpt._likelihood.outline import Outline, OutlineFit
-from sktime_cpt._likelihood.spikes import clip_tails, upper_size
 from sktime_cpt._search.objective import PILOT_LENGTH, Problem
 from sktime_cpt._search.partition import partition_at_price
 from sktime_cpt._search.penalties import BIC

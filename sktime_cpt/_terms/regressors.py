@@ -8,12 +8,12 @@ import pandas as pd
 from scipy.linalg import solve_triangular
 
 from sktime_cpt._base.arrays import Floats
+from sktime_cpt._base.robust import without_spikes
 from sktime_cpt._base.warning import ModelWarning, warn
 from sktime_cpt._input.codes import find_codes
 from sktime_cpt._input.series import Observations
 from sktime_cpt._likelihood.design import Design, Term
 from sktime_cpt._likelihood.shift_proof import shift_proof_fit
-from sktime_cpt._likelihood.spikes import without_spikes
 
 _ROWS_A_REGRESSOR = 2
 _TWIN = 1e-10  # of its variance: a column with less that is new repeats earlier ones

@@ -7,11 +7,11 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from sktime_cpt._base.arrays import Floats, Ints, inner
+from sktime_cpt._base.robust import despiked, fits_only_bursts
 from sktime_cpt._input.clock import DAY, WEEK, Clock
 from sktime_cpt._likelihood.design import Design, Term
 from sktime_cpt._likelihood.outline import fit_steps
 from sktime_cpt._likelihood.shift_proof import shift_proof_fit
-from sktime_cpt._likelihood.spikes import despiked, fits_only_bursts
 from sktime_cpt._terms.cycle import Cycle, Season
 from sktime_cpt._terms.harmonics import (
     best_form,
@@ -65,8 +65,21 @@ class SeasonFinder:
         self.clean = values  # without spikes, once the terms are known
         if regressors:
             self.clean, self.pilot = self._start(regressors)
+            self._try_white_noise()
             if self.pilot.n_changes:
                 self.pilot = fit_pilot(self.clean, times, regressors, self.terms_mean)
+
+    def _try_white_noise(self) -> None:
+        """Start from plain least squares too, and prefer it unless it is plainly worse.
+
+        The differences cannot tell the series' own past, as a regressor, from noise.
+        """
+        assert self.pilot is not None
+        rival = self._from_no_change(self.clean, self._regressors, 0.0)
+        own, other = (p.cost(self.clean, self.times, 1) for p in (self.pilot, rival))
+        price = math.log(len(self.clean)) * (abs(rival.phi) < abs(self.pilot.phi))
+        if other < own + price:
+            self.pilot = rival
 
     @property
     def terms_mean(self) -> Floats | float:

@@ -7,7 +7,7 @@ from scipy import fft
 from scipy.ndimage import median_filter
 
 from sktime_cpt._base.arrays import Floats
-from sktime_cpt._likelihood.spikes import clip_tails
+from sktime_cpt._base.robust import clip_tails
 
 _LONGEST = 2**16  # values: the period of a longer series is sought in its start
 _SPARSEST = 20  # steps a value: emptier records have no spectrum to speak of

@@ -1,5 +1,6 @@
 """The terms of the mean, and how a fit of them is read back."""
 
+import copy
 import functools
 from typing import Any, NamedTuple
 
@@ -45,12 +46,26 @@ class Terms:
         """The time of each observed value, from -1 to 1."""
         return np.asarray(self.series.observed(self.steps) / self.span)
 
+    @functools.cached_property
+    def paces(self) -> Floats:
+        """The same from their middle, in usual gaps: held or missing rows drop out."""
+        steps = self.series.observed(self.steps)
+        if self.series.rows is None or len(steps) < 2:
+            return steps
+        return (steps - (steps[0] + steps[-1]) / 2) / float(np.median(np.diff(steps)))
+
     @property
     def terms(self) -> tuple[Term, ...]:
         """The seasons, shortest first, and then the regressors."""
         terms = [season.term for season in needed(self.seasons)]
         terms += [] if self.regressors is None else [self.regressors.term]
         return tuple(term for term in terms if term.width)
+
+    def with_seasons(self, seasons: list[Season]) -> "Terms":
+        """Return a copy that has these seasons."""
+        terms = copy.copy(self)
+        terms.seasons = seasons
+        return terms
 
     def design(self, *, trend: bool) -> Design:
         """Return the design with these terms."""

@@ -44,8 +44,8 @@ class FirstColumn:
         )
         return super()._read(table[:, :1])
 
-    def _store_noise(self, X, *rest):
-        super()._store_noise(X, *rest)
+    def _store_features(self, X, *rest):
+        super()._store_features(X, *rest)
         validate_data(self, X, skip_check_array=True)
 
     def fit(self, X, y=None):

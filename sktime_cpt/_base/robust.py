@@ -9,12 +9,13 @@ _WINDOW = 9  # values in the running median, which follows any level of five
 _SPIKE = 3.0  # times the upper size of the noise: five deviations, for a Gaussian
 _STEEP = 1.5  # times the upper size of the rises' noise: such a slope misleads a median
 _JUMP = 3.5  # likewise: less mends more shifts, but makes ramps of heavy tails
+_ROUNDING = 1e-9  # in standardised units
 _MOST_WORSENING = 3.0  # of the typical value's error
 
 
 def upper_size(values: Floats) -> float:
     """Return the size that nine values in ten stay below: 1.64 Gaussian deviations."""
-    rank = 9 * len(values) // 10
+    rank = max(min(9 * len(values) // 10, len(values) - 2), 0)  # never the largest
     return float(np.partition(np.abs(values), rank)[rank])
 
 
@@ -46,7 +47,7 @@ def bridged(values: Floats, times: Floats) -> Floats:
     """Replace spikes from their neighbours: in a walk, a stump looks like a jump."""
     medians = without_spikes(values, times)
     apart = np.abs(values - medians)
-    reach = _SPIKE * upper_size(apart) or np.inf
+    reach = _SPIKE * upper_size(apart) + _ROUNDING
     is_spike = apart > reach
     mended = np.where(is_spike, medians, values)
     is_spike[[0, -1]] = False
@@ -92,3 +93,8 @@ def fits_only_bursts(values: Floats, mean: Floats) -> bool:
     apart = np.abs(values - np.median(values))
     usual = np.median(apart[apart > 1e-12]) if (apart > 1e-12).any() else np.inf
     return bool(np.median(np.abs(values - mean)) > _MOST_WORSENING * usual)
+
+
+def thinned(values: Floats) -> Floats:
+    """Return enough of the values for a quantile."""
+    return values[:: (len(values) // 50_000) | 1]

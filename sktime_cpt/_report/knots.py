@@ -1,9 +1,7 @@
 """The series' own mean through every knot of the sampler's answer, reported or not."""
 
-import math
-
 import numpy as np
-from scipy.signal import filtfilt
+from scipy.linalg import solve_banded
 
 from sktime_cpt._base.arrays import Floats, Ints, inner
 from sktime_cpt._input.series import Observations
@@ -14,7 +12,8 @@ from sktime_cpt._posterior.layout import OF_SLOPE
 from sktime_cpt._terms.terms import Terms
 
 _SWINGS = 60  # about this many swings of a walk are followed by the fitted mean
-_OVERSHOOT = 0.02  # of the values' range: a curve goes no farther beyond it
+_OVERSHOOT = 0.02  # of the values' range: a line goes no farther beyond it
+_WALK = 0.02  # 1 less the AR coefficients: below this they are followed in any case
 _SLOW_SHARE = 0.6  # of the residuals' variance: swings that hold more are followed
 
 
@@ -22,10 +21,18 @@ class KnotFit:
     """A generalised least squares fit of the knots and the terms, all at once."""
 
     def __init__(
-        self, series: Observations, terms: Terms, answer: State, *, may_curve: bool
+        self,
+        series: Observations,
+        terms: Terms,
+        answer: State,
+        *,
+        may_curve: bool,
+        is_ranked: bool,
     ) -> None:
         """If the series wanders and `may_curve`, the mean follows its swings."""
-        values, pacf, outline = series.values, answer.pacf, answer.outline()
+        values, outline = series.values, answer.outline()
+        # The noise of ranks says nothing of the values' own, which bursts dominate.
+        pacf = answer.pacf[: 0 if is_ranked else None]
         self.times = times = series.observed(terms.steps)
         fit = OutlineFit(values, times, outline, terms.terms, pacf)
         freedom = max(len(values) - fit.n_free - len(pacf), 1)
@@ -35,15 +42,17 @@ class KnotFit:
         self.slope_errors = of_rises / np.diff(fit.knots)
 
         has_shift = answer.kinds != OF_SLOPE
-        residuals = values - fit.terms_mean - fit.mean
-        swings = _swings(residuals, pacf, answer.positions[has_shift])
-        self.swings, self.wanders = swings, swings is not None
+        self.rest = values - fit.terms_mean
+        curve = _wandering_mean(self.rest, fit, answer, pacf, times)
+        self.wanders = curve is not None
+        self.swings = None if curve is None else curve - fit.mean
         if self.wanders and not may_curve:  # the levels would float off the values
             fit = OutlineFit(values, times, outline, terms.terms, pacf[:0])
+        if not (self.wanders and may_curve):
+            fit.keep_within(*_possible_levels(series, self.rest), times)
         self.coefficients, self._knots = fit.coefficients, fit.knots
         self._slopes = np.diff(fit.heights) / np.diff(fit.knots)
         self.bends = len(fit.knots) > 2
-        self.rest = values - fit.terms_mean
         self.shifts, self.shift_errors = np.zeros((2, len(has_shift)))
         self.shifts[has_shift] = np.diff(fit.levels)
         self.shift_errors[has_shift] = of_shifts
@@ -54,11 +63,8 @@ class KnotFit:
         # The mean is at every row, missing or not.
         self.mean = fit.levels[0] + shifted(series, terms, answer, self.shifts)
         self.mean += np.interp(terms.steps, fit.knots, fit.heights)
-        if swings is not None and may_curve:
-            self.mean += np.interp(terms.steps, times, swings)
-        if self.bends or (swings is not None and may_curve):
-            reach = _OVERSHOOT * self.extent
-            self.mean = self.mean.clip(self.rest.min() - reach, self.rest.max() + reach)
+        if self.swings is not None and may_curve:
+            self.mean += np.interp(terms.steps, times, self.swings)
 
     def slopes_around(self, rows: Ints) -> Floats:
         """Return the slope per step before and after each of these rows."""
@@ -78,17 +84,45 @@ def shifted(series: Observations, terms: Terms, state: State, shifts: Floats) ->
     return np.interp(counts, np.arange(len(levels)), levels)
 
 
-def _swings(residuals: Floats, pacf: Floats, shifts: Ints) -> Floats | None:
-    """Return the smoothed residuals, if the mean would stray from the data without."""
-    size = len(residuals)
+def _possible_levels(series: Observations, rest: Floats) -> tuple[float, float]:
+    """Return the lowest and the highest level that the values allow."""
+    values = series.values if series.regressors is None else rest
+    low, high = float(values.min()), float(values.max())
+    reach, zero = (
+        _OVERSHOOT * (high - low),
+        float(series.units.standardised(np.zeros(1))[0]),
+    )
+    if not series.is_log and (low >= zero or high <= zero):  # a level keeps their sign
+        zero = float(np.clip(zero, low - reach, high + reach))
+        return (zero, high + reach) if low >= zero else (low - reach, zero)
+    return low - reach, high + reach
+
+
+def _wandering_mean(
+    values: Floats, fit: OutlineFit, answer: State, pacf: Floats, times: Floats
+) -> Floats | None:
+    """Return a smooth curve through the values, if the fit strays from them.
+
+    It is Whittaker's smoother: least squares, with a price on each squared rise. It
+    passes through the values at each change, so it is always a weighted mean of values.
+    """
+    size, residuals = len(values), values - fit.mean
     is_quick = not any(Noise(own).is_slow for own in (pacf, pacf[:1]))
     if is_quick or np.ptp(residuals) < 1e-9:
         return None
-    # Exponentially, in both directions, and never across a shift.
-    memory = math.exp(-1.0 / max(size / _SWINGS, 1.5))
-    weights, parts = ([1.0 - memory], [1.0, -memory]), np.split(residuals, shifts)
-    smooth = np.concatenate(
-        [filtfilt(*weights, one, padlen=min(size // 8, len(one) - 1)) for one in parts]
+    gaps = np.diff(times)
+    prices = max(size / _SWINGS, 1.5) ** 2 / np.maximum(gaps / np.median(gaps), 1.0)
+    is_fixed = np.zeros(size, dtype=np.bool_)
+    is_fixed[np.r_[0, answer.firsts - 1, answer.lasts, -1]] = True
+    bands = np.array(
+        [np.r_[0, -prices], 1 + np.r_[0, prices] + np.r_[prices, 0], np.r_[-prices, 0]]
     )
-    is_slow = inner(smooth, smooth) > _SLOW_SHARE * inner(residuals, residuals)
-    return smooth if is_slow else None
+    bands[1, is_fixed], bands[0, 1:][is_fixed[:-1]], bands[2, :-1][is_fixed[1:]] = (
+        1,
+        0,
+        0,
+    )
+    curve = solve_banded((1, 1), bands, values)
+    swings = curve - fit.mean
+    is_slow = inner(swings, swings) > _SLOW_SHARE * inner(residuals, residuals)
+    return curve if is_slow or Noise(pacf).level_gain < _WALK else None

@@ -7,16 +7,16 @@ from scipy.special import ndtri
 
 from sktime_cpt._base.arrays import Floats, orientation
 from sktime_cpt._base.params import Order
-from sktime_cpt._likelihood.arma import Noise
-from sktime_cpt._likelihood.outline import OutlineFit
-from sktime_cpt._likelihood.spikes import (
+from sktime_cpt._base.robust import (
     bridged,
     fits_only_bursts,
     straightened,
+    thinned,
     without_spikes,
 )
-from sktime_cpt._noise.spread import thinned
-from sktime_cpt._noise.treatment import NO_DRIFT, Drift, has_only_steps
+from sktime_cpt._baseline.rough import NO_DRIFT, Drift, has_only_steps
+from sktime_cpt._likelihood.arma import Noise
+from sktime_cpt._likelihood.outline import OutlineFit
 from sktime_cpt._posterior.chain import State
 from sktime_cpt._posterior.explanations import Scope, explain
 from sktime_cpt._posterior.layout import FLAT

@@ -5,7 +5,6 @@ Gaussian likelihood can be trusted. No penalty or test has a say in it.
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +20,7 @@ from sktime_cpt._noise.levels import Levels
 from sktime_cpt._noise.outliers import beyond, fences, late_jump, running_median
 from sktime_cpt._noise.screening import looks_rough, shortest_run
 from sktime_cpt._noise.spread import Spread
-from sktime_cpt._search.objective import PILOT_LENGTH, Problem
+from sktime_cpt._search.objective import Problem
 from sktime_cpt._search.penalties import BIC
 from sktime_cpt._search.search import quick_search, search
 
@@ -30,18 +29,13 @@ _ROUNDS = 3
 
 
 class Treatment(NamedTuple):
-    """A series as it is reported, and as it is searched."""
+    """The first fields of a `Baseline`."""
 
-    series: Observations  # with its outliers filled in
-    values: Floats  # the stand-in: centred, with noise of the series' size
-    outliers: Ints  # among the observed values
-    scale: Floats | None = None  # of the noise at each value; None if untreated
-    is_rough: bool = False  # whether more was wrong with the noise than its outliers
-
-    @classmethod
-    def none(cls, series: Observations) -> "Treatment":
-        """Leave the series as it is."""
-        return cls(series, series.values, np.empty(0, dtype=np.int64))
+    series: Observations
+    stand_in: Floats
+    outliers: Ints
+    spread: Floats
+    is_rough: bool
 
 
 class Drift(NamedTuple):
@@ -51,51 +45,7 @@ class Drift(NamedTuple):
     wanders: bool  # if so, the mean has the steps too, and no more are looked for
 
 
-NO_DRIFT, _LEVELS = Drift(0.0, False), Design()
-
-
-def treat(
-    series: Observations,
-    run: int = PILOT_LENGTH,
-    edge: int | None = None,
-    design: Design = _LEVELS,
-) -> Treatment:
-    """Treat a series of levels and a design, if it calls for it.
-
-    Runs shorter than `run` can be outliers; at an end, shorter than any `edge`.
-    """
-    values = series.values
-    if design.n_free:
-        values = values - shift_proof_mean(values, design)
-    treated = looks_rough(values, run) and _treated(series, design, run, edge or run)
-    return treated or Treatment.none(series)
-
-
-def treat_around(
-    series: Observations,
-    held: Floats | float,
-    find_drift: Callable[[Floats], Drift] | None,
-    run: int,
-    edge: int,
-) -> Treatment:
-    """Treat a series around a mean that may bend, ramp or wander.
-
-    The stand-in has that drift, but not the terms `held`. Without `find_drift`, taking
-    those out is all that is done.
-    """
-    values, units = series.within_precision()
-    values = values - held
-    untreated = Treatment.none(series)._replace(values=values)
-    if not (find_drift and looks_rough(values, run)) or has_only_steps(values, run):
-        return untreated
-    mean, wanders = find_drift(values)
-    if np.ndim(mean) and not wanders and not looks_rough(values - mean, run):
-        return untreated
-    known = Drift(units.difference(held + mean), wanders)
-    if not (treated := _treated(series, _LEVELS, run, edge, known)):
-        return untreated
-    mean = units.difference(mean) / treated.series.units.difference(1.0)
-    return treated._replace(values=treated.values + mean)
+NO_DRIFT = Drift(0.0, False)
 
 
 def has_only_steps(values: Floats, run: int) -> bool:
@@ -103,18 +53,19 @@ def has_only_steps(values: Floats, run: int) -> bool:
 
     The jumps of a walk do not count: they may be its own heavy tails.
     """
-    problem = Problem(values - values.mean(), _LEVELS, Order(1), BIC(), run)
+    problem = Problem(values - values.mean(), Design(), Order(1), BIC(), run)
     steps, pacf = quick_search(problem)
     rest = fit_means(values, Order(0), steps).residuals
     return not Noise(pacf).is_slow and not looks_rough(rest, run)
 
 
-def _treated(
-    series: Observations, design: Design, run: int, edge: int, known: Drift = NO_DRIFT
+def treat(
+    series: Observations, design: Design, run: int, edge: int, known: Drift
 ) -> Treatment | None:
     """Return the treatment, unless a closer look finds the noise Gaussian after all.
 
-    Here the drift is in the units of the series.
+    Runs shorter than `run` can be outliers; at an end, shorter than `edge`. The drift
+    that is `known` is in the units of the series, and the stand-in is without it.
     """
     # Standardising would round the data away beside a missing-value code of 1e36.
     raw, run = series.observed(series.raw), shortest_run(run, len(series.values))

@@ -8,7 +8,7 @@ import numpy as np
 from sktime_cpt._base.arrays import Flags, Floats
 from sktime_cpt._posterior import layout as at
 from sktime_cpt._posterior.chain import State
-from sktime_cpt._posterior.knots import KnotFit
+from sktime_cpt._report.knots import KnotFit
 
 # Shares of the series' range. Lower ones report more of a curve's knots.
 VISIBLE = 0.02  # a jump

@@ -7,15 +7,17 @@ import numpy as np
 
 from sktime_cpt._base.arrays import Flags, Floats, as_bounds
 from sktime_cpt._base.params import Order
+from sktime_cpt._baseline.baseline import Baseline
+from sktime_cpt._baseline.ranks import placed_by_ranks
 from sktime_cpt._input.series import Observations
 from sktime_cpt._likelihood.model import fit_means
 from sktime_cpt._posterior import layout as at
 from sktime_cpt._posterior.averaging import Average
 from sktime_cpt._posterior.chain import State
 from sktime_cpt._posterior.draws import Draws
-from sktime_cpt._posterior.knots import KnotFit, shifted
-from sktime_cpt._posterior.visibility import VISIBLE, visible_knots
-from sktime_cpt._terms.terms import Terms
+from sktime_cpt._posterior.explanations import Scope
+from sktime_cpt._report.knots import KnotFit, shifted
+from sktime_cpt._report.visibility import VISIBLE, visible_knots
 
 
 class SmallestShift(NamedTuple):
@@ -40,18 +42,32 @@ class MeanFit:
 
     def __init__(
         self,
-        series: Observations,
-        terms: Terms,
+        baseline: Baseline,
         found: Average,
-        order: Order | None,
+        scope: Scope,
         smallest: SmallestShift,
+        *,
         may_curve: bool,
     ) -> None:
-        answer, size = found.answer, len(series.values)
-        fit = KnotFit(series, terms, answer, may_curve=may_curve)
-        self.changes, is_reported, self.draws = _reported(series, fit, found, smallest)
+        series, terms, answer = baseline.series, baseline.terms, found.answer
+        assert terms is not None
+        self.terms, size = terms, len(series.values)
+        if baseline.is_ranked and np.array_equal(answer.firsts, answer.lasts):
+            steps = placed_by_ranks(baseline.stand_in, answer.firsts, scope.min_length)
+            steps = np.where(answer.kinds == at.OF_LEVEL, steps, answer.firsts)
+            answer = answer._replace(firsts=steps, lasts=steps)
+        fit = KnotFit(
+            series, terms, answer, may_curve=may_curve, is_ranked=baseline.is_ranked
+        )
+        reported = _reported(series, fit, Average(answer, found.draws), smallest)
+        self.changes, is_reported, self.draws = reported
         has_shift = self.changes.kinds != at.OF_SLOPE
         shifts = fit.shifts[is_reported] * has_shift
+        # Amid a curve, a shift is all that the mean does from its first row to its last.
+        firsts, lasts = self.changes.firsts - 1, self.changes.lasts
+        is_amid = (fit.wanders and may_curve) | (fit.bends & (lasts - firsts > 1))
+        moves = fit.mean[series.positions(lasts)] - fit.mean[series.positions(firsts)]
+        shifts = np.where(is_amid & has_shift, moves, shifts)
         self.shift_errors = fit.shift_errors[is_reported] * has_shift
         self.term_covariance = fit.term_covariance
 
@@ -71,7 +87,9 @@ class MeanFit:
         self.trend = trend - offset if self.is_curved or self.is_sloped else 0.0
         levels = offset + np.append(0.0, np.cumsum(shifts))
         residuals = fit.rest - series.observed(fit.mean)
-        self.model = fit_means(residuals, order or Order(len(answer.pacf)))._replace(
+        self.model = fit_means(
+            residuals, scope.order or Order(len(answer.pacf))
+        )._replace(
             bounds=as_bounds(self.changes.positions, size),
             design=terms.design(trend=self.is_sloped),
             coefficients=np.r_[levels, self.slope * terms.span, fit.coefficients],
@@ -95,12 +113,7 @@ class MeanFit:
                 own += moves - moves.mean()
                 residuals -= term.mean(moves)
         excess = math.log(np.exp(logs).sum() / np.exp(logs - unit * residuals).sum())
-        self.raise_levels(excess / unit)
-
-    def raise_levels(self, amount: float) -> None:
-        """Make every level that much higher."""
-        self.model.means[:] += amount
-        self.level += amount
+        self.model, self.level = model.raised(excess / unit), self.level + excess / unit
 
 
 def _reported(
@@ -110,7 +123,13 @@ def _reported(
     (answer, draws), mean = found, series.observed(fit.mean)
     is_reported = visible_knots(answer, fit)
     is_large = smallest.admits(series, mean[answer.firsts - 1], fit.shifts)
-    is_reported &= is_large | (answer.kinds != at.OF_LEVEL)
+    # A bend is as large as the gap that it opens from the old line by the next knot.
+    spans = np.diff(fit.times[np.append(answer.lasts, -1)])
+    gaps = np.diff(fit.slopes_around(answer.lasts))[:, 0] * spans
+    is_sharp = smallest.admits(series, mean[answer.firsts - 1], gaps)
+    is_reported &= is_large & (answer.kinds != at.OF_SLOPE) | is_sharp & (
+        answer.kinds != at.OF_LEVEL
+    )
     # A change of both that shifts too little is still a bend.
     changes = answer._replace(
         firsts=np.where(is_large, answer.firsts, answer.lasts),

@@ -1,0 +1,1 @@
+"""What is settled about a series before its changes are sought."""

@@ -1,0 +1,144 @@
+"""What the detectors of a changing mean share: levels, noise, tables and plots."""
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from sktime_cpt._base.checks import check_number
+from sktime_cpt._detectors.base import Detector
+from sktime_cpt._report.cautions import warn_of_jumps_at_the_ends, warn_of_wandering
+from sktime_cpt._report.diagnostics import diagnose
+from sktime_cpt._report.drawing import draw_series
+from sktime_cpt._report.findings import Findings
+from sktime_cpt._report.tables import COLUMNS, tabulate_levels, tabulate_rows
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class LevelDetector(Detector):
+    """A detector of mean shifts: a subclass defines `_detect`, which gives `Findings`."""
+
+    _summary_columns: tuple[str, ...] = (*COLUMNS, "relative_shift")
+    _end_advice = "A lower min_segment_length allows it."  # on a jump at an end
+    _is_automatic = False  # whether it chooses the trend and the season for itself
+    _walk_advice = "AutoDetector(trend='changing')"  # on a series that wanders
+    _tabulate = staticmethod(tabulate_levels)
+
+    def _store(self, findings: Findings) -> None:
+        series = findings.series
+        self.outliers_ = series.positions(findings.baseline.outliers)
+        self.segment_means_ = series.in_own_units(findings.model.means)
+        self.fitted_mean_ = findings.parts.mean
+        noise = findings.noise or (findings.searched.noise, findings.searched.variance)
+        self._store_noise(series, *noise)
+        self.__dict__.update(findings.attributes)
+
+    def _warn(self, findings: Findings) -> None:
+        """Speak of what does not suit the model."""
+        if findings.is_adrift:
+            warn_of_wandering(self._walk_advice)
+        if hasattr(self, "min_segment_length"):
+            warn_of_jumps_at_the_ends(findings, self._end_advice)
+
+    def summary(self, confidence: float = 0.95) -> pd.DataFrame:
+        """Tabulate the changes, with intervals for their positions and sizes.
+
+        The intervals allow for the autocorrelation. `AutoDetector` takes them from its
+        average over segmentations. The others take the number of changes as given, so
+        their intervals do not say whether a change is real.
+
+        Parameters
+        ----------
+        {confidence}
+
+        Returns
+        -------
+        DataFrame
+            A row per change, with ``position``, ``time``, ``position_lower`` and
+            ``position_upper`` (both included), ``mean_before``, ``mean_after``,
+            ``shift``, ``shift_lower``, ``shift_upper``, and ``relative_shift``: the
+            shift over the size of the level just before it, or NaN where that is zero.
+
+            `AutoDetector` adds ``probability``, ``kind`` ("level", "slope" or "both"),
+            ``slope_before`` and ``slope_after`` (per time step), and ``duration``: the
+            rows from the old level to the new, which is 1 for a step. Under a changing
+            trend or logarithms, its means are those at the change.
+
+        Examples
+        --------
+        >>> from sktime_cpt import PenalizedGA, datasets
+        >>> table = PenalizedGA().fit(datasets.load_nile()).summary()
+        >>> table[["time", "shift"]].round()
+           time  shift
+        0  1899 -249.0
+        """
+        check_is_fitted(self)
+        confidence = check_number("confidence", confidence, 0, 1)
+        table = self._tabulate(self._findings, confidence)
+        return table[list(self._summary_columns)]
+
+    def decompose(self) -> pd.DataFrame:
+        """Split every row into its level, trend, season and residual.
+
+        Returns
+        -------
+        DataFrame
+            On the index of `X`, with ``value``, ``level``, ``trend``, ``season``,
+            ``residual`` (what those three leave), ``adjusted`` (the value with the
+            shifts removed, at the last level) and ``outlier``. With a `target` there is
+            also ``regressors``, their effect, which the residual is net of.
+            `AutoDetector` adds the ``probability`` of a change at each row.
+
+        Examples
+        --------
+        >>> from sktime_cpt import PenalizedGA, datasets
+        >>> parts = PenalizedGA().fit(datasets.load_nile()).decompose()
+        >>> parts.loc[1898, ["value", "level", "adjusted"]].astype(int).tolist()
+        [1100, 1098, 850]
+        """
+        check_is_fitted(self)
+        return tabulate_rows(self._findings)
+
+    def diagnose(self) -> pd.DataFrame:
+        """Check whether the fitted model suits the series.
+
+        Returns
+        -------
+        DataFrame
+            A row for each of ``autocorrelation``, ``season``, ``trend``, ``outliers``
+            and ``unit_root``, with the columns ``flagged``, ``statistic``, ``pvalue``,
+            ``finding``, and ``suggestion`` (the parameter to try).
+
+        Examples
+        --------
+        >>> from sktime_cpt import PenalizedGA, datasets
+        >>> checks = PenalizedGA().fit(datasets.load_nile()).diagnose()
+        >>> bool(checks["flagged"].any())
+        False
+        """
+        check_is_fitted(self)
+        return diagnose(self._findings, is_automatic=self._is_automatic)
+
+    def plot(self, ax: "Axes | None" = None, *, confidence: float = 0.95) -> "Axes":
+        """Draw the series, its fitted mean, its outliers, and each change's interval.
+
+        Parameters
+        ----------
+        {ax, confidence}
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on. `AutoDetector` also writes each change's probability, and
+            draws each row's along the bottom.
+
+        Examples
+        --------
+        >>> from sktime_cpt import PenalizedGA, datasets
+        >>> PenalizedGA().fit(datasets.load_nile()).plot().get_xlabel()
+        'year'
+        """
+        table = self.summary(confidence)
+        return draw_series(ax, self._findings, table, confidence)
