@@ -18,6 +18,7 @@ from sktime_cpt._detectors.prewhitener import ARPrewhitener
 from sktime_cpt._detectors.single_change import SingleChangeTest
 from sktime_cpt._detectors.wild_binary_segmentation import WildBinarySegmentation
 from sktime_cpt._input.files import read_table
+from sktime_cpt._monitor.monitor import Monitor
 from sktime_cpt._network.homogenizer import Homogenizer
 from sktime_cpt._search.penalties import AIC, BIC, MBIC, MDL, FixedCount, Penalty
 from sktime_cpt._workflows.many import detect_many
@@ -42,6 +43,7 @@ __all__ = [
     "Homogenizer",
     "LikelihoodRatioTest",
     "ModelWarning",
+    "Monitor",
     "PenalizedGA",
     "Penalty",
     "SCUSUMTest",

@@ -57,10 +57,14 @@ class SktimeDetector(BaseDetector):
 
     def _fit(self, X: pd.DataFrame, y: Any = None) -> "SktimeDetector":
         self.detector_ = clone(self.detector).fit(X)
-        self._rows = X.copy()
+        self._rows, self._first = X.copy(), 0
         return self
 
     def _predict(self, X: pd.DataFrame) -> pd.DataFrame:
+        if hasattr(self.detector_, "new_alerts_") and X.equals(self._rows):
+            # For the rows that a monitor was last fed: the alerts that they raised.
+            found = self.detector_.new_alerts_["position"].to_numpy() - self._first
+            return pd.DataFrame({"ilocs": found.clip(0)}, dtype="int64")
         return pd.DataFrame({"ilocs": self.detector_.predict(X)}, dtype="int64")
 
     def fit_transform(self, X: Any, y: Any = None) -> pd.DataFrame:
@@ -82,7 +86,7 @@ class SktimeDetector(BaseDetector):
         return marks.set_axis(getattr(X, "index", marks.index))
 
     def update(self, X: Any, y: Any = None) -> "SktimeDetector":
-        """Refit on the rows seen so far together with new ones.
+        """Refit on the rows seen so far together with new ones, or feed a `Monitor`.
 
         Parameters
         ----------
@@ -98,6 +102,10 @@ class SktimeDetector(BaseDetector):
         """
         self.check_is_fitted()
         old, new = self._rows, self._check_X(X)
+        if hasattr(self.detector_, "partial_fit"):
+            self.detector_.partial_fit(X)
+            self._rows, self._first = new.copy(), self._first + len(old)
+            return self
         if new.shape[1] != 1:
             raise ValueError(f"X has {new.shape[1]} columns, but must be one series.")
         new = new.set_axis(old.columns, axis=1)

@@ -16,7 +16,7 @@ FLOORS = [
     ["_report"],
     ["_detectors"],
     ["_workflows", "sktime_adapter.py"],
-    ["_network"],
+    ["_joint", "_monitor", "_network"],
     ["__init__.py"],
 ]
 FLOOR = {name: floor for floor, names in enumerate(FLOORS) for name in names}

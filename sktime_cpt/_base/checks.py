@@ -8,6 +8,10 @@ from typing import Any
 import numpy as np
 
 
+class TooShortError(ValueError):
+    """The series has too few values so far, for these settings."""
+
+
 def refuse(name: str, allowed: str, value: object) -> ValueError:
     """Return the error for a bad parameter."""
     return ValueError(f"{name} must be {allowed}; got {value!r}.")

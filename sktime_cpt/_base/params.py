@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from sklearn.utils import check_random_state
 
-from sktime_cpt._base.checks import is_integer, is_number, refuse
+from sktime_cpt._base.checks import TooShortError, is_integer, is_number, refuse
 from sktime_cpt._base.warning import warn
 
 MAX_SAMPLES = 100_000_000
@@ -50,7 +50,7 @@ def check_order(order: Any, n_samples: int) -> Order | None:
         checked = Order(0)
     needed = (checked or Order(1)).min_samples
     if n_samples < needed:
-        raise ValueError(
+        raise TooShortError(
             f"X is too short for order={order!r}: it has {n_samples} samples "
             f"(n_samples={n_samples}) and at least {needed} are needed."
         )

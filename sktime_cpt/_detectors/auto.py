@@ -6,7 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from sktime_cpt._base.checks import check_flag, is_number, refuse
+from sktime_cpt._base.checks import (
+    check_choice,
+    check_flag,
+    check_integer,
+    is_number,
+    refuse,
+)
 from sktime_cpt._base.params import OrderLike, Seed, check_seed
 from sktime_cpt._detectors.levels import LevelDetector
 from sktime_cpt._input.series import Observations
@@ -152,6 +158,13 @@ class AutoDetector(LevelDetector):
             warn_unless_timed(series)
         fit = MeanFit(baseline, found, scope, smallest, may_curve=LINES in shapes)
         return read_average(baseline, fit, is_changing=self.trend == "changing")
+
+    def _check_parameters(self) -> None:
+        """Refuse bad settings before there are rows enough to fit."""
+        check_choice("nan_policy", self.nan_policy, ("raise", "omit"))
+        check_integer("min_segment_length", self.min_segment_length, 1)
+        _check_min_shift(self.min_shift)
+        self._checked_shapes(), self._request(), self._is_gaussian()
 
     def _checked_shapes(self) -> list[int]:
         if not isinstance(self.trend, str):

@@ -12,12 +12,12 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from sktime_cpt._base.arrays import Ints
-from sktime_cpt._base.checks import check_integer
+from sktime_cpt._base.checks import TooShortError, check_integer
 from sktime_cpt._base.distance import score_prediction
 from sktime_cpt._base.labels import changepoints_to_labels
 from sktime_cpt._base.params import Order, check_order
 from sktime_cpt._base.warning import warn
-from sktime_cpt._detectors.estimator import SeriesEstimator
+from sktime_cpt._detectors.estimator import NamedFeatures, SeriesEstimator
 from sktime_cpt._input.series import Observations
 
 # The order of the noise, the least length of a segment, and the most changes.
@@ -32,7 +32,49 @@ class Split(NamedTuple):
     position: int
 
 
-class Detector(SeriesEstimator, ABC):
+class FindsChanges(NamedFeatures):
+    """An estimator whose `fit` sets `changepoints_`, and whose `predict` finds them."""
+
+    changepoints_: Ints
+
+    def fit_predict(self, X: ArrayLike, y: ArrayLike | None = None) -> Ints:
+        """Fit the detector, and return the positions of the changes.
+
+        Parameters
+        ----------
+        {X, y}
+
+        Returns
+        -------
+        ndarray of int
+            Sorted positions, each the first row after a change.
+        """
+        return self.fit(X, y).changepoints_.copy()
+
+    def score(
+        self, X: ArrayLike, y: ArrayLike | None = None, sample_weight: None = None
+    ) -> float:
+        """Return minus the distance from the shifts found in `X` to the true ones.
+
+        Parameters
+        ----------
+        {X}
+        y : array-like of shape (n_samples,)
+            The truth, as one segment label per row.
+        sample_weight : None
+            Rows cannot be weighted. A Pipeline passes None when metadata is routed.
+
+        Returns
+        -------
+        float
+            Minus the `changepoint_distance`: 0 is perfect.
+        """
+        if sample_weight is not None:
+            raise ValueError("sample_weight must be None: the distance has no weights.")
+        return score_prediction(self, X, y)
+
+
+class Detector(SeriesEstimator, FindsChanges, ABC):
     """Keeps the positions, times and labels of changes of any kind."""
 
     @abstractmethod
@@ -86,7 +128,7 @@ class Detector(SeriesEstimator, ABC):
         if (most := self.max_changepoints) is not None:
             most = check_integer("max_changepoints", most, 0)
         if n_samples < length:
-            raise ValueError(
+            raise TooShortError(
                 f"X is too short for one segment: it has {n_samples} samples "
                 f"(n_samples={n_samples}) and min_segment_length={length}."
             )
@@ -110,7 +152,7 @@ class Detector(SeriesEstimator, ABC):
         Returns
         -------
         ndarray of int
-            Sorted positions, each the first row of a new level.
+            Sorted positions, each the first row after a change.
         """
         check_is_fitted(self)
         series = self._measurements(X)
@@ -122,42 +164,6 @@ class Detector(SeriesEstimator, ABC):
         if "random_state" in vars(self):  # a generator would otherwise move on
             detector.random_state = copy.deepcopy(self.random_state)
         return series.positions(detector._detect(series).changepoints)
-
-    def fit_predict(self, X: ArrayLike, y: ArrayLike | None = None) -> Ints:
-        """Fit the detector, and return the positions of the shifts.
-
-        Parameters
-        ----------
-        {X, y}
-
-        Returns
-        -------
-        ndarray of int
-            Sorted positions, each the first row of a new level.
-        """
-        return self.fit(X, y).changepoints_.copy()
-
-    def score(
-        self, X: ArrayLike, y: ArrayLike | None = None, sample_weight: None = None
-    ) -> float:
-        """Return minus the distance from the shifts found in `X` to the true ones.
-
-        Parameters
-        ----------
-        {X}
-        y : array-like of shape (n_samples,)
-            The truth, as one segment label per row.
-        sample_weight : None
-            Rows cannot be weighted. A Pipeline passes None when metadata is routed.
-
-        Returns
-        -------
-        float
-            Minus the `changepoint_distance`: 0 is perfect.
-        """
-        if sample_weight is not None:
-            raise ValueError("sample_weight must be None: the distance has no weights.")
-        return score_prediction(self, X, y)
 
 
 def _describe(setting: Any) -> Any:

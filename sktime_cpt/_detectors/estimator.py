@@ -16,7 +16,17 @@ from sktime_cpt._likelihood.arma import Noise
 from sktime_cpt._terms.regressors import without_wild_rows
 
 
-class SeriesEstimator(Described):
+class NamedFeatures(Described):
+    """Keeps the number of columns seen in `fit`, and their names if they are text."""
+
+    def _store_names(self, names: list[Any], count: int | None = None) -> None:
+        self.n_features_in_ = count or len(names) or 1
+        self.__dict__.pop("feature_names_in_", None)
+        if len(names) == self.n_features_in_ and all(isinstance(n, str) for n in names):
+            self.feature_names_in_ = np.array(names, dtype=object)
+
+
+class SeriesEstimator(NamedFeatures):
     """A scikit-learn estimator whose `X` is one series."""
 
     nan_policy: str
@@ -55,11 +65,10 @@ class SeriesEstimator(Described):
 
     def _store_features(self, X: Any, series: Observations) -> None:
         names = column_names(X) or list(getattr(X, "data_vars", ()))
-        self.n_features_in_ = 1
-        if series.regressors is not None:
-            self.n_features_in_ = len(names) or (*np.shape(X), 1)[1]
-        if len(names) == self.n_features_in_ and all(isinstance(n, str) for n in names):
-            self.feature_names_in_ = np.array(names, dtype=object)
+        has_target = series.regressors is not None
+        self._store_names(
+            names, (len(names) or (*np.shape(X), 1)[1]) if has_target else 1
+        )
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_cpt._base.arrays import Floats
+from sktime_cpt._base.checks import TooShortError
 from sktime_cpt._base.memory import memory_limit
 from sktime_cpt._base.warning import warn
 from sktime_cpt._input import tables
@@ -27,7 +28,7 @@ class Regressors(NamedTuple):
 
 def split_target(X: Any, target: Any) -> tuple[pd.DataFrame, pd.Series, pd.DataFrame]:
     """Return X as a table, and on its times the target and the other columns."""
-    table = _as_frame(X)
+    table = as_frame(X)
     tables.check_table(table, "X")
     name = tables.label_of("target", target, table.columns)
     table = tables.without_blank_rows(table)
@@ -35,7 +36,7 @@ def split_target(X: Any, target: Any) -> tuple[pd.DataFrame, pd.Series, pd.DataF
     return table, timed[name], timed.drop(columns=[name])
 
 
-def _as_frame(X: Any) -> pd.DataFrame:
+def as_frame(X: Any) -> pd.DataFrame:
     if library_of(X) == "xarray" and hasattr(X, "data_vars"):
         X = X.to_dataframe()[list(X.data_vars)]
     X = as_table(X)
@@ -139,7 +140,7 @@ def _check_room(typed: dict[Any, Any], n_rows: int) -> None:
         f"{typed[name].categories[0]!r}, which"
     )
     if 2 * counts[name] > n_rows:
-        raise ValueError(
+        raise TooShortError(
             f"{cause} is too many regressors for {n_rows} rows. Drop it, or if it "
             "holds numbers, use read_table or set decimal= in pandas.read_csv."
         )

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_cpt._base.arrays import Floats, Ints, inner
-from sktime_cpt._base.checks import check_choice
+from sktime_cpt._base.checks import TooShortError, check_choice
 from sktime_cpt._base.warning import warn
 from sktime_cpt._input.containers import as_one_series
 from sktime_cpt._input.regressors import Regressors, read_regressors, split_target
@@ -130,11 +130,13 @@ def read_series(X: Any, nan_policy: Any, target: Any = None) -> Observations:
     _warn_of_interleaving(labels, axis)
     raw = as_floats(column)
     index = table.index if isinstance(table, pd.DataFrame) else labels
-    usable = _usable(raw, "X", labels, nan_policy)
+    usable = usable_rows(raw, "X", labels, nan_policy)
     regressors = None if others is None else read_regressors(others)
     if regressors is not None and not np.isfinite(regressors.columns).all():
         for source, values in zip(regressors.sources, regressors.columns, strict=True):
-            is_there = _usable(values, f"The regressor {source!r}", labels, nan_policy)
+            is_there = usable_rows(
+                values, f"The regressor {source!r}", labels, nan_policy
+            )
             if 2 * np.sum(usable & is_there) < usable.sum():
                 warn(
                     f"The regressor {source!r} is missing in most rows, which are left "
@@ -142,7 +144,7 @@ def read_series(X: Any, nan_policy: Any, target: Any = None) -> Observations:
                 )
             usable &= is_there
     if not usable.any():
-        raise ValueError(_ALL_MISSING.format(len(raw)))
+        raise TooShortError(_ALL_MISSING.format(len(raw)))
     rows = None if usable.all() else np.flatnonzero(usable).astype(np.int64)
     values, units = standardise(raw if rows is None else raw[rows])
     return Observations(
@@ -171,7 +173,7 @@ def trim_missing(X: Any) -> tuple[Any, int]:
     raw = as_floats(one_column(X))
     present = np.flatnonzero(~np.isnan(raw))
     if not len(present):
-        raise ValueError(_ALL_MISSING.format(len(raw)))
+        raise TooShortError(_ALL_MISSING.format(len(raw)))
     rows = slice(present[0], present[-1] + 1)
     if isinstance(X, pd.Series | pd.DataFrame):
         return pd.DataFrame(X).iloc[rows], int(present[0])
@@ -182,7 +184,9 @@ def _place(labels: pd.Index, row: int) -> str:
     return f"position {row}" + ("" if counts_rows(labels) else f" ({labels[row]})")
 
 
-def _usable(values: Floats, what: str, labels: pd.Index, nan_policy: str) -> np.ndarray:
+def usable_rows(
+    values: Floats, what: str, labels: pd.Index, nan_policy: str
+) -> np.ndarray:
     """Mark the values that are present. Refuse infinity, and gaps unless allowed."""
     finite = np.isfinite(values)
     if finite.all():

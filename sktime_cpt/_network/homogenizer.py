@@ -14,8 +14,7 @@ from tqdm.auto import tqdm
 from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._base.checks import check_flag, check_integer, check_number, refuse
 from sktime_cpt._base.warning import held_warnings
-from sktime_cpt._detectors.estimator import NestedDefault
-from sktime_cpt._detectors.parameters import Described
+from sktime_cpt._detectors.estimator import NamedFeatures, NestedDefault
 from sktime_cpt._detectors.penalized_ga import PenalizedGA
 from sktime_cpt._input.codes import find_codes
 from sktime_cpt._input.layouts import column_names, with_values
@@ -39,7 +38,7 @@ def _default_detector() -> PenalizedGA:
     return PenalizedGA("bic", order=1, max_generations=1)
 
 
-class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, Described):
+class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, NamedFeatures):
     """Remove each station's own breaks, and keep what the stations share.
 
     A break, such as a move of the station, shows against a weighted mean of its
@@ -135,10 +134,7 @@ class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, Describ
         coded = np.where(np.isnan(stations.values), stations.given, np.nan)
         self._codes = dict(zip(names, map(np.unique, coded), strict=True))
         self._columns = column_names(X) or names
-        self.n_features_in_ = len(self._columns)
-        self.__dict__.pop("feature_names_in_", None)
-        if all(isinstance(name, str) for name in self._columns):
-            self.feature_names_in_ = np.array(self._columns, dtype=object)
+        self._store_names(self._columns)
         return self
 
     def _detect(self, names: list[Any], differences: Floats) -> list[Ints]:

@@ -240,6 +240,24 @@ def _draw_probability(
             written = place
 
 
+def draw_alerts(ax: "Axes | None", series: Observations, table: pd.DataFrame) -> "Axes":
+    """Draw a series and its changes, and mark the row that announced each."""
+    ax = new_axes(ax)
+    places = _time_axis(ax, series)
+    _draw_line(ax, places, series.given, color=_DATA, linewidth=0.8, label="series")
+    ax.set_ylabel(
+        "value" if series.name is None else str(series.name), parse_math=False
+    )
+    if len(table):
+        _draw_changes(ax, places, table, 0.95)
+        begun, raised = (places[table[name]] for name in ("position", "alert_position"))
+        style: dict[str, Any] = {"color": _MEAN, "transform": ax.get_xaxis_transform()}
+        heights = np.full(len(table), 0.97)
+        ax.hlines(heights, begun, raised, **style)
+        ax.plot(raised, heights, "v", label="alert raised", **style)
+    return _finished(ax, places)
+
+
 def draw_statistic(
     ax: "Axes | None",
     series: Observations,

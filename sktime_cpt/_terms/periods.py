@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_cpt._base.arrays import Ints
-from sktime_cpt._base.checks import is_integer, is_number, refuse
+from sktime_cpt._base.checks import TooShortError, is_integer, is_number, refuse
 from sktime_cpt._base.params import MAX_PERIOD, MAX_SAMPLES
 from sktime_cpt._base.warning import warn
 from sktime_cpt._input.clock import DAY, WEEK, Clock
@@ -88,7 +88,7 @@ def given_cycles(periods: list[Period], clock: Clock, rows: Ints | None) -> list
         size = len(cycle.phases)
         spans_two = steps[-1] + 1 >= _TWO_CYCLES * length
         if not (spans_two or (cycle.is_whole and size >= 2 * cycle.n_phases)):
-            raise ValueError(
+            raise TooShortError(
                 f"X is too short for period={period}: it has {size} samples and at "
                 f"least {round(2 * length)} are needed, or times that span two periods."
             )

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.linalg import solve_triangular
 
 from sktime_cpt._base.arrays import Floats
+from sktime_cpt._base.checks import TooShortError
 from sktime_cpt._base.robust import without_spikes
 from sktime_cpt._base.warning import ModelWarning, warn
 from sktime_cpt._input.codes import find_codes
@@ -86,7 +87,7 @@ def regressor_term(series: Observations) -> RegressorTerm:
     term, weights, centres = _orthogonal(observed)
     size = len(series.values)
     if _ROWS_A_REGRESSOR * term.width > size:
-        raise ValueError(
+        raise TooShortError(
             f"X has too many regressors: {len(names)} for {size} rows "
             f"(n_samples={size}). Each needs {_ROWS_A_REGRESSOR} rows at the least."
         )

@@ -1,0 +1,1 @@
+"""Alerts on a series as it grows."""
