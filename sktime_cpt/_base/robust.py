@@ -7,8 +7,7 @@ from sktime_cpt._base.arrays import Floats, Ints, runs_of
 
 _WINDOW = 9  # values in the running median, which follows any level of five
 _SPIKE = 3.0  # times the upper size of the noise: five deviations, for a Gaussian
-_STEEP = 1.5  # times the upper size of the rises' noise: such a slope misleads a median
-_JUMP = 3.5  # likewise: less mends more shifts, but makes ramps of heavy tails
+_JUMP = 3.5  # upper sizes of the rises: less makes ramps of heavy tails
 _ROUNDING = 1e-9  # in standardised units
 _MOST_WORSENING = 3.0  # of the typical value's error
 
@@ -25,27 +24,20 @@ def clip_tails(values: Floats, multiple: float) -> Floats:
     return np.clip(values, -reach, reach)
 
 
-def without_spikes(values: Floats, times: Floats | None = None) -> Floats:
-    """Return a running median that keeps steps. With `times`, steep slopes too."""
-    if times is None or len(values) <= _WINDOW:
-        return np.asarray(median_filter(values, _WINDOW, mode="mirror"))
-    gaps, rises = np.diff(times), np.diff(values)
-    usual = np.median(gaps[gaps > 0]) if gaps.any() else 1.0
-    slopes = median_filter(rises / np.maximum(gaps, usual), _WINDOW, mode="mirror")
-    is_steep = np.abs(slopes) * usual > _STEEP * upper_size(rises - slopes * gaps)
-    climb = np.append(0.0, np.cumsum(slopes * gaps * is_steep))
-    return climb + without_spikes(values - climb)
+def without_spikes(values: Floats) -> Floats:
+    """Return a running median, which keeps steps."""
+    return np.asarray(median_filter(values, _WINDOW, mode="mirror"))
 
 
-def despiked(values: Floats, times: Floats | None = None) -> Floats:
+def despiked(values: Floats) -> Floats:
     """Cut spikes down to about five deviations."""
-    medians = without_spikes(values, times)
+    medians = without_spikes(values)
     return medians + clip_tails(values - medians, _SPIKE)
 
 
 def bridged(values: Floats, times: Floats) -> Floats:
     """Replace spikes from their neighbours: in a walk, a stump looks like a jump."""
-    medians = without_spikes(values, times)
+    medians = without_spikes(values)
     apart = np.abs(values - medians)
     reach = _SPIKE * upper_size(apart) + _ROUNDING
     is_spike = apart > reach

@@ -25,7 +25,6 @@ from sktime_cpt._search.penalties import BIC
 from sktime_cpt._search.search import quick_search, search
 
 _SUSPECT = 4.0  # local scales from the running median: a first pilot skips such values
-_ROUNDS = 3
 
 
 class Treatment(NamedTuple):
@@ -135,15 +134,13 @@ class _Pilot:
             self.shared = unit * design.shared(model.slope, model.term_coefficients)
             values = given - self.shared
         self._values = values
-        spikes = np.flatnonzero(self._suspects)
-        self._spread.leave_out(np.concatenate([model.changepoints, spikes, spikes + 1]))
-        leaps = spikes[:0] if known.wanders else self._spread.leaps()
+        leaps = model.bounds[:0] if known.wanders else self._spread.leaps()
         self._start = _with(model.bounds, leaps, run)
 
     def settle(self) -> tuple[Levels, Flags, bool]:
         """Return the levels, the outliers, and whether the other noise is Gaussian.
 
-        If it is not, confirm the pilot's changes, and look for more in their stand-in.
+        If it is not, the pilot's changes have to be confirmed.
         """
         values, run, spread = self._values, self._run, self._spread
         start = _with(self._start, self._ends, run)
@@ -151,21 +148,15 @@ class _Pilot:
         outliers = self._judge(levels)  # the suspects may be the series' own tail
         if not np.array_equal(outliers, self._suspects):
             levels = Levels(values, levels.bounds, outliers, spread)
-        is_gaussian, sure = levels.is_gaussian(spread), levels.bounds[:0]
-        for turn in range(1, 1 if self._wanders else _ROUNDS + 1):
-            before, sure = sure, levels.bounds if is_gaussian else levels.confirmed()
+        is_gaussian = levels.is_gaussian(spread)
+        if not self._wanders:
+            sure = levels.bounds if is_gaussian else levels.confirmed()
             sure = _with(levels.placed(values, sure, run), self._ends, run)
             if not np.array_equal(sure, levels.bounds):
                 levels = Levels(values, sure, outliers, spread)
                 judged = self._judge(levels)
                 if not np.array_equal(judged, outliers):
                     outliers, levels = judged, Levels(values, sure, judged, spread)
-            if is_gaussian or turn == _ROUNDS or np.array_equal(before, sure):
-                break
-            bounds = _with(levels.search_again(run), self._ends, run)
-            if np.array_equal(bounds, sure):
-                break
-            levels = Levels(values, bounds, outliers, spread)
         return levels, outliers, is_gaussian
 
     def _judge(self, levels: Levels) -> Flags:

@@ -94,7 +94,7 @@ class Forecast(NamedTuple):
 
 
 class Scan(NamedTuple):
-    """The noise of the last fit, and the adjusted values since its last change."""
+    """The noise of the last fit, and the adjusted values since the last alert."""
 
     forecast: Forecast
     level: float
@@ -137,7 +137,7 @@ class Scan(NamedTuple):
         far = _FAR * deviation
         share = np.mean(np.abs(noise) * math.sqrt(1.0 - phi * phi) > far)
         run = math.ceil(math.log(_RARE / 10) / math.log(min(max(share, 1e-9), 0.5)))
-        recent = values[max(since, fitted.changepoints_.max(initial=0)) :]
+        recent = values[max(since, 0) :]
         recent = recent[~np.isnan(recent)][-WINDOW:]
         return cls(forecast, level, phi, quantiles, scores, far, max(run, 2), recent)
 

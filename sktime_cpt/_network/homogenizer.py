@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 from sklearn import get_config
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
@@ -18,9 +19,14 @@ from sktime_cpt._detectors.estimator import NamedFeatures, NestedDefault
 from sktime_cpt._detectors.penalized_ga import PenalizedGA
 from sktime_cpt._input.codes import find_codes
 from sktime_cpt._input.layouts import column_names, with_values
-from sktime_cpt._network.reporting import station_table, warn_of_what_is_left
+from sktime_cpt._network.reporting import (
+    station_table,
+    warn_of_thin_stretches,
+    warn_of_what_is_left,
+)
 from sktime_cpt._network.stations import read_stations, split_stations
 from sktime_cpt._network.timeline import Timeline
+from sktime_cpt._network.trends import measure_trends
 from sktime_cpt._network.turns import PRICES, find_breaks
 from sktime_cpt._report.drawing import draw_series
 from sktime_cpt._report.findings import Findings
@@ -119,7 +125,9 @@ class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, NamedFe
                 return found
 
             found = find_breaks(stations.values, clock, n_neighbors, detect)
-        references, fit, copies = found
+        references, fit, copies, anomalies = found
+        warn_of_thin_stretches(stations, references)
+        self._trends = measure_trends(anomalies, clock.steps, fit)
         warn_of_what_is_left(stations, references, copies)
         index = pd.Index(names, tupleize_cols=False)
         self.changepoints_ = dict(zip(names, fit.breaks, strict=True))
@@ -244,6 +252,41 @@ class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, NamedFe
         if not tables:
             return pd.DataFrame(columns=columns)
         return pd.concat(tables, ignore_index=True)[columns]
+
+    def trends(self, confidence: float = 0.95) -> pd.DataFrame:
+        """Tabulate the trends before and after adjustment.
+
+        Parameters
+        ----------
+        {confidence}
+
+        Returns
+        -------
+        DataFrame
+            A row for each station, and a last one, ``"network"``, for their mean
+            anomaly. ``before`` and ``after`` are slopes per time step. For the network,
+            ``after_lower`` and ``after_upper`` say how far the answer depends on single
+            stations and on their breaks. They leave out the chance of the weather.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from sktime_cpt import Homogenizer
+        >>> rng = np.random.default_rng(0)
+        >>> stations = rng.normal(size=(100, 1)) + 0.2 * rng.normal(size=(100, 5))
+        >>> stations[50:, 2] += 5
+        >>> trends = Homogenizer().fit(stations).trends()
+        >>> round(float(trends.eval("after - before")["network"]), 3)
+        -0.015
+        """
+        check_is_fitted(self)
+        confidence = check_number("confidence", confidence, 0, 1)
+        before, after, error, freedom = self._trends
+        margins = np.full(len(after), np.nan)
+        margins[-1] = stdtrit(freedom, (1 + confidence) / 2) * error
+        index = pd.Index([*self.changepoints_, "network"], tupleize_cols=False)
+        table = pd.DataFrame({"before": before, "after": after}, index)
+        return table.assign(after_lower=after - margins, after_upper=after + margins)
 
     def plot(self, station: Hashable, ax: "Axes | None" = None) -> "Axes":
         """Draw a station less its reference, with its levels and its breaks.

@@ -3,10 +3,15 @@
 In each of a station's segments, the station less its reference has to average its level
 less that of the reference. With least-variance weights these are the equations of
 generalised least squares, and they are sparse.
+
+They hardly notice if all stations step the same way, one after another. Slight breaks,
+which may be only drift, could so add up to a false trend of the whole network. Those
+are therefore made to cancel in the network's mean, over each part of the record.
 """
 
 import numpy as np
 from scipy import sparse
+from scipy.ndimage import maximum_filter1d
 from scipy.sparse.linalg import splu
 from scipy.special import gammainc
 
@@ -18,6 +23,12 @@ _LEVEL_RIDGE = 1e-7  # of the segment's values
 # In standard errors of a segment's mean: a smaller break in it may be missed. This is
 # set so that 95% intervals cover about that often where breaks are of all sizes.
 _UNSEEN = 12.0
+_PARTS = 8  # of the record
+# The price of a net shift, in stations' worth of values. More holds the network's trend
+# steadier, and corrects less where real breaks lean one way.
+_FIRMNESS = 100.0
+_SLIGHT = 0.4  # of the long-run variance: a shift whose square is this is half in doubt
+_BRIEF_GAP = 50  # the record over this: a station that is absent for less still counts
 _CHUNK = 500  # shifts whose variances are solved for at once
 
 
@@ -30,6 +41,9 @@ class References:
         self.present = ~np.isnan(anomalies)
         totals = weights @ self.present.astype(np.float64)
         self.covered = self.present & (totals > 0.0)
+        reach = anomalies.shape[1] // _BRIEF_GAP + 1
+        around = maximum_filter1d(self.present, reach, axis=1)
+        self.witnesses = np.maximum(around.sum(axis=0), 1)  # the stations at each row
         # The neighbours that are present share the whole weight.
         self.shares = 1.0 / np.where(self.covered, totals, np.inf)
 
@@ -42,7 +56,10 @@ class References:
 class JointFit:
     """Every segment's level."""
 
-    def __init__(self, references: References, breaks: list[Ints]) -> None:
+    def __init__(
+        self, references: References, breaks: list[Ints], doubts: Floats | None = None
+    ) -> None:
+        """`doubts` are from 0 to 1: how firmly each break is held to cancel."""
         self.breaks, n_rows = breaks, references.anomalies.shape[1]
         self._starts = [np.append(0, rows) for rows in breaks]
         # The number of each station's first segment.
@@ -57,10 +74,14 @@ class JointFit:
         system = sparse.diags_array(self._counts + ridge) - self._overlaps(references)
         system += _SHIFT_RIDGE * self._contrasts.T @ self._contrasts
         self._solve = splu(system.tocsc()).solve
+        self.witnesses = references.witnesses
         totals = self._by_segment(np.nan_to_num(references.differences()))
         # The equations cannot see a level that all share, so only the ridge holds it,
         # and it comes out huge. Solving again without the ridge's part cancels it.
         means = self._solve(totals - ridge * self._solve(totals))
+        self.free_shifts = self._contrasts @ means
+        if doubts is not None and len(doubts):
+            means = self._cancelled(means, doubts)
         lengths = np.concatenate([np.diff(s, append=n_rows) for s in self._starts])
         self.levels = np.repeat(means, lengths).reshape(-1, n_rows)
         self.shifts = self._contrasts @ means  # station by station
@@ -68,6 +89,27 @@ class JointFit:
         self.residuals = self.differences - self.levels
         noise = [_long_run_variance(row) for row in self.residuals]
         self._noise = np.repeat(noise, np.diff(self._first))  # of each segment
+
+    def _cancelled(self, means: Floats, doubts: Floats) -> Floats:
+        """Add a price on the network's net shift in each part (Woodbury's identity)."""
+        rows, width = np.concatenate(self.breaks), len(self.witnesses) / _PARTS
+        nearness = np.maximum(
+            1.0 - np.abs(rows / width - np.arange(_PARTS + 1)[:, None]), 0.0
+        )
+        nets = (nearness * doubts / self.witnesses[rows]) @ self._contrasts
+        pulls = self._solve(nets.T)
+        system = nets @ pulls + np.eye(len(nets)) / (_FIRMNESS * width)
+        return np.asarray(means - pulls @ np.linalg.solve(system, nets @ means))
+
+    def doubts(self, shifts: Floats) -> Floats:
+        """Return near 1 for a shift that is slight beside its station's noise."""
+        squares = shifts**2 / (_SLIGHT * self._noise[self._before] + 1e-300)
+        return np.asarray(1.0 / (1.0 + np.minimum(squares, 1e100) ** 2))
+
+    def variance_of(self, weights: Floats) -> float:
+        """Return the variance of a weighted sum of the shifts."""
+        contrast = weights @ self._contrasts
+        return abs(float(contrast @ self._solve(self._noise * contrast)))
 
     def _by_segment(self, values: np.ndarray) -> Floats:
         parts = zip(values, self._starts, strict=True)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from sktime_cpt._base.arrays import Floats, Ints
+from sktime_cpt._base.arrays import Floats, Ints, runs_of
 from sktime_cpt._base.params import Order
 from sktime_cpt._base.warning import ModelWarning, warn
 from sktime_cpt._baseline.baseline import Baseline
@@ -15,6 +15,7 @@ from sktime_cpt._network.stations import Stations
 from sktime_cpt._report.findings import Findings, fit_levels
 from sktime_cpt._report.tables import tabulate_changes
 
+_FEW = 4  # stations, if they are also no more than one in so many
 _SHORTEST_STRETCH = 5  # values in a row with no neighbour: fewer could hide no break
 
 
@@ -32,6 +33,31 @@ def station_table(
     return findings, tabulate_changes(findings, intervals, errors, confidence)
 
 
+def warn_of_thin_stretches(stations: Stations, references: References) -> None:
+    """Name the times at which few of the network's stations have values."""
+    counts, has_any = references.witnesses, references.present.any(axis=0)
+    few = np.clip(len(stations.names) // _FEW, 2, _FEW)
+    rows = np.flatnonzero(has_any)
+    stretches = [
+        " to ".join(
+            _written(label) for label in stations.labels[rows[[first, stop - 1]]]
+        )
+        for first, stop in zip(*runs_of(counts[rows] <= few), strict=True)
+        if stop - first >= _SHORTEST_STRETCH
+    ]
+    if stretches:
+        warn(
+            f"From {', and from '.join(stretches)}, there are at most {few} stations: too "
+            "few to tell a break from the climate. Slight breaks there are adjusted "
+            "less, and trends that reach into it are unsure. See trends().",
+            ModelWarning,
+        )
+
+
+def _written(label: object) -> str:
+    return str(label).removesuffix(" 00:00:00")
+
+
 def warn_of_what_is_left(
     stations: Stations, references: References, copies: dict[int, int]
 ) -> None:
@@ -46,9 +72,8 @@ def warn_of_what_is_left(
             alone.append(repr(name))
             continue
         rows = np.flatnonzero(present)
-        edges = np.flatnonzero(np.diff(~covered[rows], prepend=False, append=False))
-        firsts, stops = edges[::2], edges[1::2]
-        if len(edges) and (stops - firsts).max() >= _SHORTEST_STRETCH:
+        firsts, stops = runs_of(~covered[rows])
+        if len(firsts) and (stops - firsts).max() >= _SHORTEST_STRETCH:
             longest = (stops - firsts).argmax()
             first, last = stations.labels[rows[[firsts[longest], stops[longest] - 1]]]
             stretches.append(f"{name!r} from {first} to {last}")

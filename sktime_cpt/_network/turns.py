@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -20,10 +20,19 @@ _AT_ONCE = 50  # breaks closer than the record over this may be one event
 _Detect: TypeAlias = Callable[[Floats], list[Ints]]
 
 
+class Network(NamedTuple):
+    """The result of the turns."""
+
+    references: References
+    fit: JointFit
+    copies: dict[int, int]  # the original of each station that is a copy
+    anomalies: Floats  # the values less their seasons, with any outliers
+
+
 def find_breaks(
     values: Floats, clock: Clock, n_neighbors: int, detect: _Detect
-) -> tuple[References, JointFit, dict[int, int]]:
-    """Return the references, the fit and the copies of a table of [station, row].
+) -> Network:
+    """Find the breaks in a table of [station, row].
 
     `detect` finds the breaks in each station's differences from its reference.
     """
@@ -39,23 +48,30 @@ def find_breaks(
         references = without_outliers(references, fit.levels)
         found = detect(references.differences(fit.levels))
         fit = _repaying(references, found, price)
-    return references, fit, copies
+    return Network(references, fit, copies, anomalies)
 
 
 def _repaying(references: References, breaks: list[Ints], price: float) -> JointFit:
     """Fit, and drop each station's weakest break until all repay the price."""
     bars = price * np.log(np.maximum(references.covered.sum(axis=1), 1))
+    fit = JointFit(references, breaks)
+    doubts = fit.doubts(_own_shifts(references, fit))
     for _ in range(_MOST_ROUNDS):
-        fit = JointFit(references, breaks)
-        apart = fit.shifts - _shared(references, fit)
-        squares = np.minimum(fit.shifts**2, apart**2)
+        fit = JointFit(references, breaks, doubts)
+        squares = _own_shifts(references, fit) ** 2
         gains = squares / (fit.own_variances() + 1e-18 * squares.max(initial=1e-200))
-        owns = np.split(gains, np.cumsum([len(rows) for rows in breaks])[:-1])
-        weak = [_weakest(own, bar) for own, bar in zip(owns, bars, strict=True)]
+        edges = np.cumsum([len(rows) for rows in breaks])[:-1]
+        weak = list(map(_weakest, np.split(gains, edges), bars))
         if not any(map(len, weak)):
             return fit
-        breaks = [np.delete(*pair) for pair in zip(breaks, weak, strict=True)]
-    return JointFit(references, breaks)
+        breaks = list(map(np.delete, breaks, weak))
+        doubts = np.concatenate(list(map(np.delete, np.split(doubts, edges), weak)))
+    return JointFit(references, breaks, doubts)
+
+
+def _own_shifts(references: References, fit: JointFit) -> Floats:
+    """Return the size of each shift, less any part that most stations share."""
+    return np.minimum(np.abs(fit.shifts), np.abs(fit.shifts - _shared(references, fit)))
 
 
 def _weakest(gains: Floats, bar: float) -> Ints:

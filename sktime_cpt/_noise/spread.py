@@ -38,21 +38,11 @@ class Spread:
         stuck = stuck_rows(given)
         self.live = np.ones(self._size, dtype=np.bool_) if stuck is None else ~stuck
         self.is_tied = len(self._rows) < 0.75 * (np.count_nonzero(self.live) - 1)
-        # Counts and rain rest on a floor, and have no spread but for their level.
-        self.floor = _floor_of(thinned(values)) if self.is_tied else None
         self.is_silent = len(self._rows) < 5  # too few moves to call any of them noise
         self.breaks = np.empty(0, dtype=np.int64)
         if not self.is_silent:
             self._offset = 0.5 * np.quantile(thinned(self._rises), 0.25)
             self._logs = np.log(self._rises + self._offset)
-            self._find_breaks()
-
-    def leave_out(self, rows: Ints) -> None:
-        """Find the breaks again, without the jumps into these steps and spikes."""
-        kept = ~np.isin(self._rows, rows, kind="table")
-        if len(self.breaks) and not self.is_tied and kept.sum() >= 2 * _SHORTEST:
-            self._rows, self._rises = self._rows[kept], self._rises[kept]
-            self._logs = self._logs[kept]
             self._find_breaks()
 
     def _find_breaks(self) -> None:
@@ -68,8 +58,6 @@ class Spread:
 
     def leaps(self) -> Ints:
         """Return the breaks at which the level may well change too."""
-        if self.floor is not None:
-            return self.breaks
         scale = self.scale(self.breaks[:0])
         ratios = scale[self.breaks] / scale[self.breaks - 1]
         return self.breaks[np.maximum(ratios, 1.0 / ratios) > LEAP]
@@ -95,14 +83,6 @@ class Spread:
         lengths = np.diff(starts, append=self._size)
         means = np.maximum(means, capped.mean() * self.wanders)
         return np.repeat(means * math.sqrt(math.pi) / 2.0, lengths)
-
-
-def _floor_of(values: Floats) -> tuple[float, float] | None:
-    """Return the value at one end that many rest on, and the way that the others go."""
-    ends = np.sort(values)[[len(values) // 50, -1 - len(values) // 50]]
-    shares = [np.mean(values == end) for end in ends]
-    side = int(shares[1] > shares[0])
-    return (float(ends[side]), 1.0 - 2.0 * side) if shares[side] > 0.25 else None
 
 
 def swells(squares: Floats) -> tuple[Floats | float, float]:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, Ints, even_bounds, inner
+from sktime_cpt._base.arrays import Floats, even_bounds, inner
 from sktime_cpt._base.params import Order
-from sktime_cpt._base.robust import clip_tails, upper_size
+from sktime_cpt._base.robust import upper_size
 from sktime_cpt._likelihood.design import Design, Term
 from sktime_cpt._likelihood.likelihood import ARLikelihood
 from sktime_cpt._likelihood.moments import make_moments
@@ -23,9 +23,6 @@ from sktime_cpt._terms.harmonics import coefficient_price
 _CHANGE_PRICE = 1.25
 _TREND_PRICE = 2.0  # times ln N
 _PLAIN = 3.0  # times ln N: the least square of a z score, as under mBIC
-_BEND_PRICE = 4.0  # times ln N: slighter bends pass for noise, and do no harm
-_SHORTEST_LINE = 10
-_TALLEST_RISE = 2.0  # upper sizes: a step is no change of slope
 _MANY_MEANS = 24  # beyond these, free means may be priced as the levels that they draw
 _INSEPARABLE = 1e6  # a shift's variance, in the noise's: the terms can stand in for it
 _RESOLUTION = 1e-12  # of the series' variance: less than this is no noise at all
@@ -80,15 +77,13 @@ def fit_pilot(
     values: Floats, times: Floats, terms: tuple[Term, ...], start: Floats | float
 ) -> Pilot:
     """Find the changes around a guess at the terms' mean, then fit both together."""
-    bends, curve = _plain_bends(values - start, times)
-    rest = values - start - curve
-    problem = Problem(rest, Design(times), Order(1), BIC(), PILOT_LENGTH)
+    problem = Problem(values - start, Design(times), Order(1), BIC(), PILOT_LENGTH)
     steps, pacf = quick_search(problem)
-    fit = _pruned(values, times, Outline(steps, steps, bends), terms, pacf)
+    fit = _pruned(values, times, Outline(steps, steps, steps[:0]), terms, pacf)
     steps, has_trend = fit.outline.firsts, fit.outline.bends is not None
     pairs = Design(None, terms).split(fit.coefficients)
     prices = (_term_price(*pair, len(values)) for pair in pairs)
-    count = len(steps) + len(bends)
+    count = len(steps)
     price = sum(prices) + has_trend * _TREND_PRICE * math.log(len(values))
     return Pilot(fit.terms_mean, fit.coefficients, price, fit.mean, count, pacf[0])
 
@@ -120,22 +115,3 @@ def _pruned(
             outline = Outline(steps, steps, outline.bends)
         else:
             return fit
-
-
-def _plain_bends(values: Floats, times: Floats) -> tuple[Ints, Floats | float]:
-    """Return the bends that show as shifts in the differences, and their line."""
-    gaps = np.diff(times)
-    bounds = even_bounds(0, len(gaps))
-    if len(gaps) >= 2 * _SHORTEST_LINE and gaps.any():
-        gaps = np.maximum(gaps, np.median(gaps[gaps > 0]))
-        slopes = np.diff(values) / gaps
-        usual = np.median(slopes)
-        slopes = clip_tails(slopes - usual, _TALLEST_RISE)
-        variance = float(np.var(np.diff(slopes))) / 2 + _RESOLUTION
-        price = _BEND_PRICE * math.log(len(values))
-        bounds = partition_at_price(slopes, 0.0, _SHORTEST_LINE, variance, price)
-    if len(bounds) == 2:
-        return bounds[:0], 0.0
-    means = usual + np.add.reduceat(slopes, bounds[:-1]) / np.diff(bounds)
-    rises = np.repeat(means, np.diff(bounds)) * np.diff(times)
-    return bounds[1:-1], np.append(0.0, np.cumsum(rises))

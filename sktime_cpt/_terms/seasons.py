@@ -96,7 +96,7 @@ class SeasonFinder:
         if len(self._values) < _FEWEST_VALUES or not self._values.any():
             return
         if self.pilot is None:
-            self.clean = despiked(self._values, self.times)
+            self.clean = despiked(self._values)
         calendar, tried = calendar_cycles(self._clock, self._rows), set[float]()
         waiting = self._screened(self._candidates(calendar, usual, tried))
         while waiting and len(tried) < _MOST_TRIES:
@@ -218,7 +218,7 @@ class SeasonFinder:
         """Fit the terms from a start that has absorbed no step, and without spikes."""
         design = Design(self.times, terms)
         start = design.shared(0.0, shift_proof_fit(self._values, design)[1])
-        clean = start + despiked(self._values - start, self.times)
+        clean = start + despiked(self._values - start)
         return clean, fit_pilot(clean, self.times, terms, start)
 
 
