@@ -8,12 +8,17 @@ from sklearn.base import clone
 
 from sktime_cpt._base.checks import TooShortError
 from sktime_cpt._base.warning import held_warnings
+from sktime_cpt._input.clock import DAY, WEEK
+from sktime_cpt._input.times import is_dated
 from sktime_cpt._monitor.history import Batch, History
 from sktime_cpt._monitor.scan import WINDOW, Scan
+from sktime_cpt._terms.periods import YEAR
 
 _FIRST_LOOK = 12  # rows
 _LONGEST_PAUSE = 500  # rows between looks, which until then come after a third more
-_LONGEST_WAIT = 50  # rows that the scan waits, after looks that found nothing
+_LONGEST_WAIT = 20  # rows that the scan waits, after looks that found nothing
+
+_PUNCTUAL = 0.02  # of a cycle: half an hour of a day
 
 
 class Settings(NamedTuple):
@@ -63,6 +68,8 @@ class Watch(NamedTuple):
         except TooShortError:
             return Watch(history, self.alerts, None, due)
         changes = fitted.summary()
+        if len(changes) > 2:
+            changes = changes[~_keep_the_calendar(changes, rows)]
         changes[["position", "position_lower", "position_upper"]] += offset
         raised = {"alert_position": n_rows - 1, "alert_time": rows.labels[-1]}
         news = _news(changes, self.alerts[-1:], n_rows, settings.min_probability)
@@ -96,6 +103,21 @@ def _news(
         if _direction(twin) == _direction(alert) and began <= alert["alert_position"]:
             is_new[nearest] = False
     return changes[is_new].to_dict("records")  # type: ignore[no-any-return]
+
+
+def _keep_the_calendar(changes: pd.DataFrame, rows: Batch) -> np.ndarray:
+    """Mark the shifts that also came a day, a week or a year before, twice in a row.
+
+    The detector may need more cycles before it prefers a season to such changes.
+    """
+    ticks, shifts = rows.ticks[changes["position"]], changes["shift"].to_numpy()
+    is_alike = (shifts * shifts[:, None] > 0) & (2 * abs(shifts) > abs(shifts)[:, None])
+    recurs = np.zeros(len(changes), dtype=np.bool_)
+    for cycle in (DAY, WEEK, YEAR) if is_dated(rows.labels) else ():
+        ago = (ticks[:, None] - ticks) / cycle
+        seen = [(is_alike & (abs(ago - k) < _PUNCTUAL)).any(axis=1) for k in (1, 2)]
+        recurs |= seen[0] & seen[1]
+    return recurs
 
 
 def _direction(change: Any) -> float:

@@ -18,7 +18,7 @@ from scipy.special import gammainc
 from sktime_cpt._base.arrays import Floats, Ints, inner
 
 # How firmly each is held at zero where the data are silent.
-_SHIFT_RIDGE = 1e-3  # values
+_SHIFT_RIDGE = 0.25  # values: as if shifts were twice as large as the noise
 _LEVEL_RIDGE = 1e-7  # of the segment's values
 # In standard errors of a segment's mean: a smaller break in it may be missed. This is
 # set so that 95% intervals cover about that often where breaks are of all sizes.
@@ -26,8 +26,9 @@ _UNSEEN = 12.0
 _PARTS = 8  # of the record
 # The price of a net shift, in stations' worth of values. More holds the network's trend
 # steadier, and corrects less where real breaks lean one way.
-_FIRMNESS = 100.0
-_SLIGHT = 0.4  # of the long-run variance: a shift whose square is this is half in doubt
+_FIRMNESS = 30.0
+_SLIGHT = 0.5  # of the long-run variance: a shift whose square is this is half in doubt
+_FEWEST = 12  # stations: fewer have too few breaks to cancel, and are held no firmer
 _BRIEF_GAP = 50  # the record over this: a station that is absent for less still counts
 _CHUNK = 500  # shifts whose variances are solved for at once
 
@@ -96,7 +97,9 @@ class JointFit:
         nearness = np.maximum(
             1.0 - np.abs(rows / width - np.arange(_PARTS + 1)[:, None]), 0.0
         )
-        nets = (nearness * doubts / self.witnesses[rows]) @ self._contrasts
+        nets = (
+            nearness * doubts / np.maximum(self.witnesses[rows], _FEWEST)
+        ) @ self._contrasts
         pulls = self._solve(nets.T)
         system = nets @ pulls + np.eye(len(nets)) / (_FIRMNESS * width)
         return np.asarray(means - pulls @ np.linalg.solve(system, nets @ means))

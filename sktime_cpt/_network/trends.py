@@ -47,6 +47,10 @@ def measure_trends(anomalies: Floats, steps: np.ndarray, fit: JointFit) -> Trend
     variance += (
         fit.variance_of(effects) + (effects @ (fit.shifts - fit.free_shifts)) ** 2
     )
+    # The fewer stations see a break, the likelier it is to be laid on the wrong one.
+    # And a slight one may be only drift.
+    chances = 0.5 / fit.witnesses[rows] + np.sqrt(fit.doubts(fit.shifts))
+    variance += (effects * fit.shifts) ** 2 @ chances
     variance += (_OVERLOOKED * (after[-1] - before[-1])) ** 2
     return Trends(before, after, float(np.sqrt(variance)), n_used - 1)
 
