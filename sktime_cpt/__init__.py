@@ -15,7 +15,9 @@ from sktime_cpt._detectors.cusum_tests import (
 from sktime_cpt._detectors.likelihood_ratio import LikelihoodRatioTest
 from sktime_cpt._detectors.penalized_ga import PenalizedGA
 from sktime_cpt._detectors.prewhitener import ARPrewhitener
+from sktime_cpt._detectors.regression import RegressionDetector
 from sktime_cpt._detectors.single_change import SingleChangeTest
+from sktime_cpt._detectors.spread import SpreadDetector
 from sktime_cpt._detectors.wild_binary_segmentation import WildBinarySegmentation
 from sktime_cpt._input.files import read_table
 from sktime_cpt._monitor.monitor import Monitor
@@ -46,9 +48,11 @@ __all__ = [
     "Monitor",
     "PenalizedGA",
     "Penalty",
+    "RegressionDetector",
     "SCUSUMTest",
     "SCUSUMzTest",
     "SingleChangeTest",
+    "SpreadDetector",
     "WholeSeries",
     "WildBinarySegmentation",
     "changepoint_distance",

@@ -13,6 +13,7 @@ FLOORS = [
     ["_scans", "_search", "datasets"],
     ["_noise", "_posterior", "_terms"],
     ["_baseline"],
+    ["_regimes"],
     ["_report"],
     ["_detectors"],
     ["_workflows", "sktime_adapter.py"],

@@ -32,8 +32,8 @@ class Needs(NamedTuple):
     edge: int | None = None  # and so many at an end, if fewer will do there
     request: Request | None = None  # for seasons and regressors
     trend: bool = False  # whether the detector fits one slope
-    # For a detector whose mean may bend, ramp or wander. Its terms are held beforehand.
-    scope: Scope | None = None
+    holds_terms: bool = False  # whether they are chosen here, and taken out beforehand
+    scope: Scope | None = None  # for a detector whose mean may bend, ramp or wander
     may_rank: bool = True
 
 
@@ -53,6 +53,13 @@ class Baseline(NamedTuple):
         """Take the series as it is."""
         return cls(series, series.values, np.empty(0, dtype=np.int64))
 
+    def with_outliers(self) -> Floats:
+        """Return the standardised values as they were given, within the float range."""
+        values, series = self.series.values.copy(), self.series
+        given = series.units.standardised(series.observed(series.raw)[self.outliers])
+        values[self.outliers] = given.clip(-1e100, 1e100)
+        return values
+
 
 def make_baseline(series: Observations, needs: Needs) -> Baseline:
     """Settle the terms, the outliers, the local spread and the scale."""
@@ -60,7 +67,7 @@ def make_baseline(series: Observations, needs: Needs) -> Baseline:
     series = terms.series if terms else series
     baseline = Baseline.plain(series)._replace(terms=terms)
     rest = series.values  # less the terms
-    if terms and needs.scope:
+    if terms and needs.holds_terms:
         rest = series.within_precision()[0] - terms.pilot_mean
         rest = rest * (np.ptp(rest) > _ROUNDING)
         baseline = baseline._replace(stand_in=rest)
@@ -81,7 +88,7 @@ def make_baseline(series: Observations, needs: Needs) -> Baseline:
 def _terms(series: Observations, needs: Needs) -> Terms | None:
     if needs.request is None:
         return None
-    if needs.scope:
+    if needs.holds_terms:
         return choose_terms(series, needs.request)
     return terms_for_search(series, needs.request, trend=needs.trend)
 
@@ -109,8 +116,7 @@ def _treated(plain: Baseline, rest: Floats, design: Design, needs: Needs) -> Bas
 def _ranked(treated: Baseline, rest: Floats, needs: Needs) -> Baseline:
     """Search the normal scores instead, which have a baseline of their own."""
     series, terms = treated.series, treated.terms
-    scores = np.full(len(series.raw), np.nan)
-    scores[series.positions(np.arange(len(rest)))] = normal_scores(rest)
+    scores = series.at_every_row(normal_scores(rest))
     values, units = standardise(series.observed(scores))
     ranks = series._replace(raw=scores, values=values, units=units, regressors=None)
     request = None

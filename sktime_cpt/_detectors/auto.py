@@ -146,6 +146,7 @@ class AutoDetector(LevelDetector):
             run=length,
             edge=scope.edge_length,
             request=self._request(),
+            holds_terms=True,
             scope=scope,
         )
         series, terms = baseline.series, baseline.terms

@@ -119,12 +119,17 @@ class Detector(SeriesEstimator, FindsChanges, ABC):
     def _warn(self, findings: Any) -> None:
         """Speak of what does not suit the model."""
 
-    def _checked_limits(self, n_samples: int, edge: int | None = None) -> Limits:
+    def _checked_limits(
+        self, n_samples: int, edge: int | None = None, auto: int | None = None
+    ) -> Limits:
         """Check the parameters that detectors of several changes share.
 
-        `edge` is the length that is enough for the first and the last segment.
+        `edge` is the length that is enough for the first and the last segment, and
+        `auto` the one that "auto" stands for, if the detector allows that.
         """
-        length = check_integer("min_segment_length", self.min_segment_length, 1)
+        length = self.min_segment_length
+        is_auto = auto is not None and isinstance(length, str) and length == "auto"
+        length = check_integer("min_segment_length", auto if is_auto else length, 1)
         if (most := self.max_changepoints) is not None:
             most = check_integer("max_changepoints", most, 0)
         if n_samples < length:

@@ -107,9 +107,9 @@ class LevelDetector(Detector):
         Returns
         -------
         DataFrame
-            A row for each of ``autocorrelation``, ``season``, ``trend``, ``outliers``
-            and ``unit_root``, with the columns ``flagged``, ``statistic``, ``pvalue``,
-            ``finding``, and ``suggestion`` (the parameter to try).
+            A row for each of ``autocorrelation``, ``season``, ``trend``, ``outliers``,
+            ``unit_root``, ``spread`` and ``coefficients``, with the columns ``flagged``,
+            ``statistic``, ``pvalue``, ``finding``, and ``suggestion`` (what to try).
 
         Examples
         --------

@@ -17,6 +17,11 @@ ax : matplotlib.axes.Axes, optional
     Where to draw. By default, a new figure.
 confidence : float, default=0.95
     The level of the intervals.
+sample_weight : array-like of shape (n_samples,), optional
+    The inverse of each value's variance, up to a factor. A zero leaves its row out.
+penalty : str, Penalty or callable, default="mbic"
+    "aic", "bic", "mbic" or "mdl" in any letter case, a `Penalty`, or a callable
+    ``(changepoints, n_samples) -> float`` on the -2 log L scale.
 alpha : float, default=0.05
     The level of the test.
 crop : float or (float, float), optional

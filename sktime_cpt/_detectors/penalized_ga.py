@@ -30,10 +30,7 @@ class PenalizedGA(LevelDetector):
 
     Parameters
     ----------
-    penalty : str, Penalty or callable, default="mbic"
-        "aic", "bic", "mbic" or "mdl" in any letter case, a `Penalty`, or a callable
-        ``(changepoints, n_samples) -> float`` on the -2 log L scale.
-    {order}
+    {penalty, order}
     trend : bool, default=False
         Whether to fit one linear trend, common to all segments.
     period : int, float, str, Timedelta or a list of those, optional

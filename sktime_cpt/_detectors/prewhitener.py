@@ -178,9 +178,8 @@ class ARPrewhitener(TransformerMixin, SeriesEstimator):
 
 def _as_column(series: Observations, values: Floats, gain: float) -> Floats:
     """Return filtered values in the units of X, given the filter's gain on a level."""
-    column = np.full((len(series.raw), 1), np.nan)
     units = series.units._replace(centre=series.units.centre * gain)
-    column[slice(None) if series.rows is None else series.rows, 0] = units.level(values)
+    column = series.at_every_row(units.level(values))[:, None]
     if np.isinf(column).any():
         raise ValueError("The filtered series overflows the float range: rescale X.")
     return column

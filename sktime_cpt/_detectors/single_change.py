@@ -16,8 +16,8 @@ from sktime_cpt._input.series import Observations
 from sktime_cpt._likelihood.model import fit_means
 from sktime_cpt._noise.noise import Whitened, check_estimator_name, whiten_for_test
 from sktime_cpt._noise.obvious import Shifts, gain_pvalue
-from sktime_cpt._report.drawing import draw_statistic
 from sktime_cpt._report.findings import Findings, fit_levels
+from sktime_cpt._report.plots import draw_statistic
 from sktime_cpt._scans.laws import Law
 
 if TYPE_CHECKING:

@@ -70,6 +70,12 @@ class Observations(NamedTuple):
         """Keep the entries that belong to observed rows."""
         return per_row if self.rows is None else per_row[self.rows]
 
+    def at_every_row(self, observed: Floats) -> Floats:
+        """Undo `observed`, with NaN in the other rows."""
+        every = np.full(len(self.raw), np.nan)
+        every[slice(None) if self.rows is None else self.rows] = observed
+        return every
+
     def in_own_units(self, levels: Floats) -> Floats:
         """Convert standardised levels to the units of X."""
         levels = self.units.level(levels)
@@ -150,6 +156,31 @@ def read_series(X: Any, nan_policy: Any, target: Any = None) -> Observations:
     return Observations(
         raw, raw, labels, axis, index, name, values, rows, units, regressors
     )
+
+
+def read_weights(
+    sample_weight: Any, series: Observations
+) -> tuple[Observations, Floats]:
+    """Return the series without its rows of no weight, and the weights of the others."""
+    try:
+        weights = as_floats(one_column(sample_weight))
+    except ValueError as error:
+        raise ValueError(
+            f"sample_weight must be a number for each row: {error}"
+        ) from None
+    if len(weights) != len(series.raw):
+        raise ValueError(
+            f"sample_weight has {len(weights)} entries, but X has {len(series.raw)} rows."
+        )
+    used = series.observed(weights)
+    if (is_bad := ~np.isfinite(used) | (used < 0)).any() or not used.any():
+        row = int(series.positions(np.array([is_bad.argmax()]))[0])
+        raise ValueError(
+            "sample_weight must be finite, at least zero, and not all zero; it is "
+            f"{weights[row]} at {_place(series.labels, row)}."
+        )
+    series = series if used.all() else series.without(np.flatnonzero(weights == 0))
+    return series, series.observed(weights) / used.max()
 
 
 def _warn_of_interleaving(labels: pd.Index, axis: TimeAxis) -> None:

@@ -12,17 +12,24 @@ from sktime_cpt._likelihood.outline import fit_steps
 from sktime_cpt._likelihood.regression import Regression
 
 
+def position_bar(confidence: float) -> float:
+    """Return how far -2 log L may rise at a plausible position of a change.
+
+    In the limit, its rise at the true position has the law (1 - exp(-x/2))^2.
+    """
+    return -2.0 * math.log(1.0 - math.sqrt(confidence))
+
+
 def position_intervals(model: Model, confidence: float) -> Ints:
     """Return the first and last plausible position of each change, as two columns.
 
-    Each change moves between its neighbours with the means refitted. In the limit, the
-    fall in 2 log L at the true position has the law (1 - exp(-x/2))^2.
+    Each change moves between its neighbours with the means refitted.
     """
     bounds, size = model.bounds, len(model.residuals)
     intervals = np.repeat(model.changepoints[:, None], 2, axis=1)
     if model.is_exact or not len(intervals):
         return intervals
-    allowed = -2.0 * math.log(1.0 - math.sqrt(confidence))
+    allowed = position_bar(confidence)
     likelihood, fit = model.local_view()
     slack = fit.squares * math.expm1(allowed / size)
     for begin in range(1, size, 2**18):

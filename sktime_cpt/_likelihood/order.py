@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Ints
+from sktime_cpt._base.arrays import Floats, Ints, even_bounds
 from sktime_cpt._base.params import MAX_ORDER, Order
 from sktime_cpt._likelihood.likelihood import ARLikelihood
-from sktime_cpt._likelihood.moments import Moments
+from sktime_cpt._likelihood.moments import Moments, make_moments
 from sktime_cpt._likelihood.moves import make_batch
 
 # Prices of the second AR term and of each later one, on the -2 log L scale.
@@ -52,6 +52,18 @@ def choose_order(
         start = results[values.argmin(), 3:]
         scores.append(values.min() + (order > 1) * (hurdle + term_price * (order - 2)))
     return int(np.argmin(scores)) + 1
+
+
+def fit_noise(residuals: Floats, order: Order | None) -> Floats:
+    """Return the partial autocorrelations of residuals; for ARMA, of a long AR."""
+    size = len(residuals)
+    highest, whole = largest_order(order, size), even_bounds(0, size)
+    if not highest or np.ptp(residuals) < 1e-9:
+        return np.empty(0)
+    moments = make_moments(residuals - residuals.mean(), highest)
+    if order is None:
+        highest = choose_order(moments, [(whole, 0.0)], prices_for_search(size))
+    return ARLikelihood(moments, highest).fit(whole).pacf
 
 
 def choose_order_for_test(

@@ -16,7 +16,7 @@ from sktime_cpt._detectors.base import FindsChanges
 from sktime_cpt._detectors.estimator import NestedDefault
 from sktime_cpt._input.series import read_series
 from sktime_cpt._monitor.watch import Settings, Watch
-from sktime_cpt._report.drawing import draw_alerts
+from sktime_cpt._report.plots import draw_alerts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

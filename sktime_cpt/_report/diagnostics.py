@@ -14,9 +14,13 @@ from sktime_cpt._input.series import Observations
 from sktime_cpt._likelihood.arma import sample_autocovariances
 from sktime_cpt._likelihood.design import Design
 from sktime_cpt._likelihood.model import Model, fit_means, fit_model
+from sktime_cpt._regimes.coefficients import find_coefficients, shortest_segment
+from sktime_cpt._regimes.design import Layout
+from sktime_cpt._regimes.spreads import SHORTEST, find_spreads
 from sktime_cpt._report.findings import Findings
 from sktime_cpt._search.objective import PILOT_LENGTH, Problem
 from sktime_cpt._search.penalties import MBIC
+from sktime_cpt._search.pricing import Rules, make_pricing
 from sktime_cpt._search.search import search
 from sktime_cpt._terms.cycle import Cycle
 from sktime_cpt._terms.periods import USUAL, calendar_cycles
@@ -48,7 +52,15 @@ def diagnose(findings: Findings, *, is_automatic: bool) -> pd.DataFrame:
     """Return the table of checks. They assume a Gaussian, so they read the stand-in."""
     series = findings.series._replace(values=findings.stand_in)
     model = findings.searched
-    names = ["autocorrelation", "season", "trend", "outliers", "unit_root"]
+    names = [
+        "autocorrelation",
+        "season",
+        "trend",
+        "outliers",
+        "unit_root",
+        "spread",
+        "coefficients",
+    ]
     if model.is_exact or len(series.values) < 12:
         checks = [_skipped("too little noise to check")] * len(names)
     else:
@@ -60,6 +72,8 @@ def diagnose(findings: Findings, *, is_automatic: bool) -> pd.DataFrame:
             _trend(findings, series, clock.steps, is_automatic),
             _outliers(series, innovations),
             _unit_root(model, is_automatic),
+            _spread(findings, clock),
+            _coefficients(findings),
         ]
     if findings.baseline.spread is not None:
         checks[names.index("outliers")] = _treated(findings, findings.baseline.spread)
@@ -78,9 +92,8 @@ def _clock(findings: Findings) -> Clock:
 
 def _excess(findings: Findings) -> Floats:
     """Return how far each outlier is from the value that took its place."""
-    series, outliers = findings.series, findings.baseline.outliers
-    given = series.units.standardised(series.observed(series.raw)[outliers])
-    return given - series.values[outliers]
+    baseline = findings.baseline
+    return (baseline.with_outliers() - baseline.series.values)[baseline.outliers]
 
 
 def _with_outliers(findings: Findings) -> Model:
@@ -239,3 +252,46 @@ def _unit_root(model: Model, is_automatic: bool) -> _Check:
     advice = "AutoDetector(), a stricter penalty=MBIC(weight=2)"
     advice = "min_shift, to leave its swings out" if is_automatic else advice
     return _Check(flagged, total, math.nan, finding, f"{advice}, or X.diff()")
+
+
+def _spread(findings: Findings, clock: Clock) -> _Check:
+    """Look for changes in the size of the series' own innovations."""
+    series, terms = findings.series, findings.baseline.terms
+    size, is_live = len(series.values), np.diff(series.values, prepend=np.nan) != 0.0
+    cycles = [one.cycle for one in terms.seasons] if terms else []
+    cycles += calendar_cycles(clock, series.rows)
+    pricing = make_pricing(MBIC(), Rules.of(size, SHORTEST))
+    found = find_spreads(findings.model.innovations(), is_live, cycles, pricing)
+    ratio = float(found.deviations.max() / max(found.deviations.min(), 1e-300))
+    finding = "none found"
+    if flagged := len(found.bounds) > 2:
+        first = series.labels[series.positions(found.bounds[1:2])[0]]
+        finding = f"the spread changes up to {ratio:.3g}-fold, first at {first}"
+    return _Check(flagged, ratio, math.nan, finding, "SpreadDetector()")
+
+
+def _coefficients(findings: Findings) -> _Check:
+    """Look for a regressor whose coefficient changes, once trend and season are out."""
+    series, terms, parts = findings.series, findings.baseline.terms, findings.parts
+    if terms is None or terms.regressors is None:
+        return _skipped("there are no regressors")
+    base = series.observed(parts.level + parts.regressors)
+    values = series.units.standardised(np.log(base) if series.is_log else base)
+    series = series._replace(values=values + findings.model.residuals)
+    baseline = findings.baseline._replace(series=series, terms=terms.with_seasons([]))
+    layout, size = Layout.of(baseline, trend=False, is_sparing=False), len(values)
+    pricing = make_pricing(MBIC(), Rules.of(size, shortest_segment(layout, size)))
+    fit = find_coefficients(
+        layout.rows(baseline), series.values, pricing, None, ties=True
+    )[0]
+    changes, moved = np.nonzero(fit.moves[:, 1:])
+    finding = "none found"
+    if len(changes):
+        first = series.labels[series.positions(fit.bounds[changes + 1])[0]]
+        finding = (
+            f"the coefficient of {layout.names[moved[0] + 1]!r} changes at {first}"
+        )
+    suggestion = f"RegressionDetector(target={series.name!r})"
+    return _Check(
+        bool(len(changes)), float(len(changes)), math.nan, finding, suggestion
+    )

@@ -21,7 +21,7 @@ _LEVEL = "#00304d"
 _STRIP = 0.12  # of the height, for probabilities from 0 to 1
 _CHANCE, _RAMP = "#117733", "#f0c000"
 _FEW = 30  # changes: more get thin lines, and no probabilities
-_DATA, _MEAN, _CHANGE, _OUTLIER = "0.6", "#0072b2", "#d55e00", "#882255"
+DATA, MEAN, CHANGE, _OUTLIER = "0.6", "#0072b2", "#d55e00", "#882255"
 
 
 def new_axes(ax: "Axes | None") -> "Axes":
@@ -37,7 +37,7 @@ def new_axes(ax: "Axes | None") -> "Axes":
     return pyplot.subplots(figsize=(9, 3.8), layout="constrained")[1]
 
 
-def _time_axis(ax: "Axes", series: Observations) -> np.ndarray:
+def time_axis(ax: "Axes", series: Observations) -> np.ndarray:
     """Label the horizontal axis, and return each row's place on it."""
     labels, times, default = series.labels, series.axis.times, "time"
     name = labels.name
@@ -98,7 +98,7 @@ def _visible_rows(values: Floats) -> Ints:
     return np.unique(np.concatenate([[0], starts + lowest, starts + highest, rest]))
 
 
-def _draw_line(ax: "Axes", places: np.ndarray, values: Floats, **style: Any) -> None:
+def draw_line(ax: "Axes", places: np.ndarray, values: Floats, **style: Any) -> None:
     """Draw a line with breaks at the gaps, and a dot for a value between two gaps."""
     rows = _visible_rows(values)
     if len(rows) < len(values):
@@ -116,7 +116,7 @@ def _draw_line(ax: "Axes", places: np.ndarray, values: Floats, **style: Any) -> 
     ax.plot(places, values, **style)
 
 
-def _within_reach(values: Floats, outliers: Ints) -> Floats:
+def within_reach(values: Floats, outliers: Ints) -> Floats:
     """Bring in outliers so far out that they would flatten everything else."""
     if not len(outliers):
         return values
@@ -128,9 +128,7 @@ def _within_reach(values: Floats, outliers: Ints) -> Floats:
     return np.asarray(np.clip(values, near.min() - margin, near.max() + margin))
 
 
-def _mark_outliers(
-    ax: "Axes", places: np.ndarray, given: Floats, shown: Floats
-) -> None:
+def mark_outliers(ax: "Axes", places: np.ndarray, given: Floats, shown: Floats) -> None:
     """Ring the outliers, and point towards those that are off the scale."""
     style: dict[str, Any] = {"color": _OUTLIER, "linestyle": "", "fillstyle": "none"}
     for marker, chosen, label in (
@@ -149,22 +147,22 @@ def draw_series(
 ) -> "Axes":
     """Draw a series, its mean and its changes, with any probabilities."""
     ax, series = new_axes(ax), findings.series
-    places = _time_axis(ax, series)
+    places = time_axis(ax, series)
     outliers = series.positions(findings.baseline.outliers)
-    shown = _within_reach(series.given, outliers)
-    _draw_line(ax, places, shown, color=_DATA, linewidth=0.8, label="series")
+    shown = within_reach(series.given, outliers)
+    draw_line(ax, places, shown, color=DATA, linewidth=0.8, label="series")
     _draw_mean(ax, places, findings.parts, table["position"].to_numpy())
     if len(table):
-        _draw_changes(ax, places, table, confidence)
-    _mark_outliers(ax, places[outliers], series.given[outliers], shown[outliers])
+        draw_changes(ax, places, table, confidence)
+    mark_outliers(ax, places[outliers], series.given[outliers], shown[outliers])
     name = "value" if series.name is None else str(series.name)
     ax.set_ylabel(name, parse_math=False)
     if "probability_" in findings.attributes:
         _draw_probability(ax, places, findings.attributes["probability_"], table)
-    return _finished(ax, places)
+    return finished(ax, places)
 
 
-def _finished(ax: "Axes", places: np.ndarray) -> "Axes":
+def finished(ax: "Axes", places: np.ndarray, *, is_above: bool = False) -> "Axes":
     """Add the legend, and a little room on each side but not before the year 1."""
     ax.margins(x=0.01)
     if places.dtype.kind == "M":
@@ -173,7 +171,10 @@ def _finished(ax: "Axes", places: np.ndarray) -> "Axes":
         if inside != ax.get_xlim():
             ax.set_xlim(*inside)
     below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.17)}
-    ax.legend(ncols=4, frameon=False, fontsize="small", **below)
+    above: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1.0)}
+    ax.legend(
+        ncols=4, frameon=False, fontsize="small", **(above if is_above else below)
+    )
     return ax
 
 
@@ -182,17 +183,17 @@ def _draw_mean(ax: "Axes", places: np.ndarray, parts: Parts, changes: Ints) -> N
     if np.isin(np.flatnonzero(np.diff(mean)) + 1, changes).all():
         corners = np.concatenate([[0], changes, [len(mean) - 1]])
         at = places[corners], mean[corners]
-        ax.plot(*at, color=_MEAN, label="fitted mean", drawstyle="steps-post", lw=1.8)
+        ax.plot(*at, color=MEAN, label="fitted mean", drawstyle="steps-post", lw=1.8)
         return
-    _draw_line(ax, places, mean, color=_MEAN, linewidth=1.4, label="fitted mean")
+    draw_line(ax, places, mean, color=MEAN, linewidth=1.4, label="fitted mean")
     names = [name for name in ("season", "regressors") if np.ndim(getattr(parts, name))]
     if names:  # among their ups and downs a shift is hard to see
         ax.lines[-1].set(linewidth=0.7, alpha=0.7)
         label, plain = "without the " + " and ".join(names), parts.level + parts.trend
-        _draw_line(ax, places, plain, color=_LEVEL, lw=1.6, label=label)
+        draw_line(ax, places, plain, color=_LEVEL, lw=1.6, label=label)
 
 
-def _draw_changes(
+def draw_changes(
     ax: "Axes", places: np.ndarray, table: pd.DataFrame, confidence: float
 ) -> None:
     """Draw a line at each change, its interval, and the span of a gradual one."""
@@ -208,9 +209,9 @@ def _draw_changes(
 
     behind: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "zorder": 1}
     width, rows = 1.0 if len(table) <= _FEW else 0.4, table["position"]
-    ax.vlines(at(rows), 0, 1, color=_CHANGE, linewidth=width, label="change", **behind)
+    ax.vlines(at(rows), 0, 1, color=CHANGE, linewidth=width, label="change", **behind)
     interval = table["position_lower"], table["position_upper"]
-    shade(*interval, color=_CHANGE, alpha=0.18, label=f"{100 * confidence:g}% interval")
+    shade(*interval, color=CHANGE, alpha=0.18, label=f"{100 * confidence:g}% interval")
     if "duration" in table and len(spans := table["duration"][table["duration"] > 1]):
         lasts = rows[spans.index] + spans // 2
         shade(lasts - spans, lasts, color=_RAMP, alpha=0.25, label="gradual change")
@@ -238,57 +239,3 @@ def _draw_probability(
             side = "right" if place > places[0] + 0.95 * span else "left"
             write(place, 0.985, f" {chance:.0%} ", va="top", ha=side)
             written = place
-
-
-def draw_alerts(ax: "Axes | None", series: Observations, table: pd.DataFrame) -> "Axes":
-    """Draw a series and its changes, and mark the row that announced each."""
-    ax = new_axes(ax)
-    places = _time_axis(ax, series)
-    _draw_line(ax, places, series.given, color=_DATA, linewidth=0.8, label="series")
-    ax.set_ylabel(
-        "value" if series.name is None else str(series.name), parse_math=False
-    )
-    if len(table):
-        _draw_changes(ax, places, table, 0.95)
-        begun, raised = (places[table[name]] for name in ("position", "alert_position"))
-        style: dict[str, Any] = {"color": _MEAN, "transform": ax.get_xaxis_transform()}
-        heights = np.full(len(table), 0.97)
-        ax.hlines(heights, begun, raised, **style)
-        ax.plot(raised, heights, "v", label="alert raised", **style)
-    return _finished(ax, places)
-
-
-def draw_statistic(
-    ax: "Axes | None",
-    series: Observations,
-    curve: Floats,
-    location: int,
-    threshold: float | None,
-) -> "Axes":
-    """Draw a test's curve, which has a value for each row."""
-    ax = new_axes(ax)
-    places = _time_axis(ax, series)
-    _draw_line(ax, places, curve, color=_MEAN, linewidth=1.2)
-    ax.axvline(places[location], color=_CHANGE, linewidth=1.0, label="best position")
-    if threshold is not None:
-        ax.axhline(threshold, color="0.3", ls="--", lw=1.0, label="critical value")
-    ax.set_ylim(bottom=min(float(np.nanmin(curve)), 0.0))
-    return _finished(ax, places)
-
-
-def draw_path(ax: "Axes | None", lows: Floats, highs: Floats, counts: Ints) -> "Axes":
-    """Draw the number of changes against the weight of the penalty."""
-    ax = new_axes(ax)
-    from matplotlib import ticker
-
-    ax.stairs(counts, np.append(lows, highs[-1]), baseline=None, color=_MEAN, lw=1.8)
-    ax.set(xscale="log", xlabel="penalty weight", ylabel="number of changes")
-    if highs[-1] < 100 * lows[0]:
-        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
-    ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
-    ax.xaxis.set_minor_formatter(ticker.NullFormatter())
-    ax.yaxis.set_major_locator(ticker.MaxNLocator(integer=True))
-    top = max(int(counts.max()), 1)
-    ax.set_ylim(-0.05 * top, 1.05 * top)
-    ax.grid(alpha=0.3)
-    return ax

@@ -5,14 +5,13 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from sktime_cpt._base.arrays import Floats, Ints
+from sktime_cpt._input.series import Observations
 from sktime_cpt._likelihood.intervals import position_intervals, shift_errors
 from sktime_cpt._report.findings import Findings
 
+POSITIONS = ("position", "time", "position_lower", "position_upper")
 COLUMNS = (
-    "position",
-    "time",
-    "position_lower",
-    "position_upper",
+    *POSITIONS,
     "mean_before",
     "mean_after",
     "shift",
@@ -20,6 +19,21 @@ COLUMNS = (
     "shift_upper",
 )
 _ROUNDING = 1e-9  # of a shift: a smaller level before it is zero
+
+
+def tabulate_positions(
+    series: Observations, changes: Ints, intervals: Ints
+) -> pd.DataFrame:
+    """Return the rows, times and intervals of changes among the observed values."""
+    positions = series.positions(changes)
+    columns = [
+        positions,
+        series.labels[positions].to_flat_index(),
+        # A change may lie anywhere in a gap that comes before its first value.
+        series.positions(intervals[:, 0] - 1) + 1,
+        series.positions(intervals[:, 1]),
+    ]
+    return pd.DataFrame(dict(zip(POSITIONS, columns, strict=True)))
 
 
 def tabulate_changes(
@@ -42,23 +56,14 @@ def tabulate_changes(
     shifts = series.units.difference(shifts)
     if series.is_log:
         shifts = before * np.expm1(shifts)
-    columns = [
-        positions,
-        series.labels[positions].to_flat_index(),
-        # A change may lie anywhere in a gap that comes before its first value.
-        series.positions(intervals[:, 0] - 1) + 1,
-        series.positions(intervals[:, 1]),
-        before,
-        after,
-        *shifts,
-    ]
     local = before  # the level that the series had reached, on any slope
     if np.ndim(findings.parts.trend) and not np.ndim(trend):
         local = before + np.asarray(findings.parts.trend)[positions - 1]
     is_zero = np.abs(local) <= _ROUNDING * np.abs(shifts[0])
     relative = shifts[0] / np.where(is_zero, np.nan, np.abs(local))
-    table = dict(zip(COLUMNS, columns, strict=True), relative_shift=relative)
-    return pd.DataFrame(table)
+    sizes = dict(zip(COLUMNS[len(POSITIONS) :], (before, after, *shifts), strict=True))
+    table = tabulate_positions(series, model.changepoints, intervals)
+    return table.assign(**sizes, relative_shift=relative)
 
 
 def tabulate_levels(findings: Findings, confidence: float) -> pd.DataFrame:

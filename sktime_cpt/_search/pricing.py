@@ -28,12 +28,19 @@ class Rules(NamedTuple):
     max_count: int
     factor: float = 1.0  # multiplies the penalty
 
+    @classmethod
+    def of(cls, n_samples: int, min_length: int, most: int | None = None) -> "Rules":
+        """Allow as many changes as there is room for, or else the `most`."""
+        room = max(n_samples // min_length - 1, 0)
+        return cls(n_samples, min_length, room if most is None else min(room, most))
+
 
 class Pricing:
     """Any callable penalty, and the limits on a segmentation, for one series."""
 
     def __init__(self, penalty: PenaltyFunction, rules: Rules) -> None:
         self.n_samples, self.min_length, self.max_count, self.factor = rules
+        self.rules = rules
         if isinstance(penalty, Penalty) and type(penalty).__call__ is Penalty.__call__:
             penalty = penalty._weighted  # the search's positions need no checking
         self._penalty = penalty
@@ -45,6 +52,18 @@ class Pricing:
             return math.inf
         value = self._penalty(bounds[1:-1].copy(), self.n_samples)
         return self.factor * check_penalty_value(value)
+
+    def impossible(self) -> ValueError:
+        """Return the error for a search that found nothing which is allowed."""
+        return ValueError(
+            "The penalty is infinite for every set of changepoints that was tried. "
+            f"X has room for at most {self.max_count} changes, given its "
+            f"{self.n_samples} samples, min_segment_length and max_changepoints."
+        )
+
+    def of_segments(self, starts: Ints, stops: Ints) -> Floats:
+        """Return each segment's own part of the penalty, as far as it has one."""
+        return np.zeros(len(starts))
 
     def of_batch(self, batch: Batch) -> Floats:
         """Return the penalty of each segmentation."""
@@ -96,6 +115,11 @@ class _SeparablePricing(Pricing):
         count = min(len(bounds) - 2, self.max_count + 1)
         spacing = spacing_cost(bounds, len(bounds) - 1, self.n_samples, self._weights)
         return float(self._count_costs[count]) + spacing
+
+    def of_segments(self, starts: Ints, stops: Ints) -> Floats:
+        is_inner = (starts > 0) & (stops < self.n_samples)
+        logs = np.log(stops - starts), np.log(stops) * is_inner  # as in `spacing_cost`
+        return np.asarray(self._weights[0] * logs[0] + self._weights[1] * logs[1])
 
     def of_batch(self, batch: Batch) -> Floats:
         values = self._count_costs.take(batch.n_segments - 1, mode="clip")

@@ -186,11 +186,7 @@ def _finish(
     """Stage 6: refit on the exact likelihood, and go on if holding terms mattered."""
     values, design, pricing = problem.values, problem.design, problem.pricing(order)
     if not np.isfinite(outcome.history[-1]):
-        raise ValueError(
-            "The penalty is infinite for every set of changepoints that was tried. "
-            f"X has room for at most {pricing.max_count} changes, given its "
-            f"{len(values)} samples, min_segment_length and max_changepoints."
-        )
+        raise pricing.impossible()
     if order.ma or is_held:
         model, history = Finisher(values, design, order, pricing).finish(outcome)
     else:

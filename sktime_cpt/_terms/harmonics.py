@@ -58,10 +58,18 @@ def shape_for_search(values: Floats, design: Design, forms: list[Cycle]) -> Seas
 
 
 def best_form(
-    values: Floats, times: Floats | None, forms: list[Cycle], phi: float
+    values: Floats,
+    times: Floats | None,
+    forms: list[Cycle],
+    phi: float,
+    *,
+    is_sparing: bool = False,
 ) -> tuple[Cycle, int | None]:
-    """Return the best of the cycles for one period, and its number of harmonics."""
-    if len(forms) == 1 and forms[0].is_short:
+    """Return the best of the cycles for one period, and its number of harmonics.
+
+    A short cycle gets free means without question, unless the choice `is_sparing`.
+    """
+    if len(forms) == 1 and forms[0].is_short and not is_sparing:
         return forms[0], None
     widest = max(cycle.n_phases * cycle.allows_free_means for cycle in forms)
     rows = sample_rows(len(values), widest)
@@ -82,7 +90,7 @@ def best_form(
 
     options: list[tuple[float, Cycle, int | None]] = []
     for cycle in forms:
-        if not cycle.is_short:
+        if not cycle.is_short or (is_sparing and cycle.length > 2):
             waves = cycle.waves(cycle.most_harmonics)
             waves -= waves.mean(axis=0)
             sums = explained(Term(cycle.phases, waves, cycle.n_phases))[2::2]

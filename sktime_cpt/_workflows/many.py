@@ -115,8 +115,9 @@ def _detect(
         pairs = zip((found + offset).tolist(), times.tolist(), strict=True)
         rows = [{"position": position, "time": time} for position, time in pairs]
         if details:
+            by_position = {row["position"]: row for row in rows}
             extras = _details(_last_step(detector), offset).to_dict("records")
-            rows = [row | extra for row, extra in zip(rows, extras, strict=True)]
+            rows = [by_position[extra["position"]] | extra for extra in extras]
         return _Found(rows, None, warnings)
     except Exception as error:
         return _failure(name, error, is_strict)
@@ -136,7 +137,7 @@ def _last_step(detector: Any) -> Any:
 
 
 def _details(detector: Any, offset: int) -> pd.DataFrame:
-    table = detector.summary().drop(columns=["position", "time"])
+    table = detector.summary().drop(columns="time")
     table[[name for name in table if "position" in name]] += offset
     is_test = hasattr(detector, "pvalue_")
     return table.assign(pvalue=detector.pvalue_) if is_test else table

@@ -1,7 +1,7 @@
 """The segmentations that win as the weight of the penalty varies."""
 
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,9 @@ from sklearn.base import clone
 from sktime_cpt._base.arrays import Ints
 from sktime_cpt._base.checks import is_number, refuse
 from sktime_cpt._detectors.penalized_ga import PenalizedGA
-from sktime_cpt._report.drawing import draw_path
+from sktime_cpt._detectors.regression import RegressionDetector
+from sktime_cpt._detectors.spread import SpreadDetector
+from sktime_cpt._report.plots import draw_path
 from sktime_cpt._search.penalties import (
     FixedCount,
     Penalty,
@@ -23,6 +25,8 @@ from sktime_cpt._search.stuck import stuck_factor
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_Penalized: TypeAlias = PenalizedGA | SpreadDetector | RegressionDetector
 
 
 class _Line(NamedTuple):
@@ -38,7 +42,7 @@ class _Line(NamedTuple):
 
 
 def penalty_path(
-    detector: PenalizedGA, X: ArrayLike, *, weights: tuple[float, float] = (0.5, 4.0)
+    detector: _Penalized, X: ArrayLike, *, weights: tuple[float, float] = (0.5, 4.0)
 ) -> pd.DataFrame:
     """List the segmentations that win over a range of penalty weights.
 
@@ -48,7 +52,7 @@ def penalty_path(
 
     Parameters
     ----------
-    detector : PenalizedGA
+    detector : PenalizedGA, SpreadDetector or RegressionDetector
         Supplies the penalty and all other settings. It is not changed.
     X : array-like of shape (n_samples,) or (n_samples, 1)
         One series.
@@ -70,8 +74,9 @@ def penalty_path(
     >>> path["changepoint_times"].tolist()
     [[1899], []]
     """
-    if not isinstance(detector, PenalizedGA):
-        raise refuse("detector", "a PenalizedGA", detector)
+    if not isinstance(detector, _Penalized):
+        allowed = "a PenalizedGA, a SpreadDetector or a RegressionDetector"
+        raise refuse("detector", allowed, detector)
     penalty = check_penalty(detector.penalty)
     if isinstance(penalty, FixedCount):
         raise refuse("penalty", "one that a weight can change", penalty)
@@ -110,14 +115,19 @@ def _weighted(penalty: PenaltyFunction, weight: float) -> PenaltyFunction:
 
 
 def _fit_line(
-    detector: PenalizedGA, penalty: PenaltyFunction, X: Any, weight: float
+    detector: _Penalized, penalty: PenaltyFunction, X: Any, weight: float
 ) -> _Line:
     fitted = clone(detector).set_params(penalty=_weighted(penalty, weight)).fit(X)
-    model = fitted._findings.searched
-    unit = _weighted(penalty, 1.0)(model.changepoints.copy(), len(model.residuals))
-    # The cost that was minimised: for a rough series, that of its stand-in.
-    cost = fitted.objective_ - weight * unit + model.cost - fitted._findings.model.cost
-    unit *= stuck_factor(fitted._findings.stand_in)
+    found = fitted._findings
+    unit = _weighted(penalty, 1.0)(found.changepoints.copy(), len(found.series.values))
+    if isinstance(fitted, PenalizedGA):
+        # The cost that was minimised: for a rough series, that of its stand-in.
+        cost = (
+            fitted.objective_ - weight * unit + found.searched.cost - found.model.cost
+        )
+        unit *= stuck_factor(found.stand_in)
+    else:
+        cost = found.cost
     return _Line(cost, unit, fitted.changepoints_, fitted.changepoint_times_)
 
 

@@ -1,0 +1,1 @@
+"""Changes of spread and of coefficients: one partitioner, and a cost for each."""

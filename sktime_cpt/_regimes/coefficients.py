@@ -1,0 +1,231 @@
+"""Finds where a regression changes, and which of its terms move there.
+
+The partitioner proposes changes with every coefficient free. Shifts that do not repay
+their price are then tied down one by one, and the noise is refitted, by turns.
+"""
+
+import math
+
+import numpy as np
+
+from sktime_cpt._base.arrays import Flags, Floats, Ints, even_bounds, inner
+from sktime_cpt._base.params import Order
+from sktime_cpt._base.robust import without_spikes
+from sktime_cpt._likelihood.order import fit_noise
+from sktime_cpt._noise.outliers import beyond, fences, fill
+from sktime_cpt._regimes.design import Layout
+from sktime_cpt._regimes.linear import Equations, Fit, Rows, SquaresCost
+from sktime_cpt._regimes.partitioner import Prices, partition
+from sktime_cpt._regimes.spreads import SHORTEST, find_spreads, tamed
+from sktime_cpt._search.penalties import MBIC
+from sktime_cpt._search.pricing import Pricing, Rules, make_pricing
+from sktime_cpt._terms.harmonics import coefficient_price
+
+_LENIENT = 0.6  # of the penalty, for a proposal: it has yet to be placed and pruned
+_TURNS = 3
+_LEAST_SPREAD = 0.02  # of the usual: no stretch is trusted without bound
+
+
+class Search:
+    """The search for one regression, under one penalty."""
+
+    def __init__(
+        self, pricing: Pricing, order: Order | None, *, ties: bool = True
+    ) -> None:
+        """Unless it `ties`, all coefficients move at every change, as in Bai and Perron."""
+        self._pricing, self._order, self._ties = pricing, order, ties
+        self._log_size = math.log(pricing.n_samples)
+
+    def cost(self, fit: Fit) -> float:
+        """Return the deviance, plus a price for each shift but a change's first."""
+        prices = fit.moves @ self._prices(fit.rows) - self._log_size
+        return fit.deviance + float(prices.sum()) * self._ties
+
+    def _prices(self, rows: Rows) -> Floats:
+        widths = np.bincount(rows.terms)
+        return self._log_size + coefficient_price(len(rows.values)) * (widths - 1)
+
+    def objective(self, fit: Fit) -> float:
+        """Return that cost plus the penalty."""
+        return self.cost(fit) + self._pricing.of(fit.bounds)
+
+    def at(self, rows: Rows, bounds: Ints, moves: Flags | None = None) -> Fit:
+        """Fit the coefficients and the noise by turns."""
+        if moves is None:
+            moves = np.ones((len(bounds) - 2, rows.terms.max() + 1), dtype=np.bool_)
+        fit = Equations(rows, bounds).solve(moves)
+        for _ in range(_TURNS):
+            pacf = fit_noise(fit.residuals * rows.weights / rows.spread, self._order)
+            if len(pacf) == len(rows.pacf) and np.allclose(pacf, rows.pacf, atol=0.02):
+                break
+            rows = rows._replace(pacf=pacf)
+            fit = Equations(rows, bounds).solve(moves)
+        return fit
+
+    def improved(self, fit: Fit, *, is_first: bool) -> Fit:
+        """Return the best of this fit and those that new proposals lead to.
+
+        A change that is missed passes for correlation, so at first none is tried too.
+        """
+        rivals, tried = [self._pruned(fit)], [fit.bounds]
+        is_red = is_first and abs(fit.rows.pacf[:1].sum()) > 0.2
+        for pacf in [fit.rows.pacf, *[fit.rows.pacf[:1] / 3] * bool(is_red)]:
+            rows = fit.rows._replace(pacf=pacf)
+            bounds = self._proposed(rows)
+            if not any(np.array_equal(bounds, one) for one in tried):
+                tried.append(bounds)
+                rivals.append(self._pruned(self.at(rows, bounds)))
+        return min(rivals, key=self.objective)
+
+    def _proposed(self, rows: Rows) -> Ints:
+        cost, (size, width) = SquaresCost(rows), rows.columns.shape
+        # Short blocks show the noise's variance, whatever changes between them.
+        blocks = even_bounds(max(size // (4 * width + 20), 1) - 1, size)
+        freedom = np.maximum(np.diff(blocks) - width, 1)
+        cost.variance = (
+            float(np.median(cost(blocks[:-1], blocks[1:]) / freedom)) + 1e-12
+        )
+        return partition(cost, Prices(self._pricing, _LENIENT, width))
+
+    def _pruned(self, fit: Fit) -> Fit:
+        """Place the changes, tie down weak shifts and drop weak changes, by turns."""
+        for _ in range(_TURNS if self._ties and len(fit.moves) else 0):
+            if not np.array_equal(bounds := self._placed(fit), fit.bounds):
+                fit = self.at(fit.rows, bounds, fit.moves)
+            if np.array_equal(moves := self._needed(fit), fit.moves):
+                break
+            is_kept = moves.any(axis=1)
+            fit = self.at(fit.rows, bounds[np.r_[True, is_kept, True]], moves[is_kept])
+        return fit
+
+    def _placed(self, fit: Fit) -> Ints:
+        fit, length = fit._replace(bounds=fit.bounds.copy()), self._pricing.min_length
+        for change in range(len(fit.moves)):
+            first, costs = fit.profile(change)
+            trial = fit.bounds.copy()
+            trial[change + 1] = (
+                first
+                + length
+                - 1
+                + costs[length - 1 : len(costs) - length + 1].argmin()
+            )
+            if math.isfinite(self._pricing.of(trial)):
+                fit.bounds[:] = trial
+        return fit.bounds
+
+    def _needed(self, fit: Fit) -> Flags:
+        """Tie down what gains least, a shift or a whole change, while that pays."""
+        rows, moves, size = fit.rows, fit.moves.copy(), len(fit.residuals)
+        width, prices = len(rows.terms), self._prices(rows)
+        shifts, covariance = (
+            np.diff(fit.coefficients, axis=0).ravel(),
+            fit.inverse[width:, width:].copy(),
+        )
+        variance = fit.squares / fit.freedom
+        while moves.any():
+            alive, options = np.flatnonzero(moves.any(axis=1)), []
+            bounds = np.r_[0, fit.bounds[alive + 1], size]
+            penalty = self._pricing.of(bounds)
+            for place, change in enumerate(alive):
+                terms = np.flatnonzero(moves[change])
+                saved = penalty - self._pricing.of(np.delete(bounds, place + 1))
+                choices = [(terms, prices[terms].sum() - self._log_size + saved)]
+                choices += [
+                    (terms[[k]], prices[terms[k]])
+                    for k in range(len(terms))
+                    if len(terms) > 1
+                ]
+                for tied, saving in choices:
+                    at = (
+                        change * width
+                        + np.flatnonzero(tied[:, None] == rows.terms) % width
+                    )
+                    # Wald's statistic: how much the squares rise without these shifts.
+                    wald = shifts[at] @ np.linalg.solve(
+                        covariance[at[:, None], at], shifts[at]
+                    )
+                    if (
+                        gain := size * math.log1p(max(wald, 0.0) / variance / size)
+                    ) < saving:
+                        options.append((gain / saving, change, tied, at))
+            if not options:
+                break
+            _, change, tied, at = min(options, key=lambda option: option[0])
+            pulls = np.linalg.solve(covariance[at[:, None], at], covariance[at]).T
+            shifts -= pulls @ shifts[at]
+            covariance -= pulls @ covariance[at]
+            moves[change, tied] = False
+        return moves
+
+
+def shortest_segment(layout: Layout, size: int) -> int:
+    """Return the usual least length of a segment, if two of them fit in the series."""
+    return max(min(max(2 * len(layout.terms), SHORTEST), size // 2), 1)
+
+
+def find_coefficients(
+    rows: Rows,
+    given: Floats | None,
+    pricing: Pricing,
+    order: Order | None,
+    *,
+    ties: bool,
+) -> tuple[Fit, float, Flags]:
+    """Return the best fit, its cost, and the outliers.
+
+    `given` is the series with its outliers, or None if its noise is Gaussian. Outliers
+    and spread are settled around the changes that mBIC finds, whatever the penalty.
+    """
+    size, outliers = len(rows.values), np.zeros(len(rows.values), dtype=np.bool_)
+    final, rules = Search(pricing, order, ties=ties), pricing.rules
+    pilot = Search(make_pricing(MBIC(), Rules.of(size, rules.min_length)), order)
+    fit = pilot.at(rows, even_bounds(0, size))
+    for turn in range(_TURNS):
+        if given is not None:
+            rows, outliers = _reweighed(fit, given)
+            fit = pilot.at(rows, fit.bounds, fit.moves)
+        before, fit = fit.bounds, pilot.improved(fit, is_first=not turn)
+        if np.array_equal(before, fit.bounds):
+            break
+    if not (ties and pricing == pilot._pricing):
+        fit = final.improved(final.at(fit.rows, fit.bounds), is_first=True)
+    if not math.isfinite(final.objective(fit)):
+        raise pricing.impossible()
+    return fit, final.cost(fit), outliers
+
+
+def _reweighed(fit: Fit, given: Floats) -> tuple[Rows, Flags]:
+    """Fill in the outliers about a fit, and measure the spread of its innovations."""
+    rows, size = fit.rows, len(given)
+    mean = rows.values - fit.residuals
+    if fit.squares < 1e-12 * size or size < 2 * SHORTEST:
+        return rows, given != rows.values
+    white = rows._replace(spread=np.ones(size)).whitened(fit.residuals)
+    by_column = _spread_by_column(tamed(np.abs(white)), rows.columns)
+    rules = Rules.of(size, SHORTEST)
+    found = find_spreads(
+        white / by_column, white != 0.0, [], make_pricing(MBIC(), rules)
+    )
+    spread = by_column * np.repeat(found.deviations, np.diff(found.bounds))
+    spread = np.maximum(spread, _LEAST_SPREAD * spread.mean() + 1e-300)
+    errors = (given - mean) * rows.weights
+    scores = (errors - without_spikes(errors)) / spread
+    outliers = beyond(scores, fences(scores))
+    filled = fill(errors, outliers, float(rows.pacf[:1].sum())) / rows.weights
+    values = np.where(outliers, mean + filled, given)
+    return rows._replace(values=values, spread=spread / spread.mean()), outliers
+
+
+def _spread_by_column(sizes: Floats, columns: Floats) -> Floats:
+    """Return the factor by which the sizes grow with a column, or away from its mean."""
+    factor, size = np.ones(len(sizes)), len(sizes)
+    for column in columns.T[1:] if sizes.any() else ():
+        relative = sizes / factor / np.mean(sizes / factor) - 1.0
+        shapes = np.array([column, np.abs(column) - np.abs(column).mean()])
+        effect = (
+            np.linalg.lstsq(shapes @ shapes.T, shapes @ relative, rcond=None)[0]
+            @ shapes
+        )
+        if inner(effect, effect) > 2.0 * math.log(size) * relative.var():
+            factor *= np.maximum(1.0 + effect, 0.25)
+    return factor

@@ -1,0 +1,100 @@
+"""The columns of a regression that changes, and its coefficients in the user's units."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sktime_cpt._base.arrays import Floats, Ints
+from sktime_cpt._baseline.baseline import Baseline
+from sktime_cpt._regimes.linear import Fit, Rows
+from sktime_cpt._terms.cycle import Season, nest
+from sktime_cpt._terms.harmonics import best_form
+
+
+class Layout(NamedTuple):
+    """The columns at every row of X, standardised, and what each stands for."""
+
+    columns: Floats  # [row, column]
+    terms: Ints  # of each column
+    names: list[Any]  # of each term
+    kinds: list[str]  # "level", "trend", "season" or "regressors"
+    zeros: Floats  # the standardised value of each column where it is itself zero
+    scales: Floats
+    idle: list[Any]  # regressors that are constant, or repeat others
+
+    @classmethod
+    def of(cls, baseline: Baseline, *, trend: bool, is_sparing: bool) -> "Layout":
+        """Lay out the terms. If it `is_sparing`, a short season gets few harmonics too."""
+        series, terms = baseline.series, baseline.terms
+        assert terms is not None
+        blocks = [("intercept", "level", np.ones((len(series.raw), 1)))]
+        if trend:
+            blocks.append(("trend", "trend", (terms.steps - terms.steps[0])[:, None]))
+        seasons: list[Season] = []
+        for season in terms.seasons:
+            if is_sparing and season.cycle.is_short:
+                forms = [nest(season.cycle, seasons)]
+                season = Season.of(
+                    *best_form(series.values, None, forms, 0.5, is_sparing=True)
+                )
+            seasons.append(season)
+        if seasons:
+            blocks.append(
+                ("season", "season", np.hstack(list(map(_season_columns, seasons))))
+            )
+        idle = []
+        if (found := terms.regressors) is not None:
+            for name, column, used in zip(
+                found.names, found.columns, found.weights.any(axis=1), strict=True
+            ):
+                blocks += [(name, "regressors", column[:, None])] * bool(used)
+                idle += [name] * (not used)
+        names, kinds, tables = map(list, zip(*blocks, strict=True))
+        columns = np.hstack(tables)
+        observed = series.observed(columns)
+        centres, scales = observed.mean(axis=0), observed.std(axis=0)
+        centres[0], scales[scales == 0.0] = 0.0, 1.0
+        groups = np.repeat(np.arange(len(tables)), [table.shape[1] for table in tables])
+        zeros = np.where(np.array(kinds)[groups] == "season", 0.0, -centres / scales)
+        return cls(
+            (columns - centres) / scales, groups, names, kinds, zeros, scales, idle
+        )
+
+    def rows(self, baseline: Baseline, weights: Floats | None = None) -> Rows:
+        """Return the regression of the observed values, at first with white noise."""
+        series, ones = baseline.series, np.ones(len(baseline.series.values))
+        weights = ones if weights is None else np.sqrt(weights / weights.mean())
+        columns = series.observed(self.columns)
+        return Rows(series.values, columns, self.terms, weights, ones, np.empty(0))
+
+    def contrasts(self, fit: Fit, segment: int) -> Floats:
+        """Return, for each term, the weights on a segment's coefficients that report it.
+
+        The intercept is where the regressors are zero, and a season is half its range.
+        A term that the segment's own rows cannot tell from the others has NaN.
+        """
+        weights = (self.terms == np.arange(len(self.names))[:, None]) / self.scales
+        weights[0] += self.zeros
+        own = fit.rows.columns[slice(*fit.bounds[segment : segment + 2])]
+        gram = own.T @ own
+        is_told = (
+            np.diag(np.linalg.pinv(gram, 1e-11, hermitian=True) @ gram) > 1.0 - 1e-6
+        )
+        for term, kind in enumerate(self.kinds[1:], 1):
+            is_own = self.terms == term
+            if kind == "season":
+                curve = fit.rows.columns[:, is_own] @ fit.coefficients[segment, is_own]
+                ends = fit.rows.columns[[curve.argmax(), curve.argmin()]]
+                weights[term] = is_own * (ends[0] - ends[1]) / 2
+            if not is_told[is_own].all():
+                weights[term] = np.nan
+        return np.asarray(weights)
+
+
+def _season_columns(season: Season) -> Floats:
+    """Return a season's columns at every row, with none that the others determine."""
+    cycle, harmonics, term = season
+    table = np.eye(term.n_phases)[:, 1:] if term.table is None else term.table
+    return np.column_stack(
+        [cycle.curve(one, harmonics, cycle.steps) for one in table.T]
+    )

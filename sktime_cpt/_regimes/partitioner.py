@@ -1,0 +1,151 @@
+"""The best partition of the rows, under any cost that adds up over segments.
+
+Dynamic programming finds the best partition with each number of changes, among some
+candidate rows. In a short series every row is one, and the answer is exact.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from sktime_cpt._base.arrays import Floats, Ints, even_bounds
+from sktime_cpt._likelihood.intervals import position_bar
+from sktime_cpt._search.pricing import Pricing
+
+# The cost of each segment, from its first row and the row after its last: -2 log L.
+Cost: TypeAlias = Callable[[Ints, Ints], Floats]
+
+_EXACT_ROWS = 100
+_EXACT_IF_COUNTED = 2_000  # rows, where the number of changes is given
+_GRID = 24  # candidates that are evenly spaced, whatever the screen finds
+_SPLITS = 8  # tried in each window of the screen
+_MOST_NEW = 200  # candidates that one screen adds
+_MOST_ROUNDS = 12
+_PATIENCE = 8  # further changes that are tried after the best number so far
+_BLOCK = 2**15  # segments whose costs are taken at once
+
+
+class Prices(NamedTuple):
+    """What changes cost: a share of a penalty, and perhaps a sum for each."""
+
+    pricing: Pricing
+    share: float = 1.0
+    each: float = 0.0
+
+    def of(self, bounds: Ints) -> float:
+        """Return the price of a partition."""
+        return self.share * self.pricing.of(bounds) + self.each * (len(bounds) - 2)
+
+
+def partition(cost: Cost, prices: Prices) -> Ints:
+    """Return the bounds that minimise the costs plus the price."""
+    pricing = prices.pricing
+    size, length = pricing.n_samples, pricing.min_length
+    is_counted = not math.isfinite(
+        pricing.of_even(0) + pricing.of_even(min(1, pricing.max_count))
+    )
+    if size <= (_EXACT_IF_COUNTED if is_counted else _EXACT_ROWS):
+        return _best_among(np.arange(size + 1), cost, prices)
+    least = 0.5 * (prices.share * pricing.price(0) + prices.each)
+    count = _GRID + 4 * pricing.cheapest_count() * is_counted
+    grid, bounds = even_bounds(min(count, size // length), size), even_bounds(0, size)
+    screened, rows = _screened(cost, size, length, least), grid
+    for turn in range(_MOST_ROUNDS):
+        rows = np.union1d(rows, screened[turn * _MOST_NEW :][:_MOST_NEW])
+        before, bounds = bounds, _best_among(rows, cost, prices)
+        bounds = _best_among(
+            np.union1d(bounds, _moved(cost, bounds, length)), cost, prices
+        )
+        if len(bounds) <= len(before) + (_MOST_NEW // 10 if turn else 0):
+            break
+        rows = np.union1d(grid, bounds)
+    return bounds
+
+
+def _costs(cost: Cost, starts: Ints, stops: Ints) -> Floats:
+    parts = range(0, len(starts), _BLOCK)
+    found = [cost(starts[k : k + _BLOCK], stops[k : k + _BLOCK]) for k in parts]
+    return np.concatenate([np.empty(0), *found])
+
+
+def _screened(cost: Cost, size: int, length: int, least: float) -> Ints:
+    """Return the best split of windows of all widths, by falling gain."""
+    edges, width = [], float(size)
+    while width >= 2 * length:
+        count = math.ceil(2 * size / width) - 1
+        firsts = np.linspace(0, size - width, count)
+        edges.append(np.rint(np.column_stack([firsts, firsts + width])))
+        width /= 2.0 if width > size / _GRID else 3.0
+    if not edges:
+        return np.empty(0, dtype=np.int64)
+    starts, stops = np.concatenate(edges).astype(np.int64).T
+    splits, totals = _best_splits(cost, starts, stops, length, precise=False)
+    gains = _costs(cost, starts, stops) - totals
+    kept = np.argsort(-gains)[: np.count_nonzero(gains > least)][
+        : _MOST_NEW * _MOST_ROUNDS
+    ]
+    splits = _best_splits(cost, starts[kept], stops[kept], length)[0]
+    return np.array(list(dict.fromkeys(splits.tolist())), dtype=np.int64)
+
+
+def _best_splits(
+    cost: Cost, starts: Ints, stops: Ints, length: int, *, precise: bool = True
+) -> tuple[Ints, Floats]:
+    """Split each window on a grid, and if `precise` on ever finer ones around its best."""
+    low, high = starts + length, stops - length
+    count, every = 4 * _SPLITS if precise else _SPLITS, np.arange(len(starts))
+    while True:
+        splits = np.rint(np.linspace(low, high, count, axis=1)).astype(np.int64)
+        flat = splits.ravel()
+        totals = _costs(cost, starts.repeat(count), flat) + _costs(
+            cost, flat, stops.repeat(count)
+        )
+        totals = totals.reshape(-1, count)
+        best = totals.argmin(axis=1)
+        if not precise or (high - low < count).all():
+            return splits[every, best], totals[every, best]
+        low, high = (splits[every, (best + k).clip(0, count - 1)] for k in (-2, 2))
+
+
+def _moved(cost: Cost, bounds: Ints, length: int) -> Ints:
+    """Return each change's best place between its neighbours."""
+    return _best_splits(cost, bounds[:-2], bounds[2:], length)[0]
+
+
+def _best_among(rows: Ints, cost: Cost, prices: Prices) -> Ints:
+    """Find the best partition with each number of changes, and return the cheapest."""
+    pricing, count = prices.pricing, len(rows)
+    stops, starts = np.nonzero(rows[:, None] - rows >= pricing.min_length)
+    table = np.full((count, count), np.inf)  # [stop, start]
+    spacing = prices.share * pricing.of_segments(rows[starts], rows[stops])
+    table[stops, starts] = _costs(cost, rows[starts], rows[stops]) + spacing
+    totals, parents = table[:, 0], list[Ints]()
+    best, least, since = rows[[0, -1]], math.inf, 0
+    while np.isfinite(totals[-1]) and (since < _PATIENCE or least == math.inf):
+        path = [count - 1]
+        for parent in reversed(parents):
+            path.append(parent[path[-1]])
+        bounds = rows[[0, *path[::-1]]]
+        spacing = prices.share * pricing.of_segments(bounds[:-1], bounds[1:])
+        since += 1
+        if (value := totals[-1] - spacing.sum() + prices.of(bounds)) < least:
+            best, least, since = bounds, value, 0
+        if len(parents) == pricing.max_count:
+            break
+        sums = table + totals
+        parents.append(sums.argmin(axis=1))
+        totals = sums[np.arange(count), parents[-1]]
+    if least == math.inf:
+        raise pricing.impossible()
+    return best
+
+
+def plausible_rows(profiles: list[tuple[int, Floats]], confidence: float) -> Ints:
+    """Return each change's interval, from the first row and the costs of its places."""
+    allowed = position_bar(confidence)
+    ends = [
+        first + np.flatnonzero(costs <= allowed)[[0, -1]] for first, costs in profiles
+    ]
+    return np.array(ends, dtype=np.int64).reshape(-1, 2)

@@ -1,0 +1,194 @@
+"""Changes in the size of the innovations."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import percentile_filter
+
+from sktime_cpt._base.arrays import Flags, Floats, Ints, inner
+from sktime_cpt._base.params import Order
+from sktime_cpt._base.robust import without_spikes
+from sktime_cpt._likelihood.arma import Noise
+from sktime_cpt._likelihood.columns import Filtering
+from sktime_cpt._likelihood.design import Design
+from sktime_cpt._likelihood.moments import running_sums
+from sktime_cpt._likelihood.order import fit_noise
+from sktime_cpt._likelihood.outline import fit_steps
+from sktime_cpt._noise.noise import long_run_variance
+from sktime_cpt._regimes.partitioner import Prices, partition
+from sktime_cpt._search.objective import PILOT_LENGTH, Problem
+from sktime_cpt._search.penalties import MBIC
+from sktime_cpt._search.pricing import Pricing, Rules, make_pricing
+from sktime_cpt._search.search import quick_search
+from sktime_cpt._terms.cycle import Cycle
+from sktime_cpt._terms.harmonics import coefficient_price
+
+SHORTEST = 10  # values: fewer have no spread of their own
+_TALLEST = 4.0  # times the upper quartile nearby: 4.6 deviations for a Gaussian
+_NEARBY = 31  # values
+_NOTHING = 1e-3  # of the usual size: spreads below this are all alike
+_GAUSSIAN = math.pi / 2 - 1  # the squared coefficient of variation of a Gaussian's size
+_HARMONICS = 3
+_CLUSTER = 20  # rows, over which calm and wild days may go together
+_TURNS = 4
+
+
+class SizeCost:
+    """The deviance of the sizes about each segment's mean, as of gamma variables.
+
+    Sizes bear heavy tails better than squares do. `dispersion` is their long-run
+    variance over their squared mean, so tails and clusters make a change gain less.
+    """
+
+    def __init__(self, sizes: Floats, dispersion: float) -> None:
+        self._sums, self.dispersion = running_sums(sizes), dispersion
+        self._floor = _NOTHING * float(
+            np.median(sizes[sizes > 0]) if sizes.any() else 1.0
+        )
+
+    def means(self, starts: Ints, stops: Ints) -> Floats:
+        """Return each segment's mean size."""
+        return (self._sums[stops] - self._sums[starts]) / (stops - starts) + self._floor
+
+    def __call__(self, starts: Ints, stops: Ints) -> Floats:
+        return (
+            2.0 * (stops - starts) * np.log(self.means(starts, stops)) / self.dispersion
+        )
+
+
+class Spreads(NamedTuple):
+    """The segments of even spread."""
+
+    bounds: Ints
+    deviations: Floats
+    log_errors: Floats  # the standard error of each deviation's logarithm
+    season: Floats | float  # the factor on the spread at each value
+    sizes: Floats  # of the innovations, without spikes or a season
+    dispersion: float
+
+    @property
+    def cost(self) -> float:
+        """The sum of the segments' costs."""
+        cost = SizeCost(self.sizes, self.dispersion)
+        return float(cost(self.bounds[:-1], self.bounds[1:]).sum())
+
+    def profiles(self) -> list[tuple[int, Floats]]:
+        """Return each change's first possible row, and the rise in cost from there on."""
+        cost, found = SizeCost(self.sizes, self.dispersion), []
+        for start, at, stop in zip(*(self.bounds[k:] for k in range(3)), strict=False):
+            rows = np.arange(start + 1, stop)
+            totals = cost(0 * rows + start, rows) + cost(rows, 0 * rows + stop)
+            found.append((start + 1, totals - totals[at - start - 1]))
+        return found
+
+
+def innovations_of(
+    values: Floats, times: Floats, order: Order | None
+) -> tuple[Floats, Floats, float]:
+    """Remove spikes, plain steps, a slope and the correlation.
+
+    Return the innovations, the distances from the series' centre, and the ratio of their
+    deviations. The centre of a series that wanders is its forecast.
+    """
+    medians = without_spikes(values)
+    apart = np.abs(values - medians)
+    is_spike = apart > 2.0 * _TALLEST * _usual_nearby(
+        np.abs(np.diff(values, prepend=values[0]))
+    )
+    clean = np.where(is_spike, medians, values)
+    if len(clean) < 2 * PILOT_LENGTH or not np.ptp(clean):
+        return clean - np.median(clean), values - np.median(clean), 1.0
+    clean, design = clean - clean.mean(), Design(times)
+    # Wild stretches are full of false steps, so only those twice as plain count.
+    steps, pacf = quick_search(
+        Problem(clean, design, Order(1), MBIC(2.0), PILOT_LENGTH)
+    )
+    residuals = clean - fit_steps(clean, steps, design, pacf).mean
+    # The correlation is fitted with the spread evened out, so that all rows have a say.
+    usual = _usual_nearby(np.abs(np.diff(residuals, prepend=residuals[0])))
+    pacf = fit_noise(residuals / np.maximum(usual, usual.mean() + 1e-300), order)
+    innovations = Filtering(pacf, len(clean)).apply(residuals)
+    spikes = np.where(is_spike, values - medians, 0.0)
+    if Noise(pacf).is_persistent:
+        return innovations, innovations + spikes, 1.0
+    return innovations, residuals + spikes, float(np.prod(1.0 - pacf**2) ** -0.5)
+
+
+def find_spreads(
+    innovations: Floats, is_live: Flags, cycles: list[Cycle], pricing: Pricing
+) -> Spreads:
+    """Partition the innovations by their size. Values that only repeat are not live.
+
+    The dispersion is settled around the changes that mBIC finds, whatever the penalty.
+    """
+    sizes = tamed(np.abs(innovations))
+    season = _season_of(sizes, cycles)
+    sizes = sizes / season
+    pilot, dispersion = (
+        make_pricing(MBIC(), Rules.of(len(sizes), pricing.min_length)),
+        _GAUSSIAN,
+    )
+    for _ in range(_TURNS):
+        cost = SizeCost(sizes, dispersion)
+        bounds = partition(cost, Prices(pilot))
+        relative = sizes / np.repeat(
+            cost.means(bounds[:-1], bounds[1:]), np.diff(bounds)
+        )
+        dispersion = max(_long_run(relative[is_live] - 1.0), dispersion)
+        if dispersion <= cost.dispersion or len(bounds) == 2:
+            break
+    cost = SizeCost(sizes, dispersion)
+    bounds = partition(cost, Prices(pricing))
+    lengths = np.diff(bounds)
+    variances = np.add.reduceat(sizes**2, bounds[:-1]) / lengths
+    relative = sizes**2 / np.repeat(variances + 1e-300, lengths)
+    # A logarithm of a deviation has a quarter of the variance of the relative squares.
+    errors = np.sqrt(_long_run(relative[is_live] - 1.0) / 4.0 / lengths)
+    return Spreads(bounds, np.sqrt(variances), errors, season, sizes, dispersion)
+
+
+def _usual_nearby(sizes: Floats) -> Floats:
+    """Return the upper quartile before each size or after it, whichever is larger."""
+    upper = percentile_filter(sizes, 75, _NEARBY, mode="mirror")
+    rows, half = np.arange(len(sizes)), _NEARBY // 2
+    return np.maximum(
+        upper.take(rows - half, mode="clip"), upper.take(rows + half, mode="clip")
+    )
+
+
+def tamed(sizes: Floats) -> Floats:
+    """Cut the tail of the sizes, and give a spike the usual size."""
+    upper = _usual_nearby(sizes)
+    is_spike = sizes > 2.0 * _TALLEST * upper
+    return np.where(is_spike, upper, np.minimum(sizes, _TALLEST * upper))
+
+
+def _long_run(excess: Floats) -> float:
+    """Return the variance, raised as far as the values plainly come in clusters."""
+    if not (len(excess) and excess.any()):
+        return _GAUSSIAN
+    variance, lags = (
+        inner(excess, excess) / len(excess),
+        min(_CLUSTER, len(excess) // 10),
+    )
+    ratio = long_run_variance(excess, lags) / variance
+    error = math.sqrt(4.0 * lags / (3.0 * len(excess)))  # of Bartlett's estimate
+    return variance * (ratio if ratio > 1.0 + error else 1.0)
+
+
+def _season_of(sizes: Floats, cycles: list[Cycle]) -> Floats | float:
+    """Return the factor by which the sizes follow those cycles that they do follow."""
+    factor: Floats | float = 1.0
+    for cycle in cycles if sizes.any() else ():
+        relative = sizes / factor / np.mean(sizes / factor) - 1.0
+        term = cycle.term(min(_HARMONICS, cycle.most_harmonics))
+        assert term.table is not None
+        gram = term.table.T @ (np.bincount(cycle.phases)[:, None] * term.table)
+        wave = term.mean(np.linalg.lstsq(gram, term.project(relative), rcond=None)[0])
+        if (
+            inner(wave, wave)
+            > coefficient_price(len(sizes)) * term.width * relative.var()
+        ):
+            factor = factor * np.maximum(1.0 + wave, 0.1)
+    return factor

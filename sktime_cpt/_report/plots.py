@@ -1,0 +1,177 @@
+"""The plots of alerts, spreads, coefficients, tests and penalty paths."""
+
+import itertools
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from sktime_cpt._base.arrays import Floats, Ints
+from sktime_cpt._input.series import Observations
+from sktime_cpt._report.drawing import (
+    CHANGE,
+    DATA,
+    MEAN,
+    draw_changes,
+    draw_line,
+    finished,
+    mark_outliers,
+    new_axes,
+    time_axis,
+    within_reach,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_PANELS = 6  # of coefficients
+_SPIKE = 6.0  # half widths of the band: a value beyond would flatten the others
+
+
+def _draw_values(
+    ax: "Axes",
+    series: Observations,
+    shown: Floats,
+    table: pd.DataFrame,
+    confidence: float,
+) -> np.ndarray:
+    """Draw a series and its changes, and return each row's place."""
+    places = time_axis(ax, series)
+    draw_line(ax, places, shown, color=DATA, linewidth=0.8, label="series")
+    ax.set_ylabel(
+        "value" if series.name is None else str(series.name), parse_math=False
+    )
+    if len(table):
+        draw_changes(ax, places, table.drop_duplicates("position"), confidence)
+    return places
+
+
+def draw_band(
+    ax: "Axes | None",
+    series: Observations,
+    centre: Floats,
+    widths: Floats,
+    table: pd.DataFrame,
+    confidence: float,
+) -> "Axes":
+    """Draw a series in its band."""
+    ax, given = new_axes(ax), series.given
+    spikes = np.flatnonzero(
+        np.abs(given - centre) > _SPIKE * np.nanmax(widths) + np.spacing(centre)
+    )
+    shown = within_reach(given, spikes)
+    places = _draw_values(ax, series, shown, table, confidence)
+    for edge, label in (
+        (centre - widths, "mean, less or plus two deviations"),
+        (centre + widths, None),
+    ):
+        draw_line(ax, places, edge, color=MEAN, linewidth=1.2, label=label)
+    mark_outliers(ax, places[spikes], given[spikes], shown[spikes])
+    return finished(ax, places)
+
+
+def draw_regression(
+    ax: "Axes | None",
+    series: Observations,
+    mean: Floats,
+    outliers: Ints,
+    steps: tuple[pd.DataFrame, pd.DataFrame, Ints],
+    table: pd.DataFrame,
+    confidence: float,
+) -> "Axes":
+    """Draw a fit, and in panels below it the terms that moved most often.
+
+    `steps` are each segment's coefficients and errors, and each row's segment.
+    """
+    terms, is_new = (
+        table["term"].value_counts(sort=True).index[:_MOST_PANELS],
+        ax is None,
+    )
+    ax = new_axes(ax)
+    panels, cell = [ax], ax.get_subplotspec()
+    if len(terms) and cell is not None:
+        figure: Any = ax.figure
+        if is_new:
+            figure.set_figheight(figure.get_figheight() + len(terms))
+        grid = cell.subgridspec(len(terms) + 1, 1, height_ratios=[3] + [1] * len(terms))
+        ax.set_subplotspec(grid[0])
+        panels += [
+            figure.add_subplot(grid[k + 1], sharex=ax) for k in range(len(terms))
+        ]
+    shown = within_reach(series.given, outliers)
+    places = _draw_values(ax, series, shown, table, confidence)
+    draw_line(ax, places, mean, color=MEAN, linewidth=0.9, label="fitted mean")
+    mark_outliers(ax, places[outliers], series.given[outliers], shown[outliers])
+    estimates, errors, segments = steps
+    corners = np.r_[0, np.flatnonzero(np.diff(segments)) + 1, len(segments) - 1]
+    for panel, term in zip(panels[1:], terms, strict=False):
+        level, error = (
+            one[term].to_numpy()[segments[corners]] for one in (estimates, errors)
+        )
+        margin = ndtri((1 + confidence) / 2) * error
+        panel.step(places[corners], level, where="post", color=MEAN)
+        panel.fill_between(
+            places[corners],
+            level - margin,
+            level + margin,
+            step="post",
+            color=MEAN,
+            alpha=0.2,
+            lw=0,
+        )
+        panel.set_ylabel(str(term), parse_math=False)
+    for upper, lower in itertools.pairwise(panels):
+        lower.set_xlabel(upper.get_xlabel(), parse_math=False)
+        upper.set_xlabel("")
+        upper.tick_params(labelbottom=False)
+    return finished(ax, places, is_above=len(panels) > 1)
+
+
+def draw_alerts(ax: "Axes | None", series: Observations, table: pd.DataFrame) -> "Axes":
+    """Draw a series and its changes, and mark the row that announced each."""
+    ax = new_axes(ax)
+    places = _draw_values(ax, series, series.given, table, 0.95)
+    if len(table):
+        begun, raised = (places[table[name]] for name in ("position", "alert_position"))
+        style: dict[str, Any] = {"color": MEAN, "transform": ax.get_xaxis_transform()}
+        heights = np.full(len(table), 0.97)
+        ax.hlines(heights, begun, raised, **style)
+        ax.plot(raised, heights, "v", label="alert raised", **style)
+    return finished(ax, places)
+
+
+def draw_statistic(
+    ax: "Axes | None",
+    series: Observations,
+    curve: Floats,
+    location: int,
+    threshold: float | None,
+) -> "Axes":
+    """Draw a test's curve, which has a value for each row."""
+    ax = new_axes(ax)
+    places = time_axis(ax, series)
+    draw_line(ax, places, curve, color=MEAN, linewidth=1.2)
+    ax.axvline(places[location], color=CHANGE, linewidth=1.0, label="best position")
+    if threshold is not None:
+        ax.axhline(threshold, color="0.3", ls="--", lw=1.0, label="critical value")
+    ax.set_ylim(bottom=min(float(np.nanmin(curve)), 0.0))
+    return finished(ax, places)
+
+
+def draw_path(ax: "Axes | None", lows: Floats, highs: Floats, counts: Ints) -> "Axes":
+    """Draw the number of changes against the weight of the penalty."""
+    ax = new_axes(ax)
+    from matplotlib import ticker
+
+    ax.stairs(counts, np.append(lows, highs[-1]), baseline=None, color=MEAN, lw=1.8)
+    ax.set(xscale="log", xlabel="penalty weight", ylabel="number of changes")
+    if highs[-1] < 100 * lows[0]:
+        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
+    ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    ax.xaxis.set_minor_formatter(ticker.NullFormatter())
+    ax.yaxis.set_major_locator(ticker.MaxNLocator(integer=True))
+    top = max(int(counts.max()), 1)
+    ax.set_ylim(-0.05 * top, 1.05 * top)
+    ax.grid(alpha=0.3)
+    return ax
