@@ -20,6 +20,7 @@ from sktime_cpt._detectors.single_change import SingleChangeTest
 from sktime_cpt._detectors.spread import SpreadDetector
 from sktime_cpt._detectors.wild_binary_segmentation import WildBinarySegmentation
 from sktime_cpt._input.files import read_table
+from sktime_cpt._joint.detector import JointDetector
 from sktime_cpt._monitor.monitor import Monitor
 from sktime_cpt._network.homogenizer import Homogenizer
 from sktime_cpt._search.penalties import AIC, BIC, MBIC, MDL, FixedCount, Penalty
@@ -43,6 +44,7 @@ __all__ = [
     "ChangepointDistance",
     "FixedCount",
     "Homogenizer",
+    "JointDetector",
     "LikelihoodRatioTest",
     "ModelWarning",
     "Monitor",

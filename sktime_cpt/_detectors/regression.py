@@ -50,7 +50,7 @@ class RegressionDetector(Detector):
     {order, distribution}
     min_segment_length : int or "auto", default="auto"
         The fewest observed values in a segment. "auto" is two for each coefficient,
-        and at least 10.
+        and at least 10 and one cycle of the season.
     {max_changepoints, nan_policy}
     random_state : int, Generator, RandomState or None, default=0
         Accepted as by the other detectors. The search draws nothing at random.

@@ -69,11 +69,17 @@ def with_times_in_index(table: pd.DataFrame, target: Any = None) -> pd.DataFrame
 
 def set_times(table: pd.DataFrame, names: list[Any]) -> pd.DataFrame:
     """Move these columns to the index."""
-    table = table.set_index(names if names[1:] else names[0])
-    index = table.index
+    return table.drop(columns=names).set_axis(index_of(table, names))
+
+
+def index_of(table: pd.DataFrame, names: list[Any]) -> pd.Index:
+    """Return these columns as an index."""
+    if names[1:]:
+        return pd.MultiIndex.from_frame(table[names])
+    index = pd.Index(table[names[0]])
     if index.dtype.kind == "f" and not index.hasnans and (index % 1 == 0).all():
-        table.index = index.astype("int64")  # a blank row had made floats of the years
-    return table
+        return index.astype("int64")  # a blank row had made floats of the years
+    return index
 
 
 def time_columns(table: pd.DataFrame, target: Any = None) -> list[Any]:

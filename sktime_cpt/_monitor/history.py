@@ -47,10 +47,16 @@ class History(NamedTuple):
     form: Form | None = None
     parts: tuple[Batch, ...] = ()
     n_rows: int = 0  # ever seen
+    context: pd.Index | None = None  # the last labels, if they mean little on their own
 
     def extended(self, batch: Batch) -> "History":
         """Return the history with more rows."""
-        return History(self.form, (*self.parts, batch), self.n_rows + len(batch.values))
+        labels, context = batch.labels, None
+        if not (labels.dtype.kind in "mM" or isinstance(labels, pd.RangeIndex)):
+            context = labels if self.context is None else self.context.append(labels)
+            context = context[-_CONTEXT:].copy(deep=True)
+        n_rows = self.n_rows + len(labels)
+        return History(self.form, (*self.parts, batch), n_rows, context)
 
     def latest(self, count: int) -> Batch:
         """Return so many of the last rows, or all that are kept."""
@@ -90,13 +96,13 @@ class History(NamedTuple):
                 raise ValueError(
                     f"X has the columns {list(X)}, but earlier rows had {form.columns}."
                 )
-            X = tables.set_times(X, form.time_columns) if form.time_columns else X
         elif form.regressors:
             raise ValueError(
                 f"X needs the columns {form.columns}, as earlier rows had."
             )
         column = X[form.name] if isinstance(X, pd.DataFrame) and form.columns else X
-        labels, values = self._labels(X.index, form), as_floats(one_column(column))
+        times = tables.index_of(X, form.time_columns) if form.time_columns else X.index
+        labels, values = self._labels(times, form), as_floats(one_column(column))
         usable_rows(values, "X", labels, nan_policy)
         others = None if form.regressors is None else X[form.regressors].copy()
         if others is not None:
@@ -127,9 +133,8 @@ class History(NamedTuple):
         """Read the times, and refuse any that go back."""
         known = labels
         if self.parts:
-            is_plain = labels.dtype.kind in "mM" or isinstance(labels, pd.RangeIndex)
             earlier = (
-                self.parts[-1].labels[-1:] if is_plain else self.latest(_CONTEXT)[0]
+                self.parts[-1].labels[-1:] if self.context is None else self.context
             )
             known = earlier.append(labels)
         axis = read_axis(known)

@@ -15,7 +15,7 @@ from sktime_cpt._monitor.scan import WINDOW, Scan
 from sktime_cpt._terms.periods import YEAR
 
 _FIRST_LOOK = 12  # rows
-_LONGEST_PAUSE = 500  # rows between looks, which until then come after a third more
+_LONGEST_PAUSE = 2_000  # rows between looks, which until then come after half more
 _LONGEST_WAIT = 20  # rows that the scan waits, after looks that found nothing
 
 _PUNCTUAL = 0.02  # of a cycle: half an hour of a day
@@ -58,7 +58,7 @@ class Watch(NamedTuple):
         n_rows, (rows,) = history.n_rows, history.parts
         offset, due = (
             n_rows - len(rows.values),
-            n_rows + min(n_rows // 3, _LONGEST_PAUSE),
+            n_rows + min(len(rows.values) // 2, _LONGEST_PAUSE),
         )
         detector = clone(settings.detector)
         detector.target = None if rows.others is None else history.form.name  # type: ignore[union-attr]

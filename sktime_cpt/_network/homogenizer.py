@@ -19,12 +19,12 @@ from sktime_cpt._detectors.estimator import NamedFeatures, NestedDefault
 from sktime_cpt._detectors.penalized_ga import PenalizedGA
 from sktime_cpt._input.codes import find_codes
 from sktime_cpt._input.layouts import column_names, with_values
+from sktime_cpt._input.wide import read_wide, split_wide
 from sktime_cpt._network.reporting import (
     station_table,
     warn_of_thin_stretches,
     warn_of_what_is_left,
 )
-from sktime_cpt._network.stations import read_stations, split_stations
 from sktime_cpt._network.timeline import Timeline
 from sktime_cpt._network.trends import measure_trends
 from sktime_cpt._network.turns import PRICES, find_breaks
@@ -115,7 +115,16 @@ class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, NamedFe
             The fitted transformer.
         """
         n_neighbors = check_integer("n_neighbors", self.n_neighbors, 1)
-        is_shown, stations = check_flag("progress", self.progress), read_stations(X)
+        is_shown, named = (
+            check_flag("progress", self.progress),
+            split_wide(X, "Station"),
+        )
+        if len(named) < 3:
+            raise ValueError(
+                f"X has {len(named)} feature(s), but at least three stations are "
+                "needed: between two, nothing tells whose a break is."
+            )
+        stations = read_wide(named, "Station")
         clock, names = stations.axis.read_clock(len(stations.labels)), stations.names
         with tqdm(total=len(PRICES), unit="turn", disable=not is_shown) as bar:
 
@@ -191,7 +200,7 @@ class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, NamedFe
 
     def _known_stations(self, X: Any) -> list[tuple[Any, pd.Series]]:
         """Return the stations of `X`, which must be ones that were fitted."""
-        named, fitted = split_stations(X), list(self.changepoints_)
+        named, fitted = split_wide(X, "Station"), list(self.changepoints_)
         if not (hasattr(X, "keys") or hasattr(X, "dims") or column_names(X)):
             if len(named) != len(fitted):  # an array's stations go by their order
                 raise ValueError(

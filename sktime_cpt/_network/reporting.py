@@ -8,10 +8,10 @@ from sktime_cpt._base.params import Order
 from sktime_cpt._base.warning import ModelWarning, warn
 from sktime_cpt._baseline.baseline import Baseline
 from sktime_cpt._input.series import read_series
+from sktime_cpt._input.wide import Wide
 from sktime_cpt._likelihood.intervals import position_intervals
 from sktime_cpt._likelihood.model import fit_means
 from sktime_cpt._network.joint import References
-from sktime_cpt._network.stations import Stations
 from sktime_cpt._report.findings import Findings, fit_levels
 from sktime_cpt._report.tables import tabulate_changes
 
@@ -33,7 +33,7 @@ def station_table(
     return findings, tabulate_changes(findings, intervals, errors, confidence)
 
 
-def warn_of_thin_stretches(stations: Stations, references: References) -> None:
+def warn_of_thin_stretches(stations: Wide, references: References) -> None:
     """Name the times at which few of the network's stations have values."""
     counts, has_any = references.witnesses, references.present.any(axis=0)
     few = np.clip(len(stations.names) // _FEW, 2, _FEW)
@@ -59,7 +59,7 @@ def _written(label: object) -> str:
 
 
 def warn_of_what_is_left(
-    stations: Stations, references: References, copies: dict[int, int]
+    stations: Wide, references: References, copies: dict[int, int]
 ) -> None:
     """Name the copies, and the stations and stretches that had no reference."""
     if pairs := [tuple(stations.names[k] for k in pair) for pair in copies.items()]:

@@ -11,7 +11,7 @@ from sktime_cpt._input.clock import Clock
 from sktime_cpt._input.spans import beginnings_of
 from sktime_cpt._input.spellings import compose
 from sktime_cpt._input.times import TimeAxis, are_years, counts_rows, read_axis
-from sktime_cpt._network.stations import Stations
+from sktime_cpt._input.wide import Wide
 
 
 class Timeline(NamedTuple):
@@ -22,7 +22,7 @@ class Timeline(NamedTuple):
     values: Floats  # [station, row], by which rows without times are recognised
 
     @classmethod
-    def of(cls, stations: Stations, clock: Clock) -> "Timeline":
+    def of(cls, stations: Wide, clock: Clock) -> "Timeline":
         """Return it for a table."""
         times = _times_of(stations.labels, stations.axis)
         is_exact = isinstance(stations.labels, pd.PeriodIndex | pd.IntervalIndex)

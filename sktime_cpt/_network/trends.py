@@ -49,7 +49,7 @@ def measure_trends(anomalies: Floats, steps: np.ndarray, fit: JointFit) -> Trend
     )
     # The fewer stations see a break, the likelier it is to be laid on the wrong one.
     # And a slight one may be only drift.
-    chances = 0.5 / fit.witnesses[rows] + np.sqrt(fit.doubts(fit.shifts))
+    chances = 0.5 / fit.witnesses[rows] + fit.doubts(fit.shifts)
     variance += (effects * fit.shifts) ** 2 @ chances
     variance += (_OVERLOOKED * (after[-1] - before[-1])) ** 2
     return Trends(before, after, float(np.sqrt(variance)), n_used - 1)

@@ -15,7 +15,7 @@ from sktime_cpt._likelihood.order import fit_noise
 from sktime_cpt._noise.outliers import beyond, fences, fill
 from sktime_cpt._regimes.design import Layout
 from sktime_cpt._regimes.linear import Equations, Fit, Rows, SquaresCost
-from sktime_cpt._regimes.partitioner import Prices, partition
+from sktime_cpt._regimes.partitioner import Prices, best_splits, partition
 from sktime_cpt._regimes.spreads import SHORTEST, find_spreads, tamed
 from sktime_cpt._search.penalties import MBIC
 from sktime_cpt._search.pricing import Pricing, Rules, make_pricing
@@ -23,6 +23,7 @@ from sktime_cpt._terms.harmonics import coefficient_price
 
 _LENIENT = 0.6  # of the penalty, for a proposal: it has yet to be placed and pruned
 _TURNS = 3
+_SURE = 10.0  # times ln N: among many changes, one that gains more is left as it is
 _LEAST_SPREAD = 0.02  # of the usual: no stretch is trusted without bound
 
 
@@ -68,6 +69,8 @@ class Search:
         A change that is missed passes for correlation, so at first none is tried too.
         """
         rivals, tried = [self._pruned(fit)], [fit.bounds]
+        if len(fit.moves) and not is_first:  # under a new spread, none may be left
+            rivals.append(self.at(fit.rows, fit.bounds[[0, -1]]))
         is_red = is_first and abs(fit.rows.pacf[:1].sum()) > 0.2
         for pacf in [fit.rows.pacf, *[fit.rows.pacf[:1] / 3] * bool(is_red)]:
             rows = fit.rows._replace(pacf=pacf)
@@ -75,7 +78,70 @@ class Search:
             if not any(np.array_equal(bounds, one) for one in tried):
                 tried.append(bounds)
                 rivals.append(self._pruned(self.at(rows, bounds)))
-        return min(rivals, key=self.objective)
+        fit = min(rivals, key=self.objective)
+        return self._polished(fit) if self._ties else fit
+
+    def _polished(self, fit: Fit) -> Fit:
+        """Try each unsure change in its best place, or not at all, with all else refitted."""
+        for change in reversed(range(len(fit.moves))):
+            if change >= len(fit.moves) or not self._is_unsure(fit, change):
+                continue
+            rivals = [fit, self._resited(fit, change)]
+            bounds = np.delete(fit.bounds, change + 1)
+            if math.isfinite(self._pricing.of(bounds)):
+                less = self.at(fit.rows, bounds, np.delete(fit.moves, change, axis=0))
+                near = [k for k in (change - 1, change) if 0 <= k < len(less.moves)]
+                rivals += [less, *(self._resited(less, k) for k in near)]
+            fit = min(rivals, key=self.objective)
+        return fit
+
+    def _is_unsure(self, fit: Fit, change: int) -> bool:
+        """Tell whether its shifts stand out by only a few times their price."""
+        width = len(fit.rows.terms)
+        at = np.flatnonzero(fit.moves[change, fit.rows.terms])
+        shifts = np.diff(fit.coefficients[change : change + 2], axis=0)[0, at]
+        at += (change + 1) * width
+        wald = shifts @ np.linalg.solve(fit.inverse[at[:, None], at], shifts)
+        is_few = len(fit.moves) <= _TURNS
+        return is_few or wald * fit.freedom / fit.squares < _SURE * self._log_size
+
+    def _resited(self, fit: Fit, change: int) -> Fit:
+        """Seek a change anew between its neighbours: in its terms, all, or any one."""
+        rows, (start, _, stop) = fit.rows, fit.bounds[change : change + 3]
+        part, length = slice(start, stop), self._pricing.min_length
+        errors = rows.values[part] - rows.columns[part] @ fit.coefficients[change]
+        own = Rows(
+            errors,
+            rows.columns[part],
+            rows.terms,
+            rows.weights[part],
+            rows.spread[part],
+            rows.pacf,
+        )
+        if stop - start <= len(rows.pacf):
+            return fit
+        cost, prices = SquaresCost(own), self._prices(rows)
+        cost.variance, options = fit.squares / fit.freedom, []
+        ends, every = (
+            (np.array([0]), np.array([stop - start])),
+            np.eye(len(prices), dtype=np.bool_),
+        )
+        for moved in np.unique([fit.moves[change], every.any(axis=0), *every], axis=0):
+            row, total = best_splits(cost.of(moved[rows.terms]), *ends, length)
+            options.append((total[0] + prices @ moved, start + row[0], moved))
+        bounds, moves = fit.bounds.copy(), fit.moves.copy()
+        _, bounds[change + 1], moves[change] = min(
+            options, key=lambda option: option[0]
+        )
+        if np.array_equal(bounds, fit.bounds) and np.array_equal(moves, fit.moves):
+            return fit
+        found = self.at(rows, bounds, moves)
+        placed = self._placed(found)
+        return (
+            found
+            if np.array_equal(placed, bounds)
+            else self.at(found.rows, placed, moves)
+        )
 
     def _proposed(self, rows: Rows) -> Ints:
         cost, (size, width) = SquaresCost(rows), rows.columns.shape
@@ -160,7 +226,7 @@ class Search:
 
 def shortest_segment(layout: Layout, size: int) -> int:
     """Return the usual least length of a segment, if two of them fit in the series."""
-    return max(min(max(2 * len(layout.terms), SHORTEST), size // 2), 1)
+    return max(min(max(2 * len(layout.terms), SHORTEST, layout.cycle), size // 2), 1)
 
 
 def find_coefficients(
@@ -181,11 +247,13 @@ def find_coefficients(
     pilot = Search(make_pricing(MBIC(), Rules.of(size, rules.min_length)), order)
     fit = pilot.at(rows, even_bounds(0, size))
     for turn in range(_TURNS):
-        if given is not None:
+        before, fit = fit, pilot.improved(fit, is_first=not turn)
+        is_settled = np.array_equal(before.bounds, fit.bounds)
+        if given is not None and not (is_settled and turn) and turn < _TURNS - 1:
             rows, outliers = _reweighed(fit, given)
+            is_settled &= np.allclose(rows.spread, 1.0) and not outliers.any()
             fit = pilot.at(rows, fit.bounds, fit.moves)
-        before, fit = fit.bounds, pilot.improved(fit, is_first=not turn)
-        if np.array_equal(before, fit.bounds):
+        if is_settled:
             break
     if not (ties and pricing == pilot._pricing):
         fit = final.improved(final.at(fit.rows, fit.bounds), is_first=True)

@@ -21,6 +21,7 @@ class Layout(NamedTuple):
     zeros: Floats  # the standardised value of each column where it is itself zero
     scales: Floats
     idle: list[Any]  # regressors that are constant, or repeat others
+    cycle: int  # the steps in the longest season
 
     @classmethod
     def of(cls, baseline: Baseline, *, trend: bool, is_sparing: bool) -> "Layout":
@@ -56,8 +57,16 @@ class Layout(NamedTuple):
         centres[0], scales[scales == 0.0] = 0.0, 1.0
         groups = np.repeat(np.arange(len(tables)), [table.shape[1] for table in tables])
         zeros = np.where(np.array(kinds)[groups] == "season", 0.0, -centres / scales)
+        cycle = max((round(one.cycle.length) for one in seasons), default=0)
         return cls(
-            (columns - centres) / scales, groups, names, kinds, zeros, scales, idle
+            (columns - centres) / scales,
+            groups,
+            names,
+            kinds,
+            zeros,
+            scales,
+            idle,
+            cycle,
         )
 
     def rows(self, baseline: Baseline, weights: Floats | None = None) -> Rows:

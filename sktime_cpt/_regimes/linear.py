@@ -1,5 +1,6 @@
 """A regression whose coefficients change: its cost, and its fit at given changes."""
 
+import copy
 import math
 from typing import Any, NamedTuple
 
@@ -45,6 +46,16 @@ class SquaresCost:
         self._sums = np.zeros((len(self._pairs), len(table) + 1))
         for sums, (i, j) in zip(self._sums, self._pairs, strict=True):
             np.cumsum(table[:, i] * table[:, j], out=sums[1:])
+
+    def of(self, is_free: Flags) -> "SquaresCost":
+        """Return the cost with only these columns."""
+        kept, cost = np.flatnonzero(np.append(is_free, True)), copy.copy(self)
+        cost._width = len(kept)
+        cost._pairs = list(zip(*np.triu_indices(len(kept)), strict=True))
+        cost._sums = self._sums[
+            [self._pairs.index((kept[i], kept[j])) for i, j in cost._pairs]
+        ]
+        return cost
 
     def __call__(self, starts: Ints, stops: Ints) -> Floats:
         """Eliminate each column in turn from the segments' sums of products."""

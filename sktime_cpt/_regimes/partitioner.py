@@ -81,16 +81,16 @@ def _screened(cost: Cost, size: int, length: int, least: float) -> Ints:
     if not edges:
         return np.empty(0, dtype=np.int64)
     starts, stops = np.concatenate(edges).astype(np.int64).T
-    splits, totals = _best_splits(cost, starts, stops, length, precise=False)
+    splits, totals = best_splits(cost, starts, stops, length, precise=False)
     gains = _costs(cost, starts, stops) - totals
     kept = np.argsort(-gains)[: np.count_nonzero(gains > least)][
         : _MOST_NEW * _MOST_ROUNDS
     ]
-    splits = _best_splits(cost, starts[kept], stops[kept], length)[0]
+    splits = best_splits(cost, starts[kept], stops[kept], length)[0]
     return np.array(list(dict.fromkeys(splits.tolist())), dtype=np.int64)
 
 
-def _best_splits(
+def best_splits(
     cost: Cost, starts: Ints, stops: Ints, length: int, *, precise: bool = True
 ) -> tuple[Ints, Floats]:
     """Split each window on a grid, and if `precise` on ever finer ones around its best."""
@@ -111,7 +111,7 @@ def _best_splits(
 
 def _moved(cost: Cost, bounds: Ints, length: int) -> Ints:
     """Return each change's best place between its neighbours."""
-    return _best_splits(cost, bounds[:-2], bounds[2:], length)[0]
+    return best_splits(cost, bounds[:-2], bounds[2:], length)[0]
 
 
 def _best_among(rows: Ints, cost: Cost, prices: Prices) -> Ints:

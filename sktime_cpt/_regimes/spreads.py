@@ -4,7 +4,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import percentile_filter
+from scipy.ndimage import (
+    binary_opening,
+    median_filter,
+    percentile_filter,
+    uniform_filter1d,
+)
 
 from sktime_cpt._base.arrays import Flags, Floats, Ints, inner
 from sktime_cpt._base.params import Order
@@ -27,7 +32,7 @@ from sktime_cpt._terms.harmonics import coefficient_price
 SHORTEST = 10  # values: fewer have no spread of their own
 _TALLEST = 4.0  # times the upper quartile nearby: 4.6 deviations for a Gaussian
 _NEARBY = 31  # values
-_NOTHING = 1e-3  # of the usual size: spreads below this are all alike
+_NOTHING = 0.01  # of the usual size: spreads below this are all alike
 _GAUSSIAN = math.pi / 2 - 1  # the squared coefficient of variation of a Gaussian's size
 _HARMONICS = 3
 _CLUSTER = 20  # rows, over which calm and wild days may go together
@@ -109,6 +114,8 @@ def innovations_of(
     usual = _usual_nearby(np.abs(np.diff(residuals, prepend=residuals[0])))
     pacf = fit_noise(residuals / np.maximum(usual, usual.mean() + 1e-300), order)
     innovations = Filtering(pacf, len(clean)).apply(residuals)
+    # What is left of the mean would pass for spread where the series is calm.
+    innovations -= median_filter(innovations, 4 * _NEARBY + 1, mode="mirror")
     spikes = np.where(is_spike, values - medians, 0.0)
     if Noise(pacf).is_persistent:
         return innovations, innovations + spikes, 1.0
@@ -122,7 +129,8 @@ def find_spreads(
 
     The dispersion is settled around the changes that mBIC finds, whatever the penalty.
     """
-    sizes = tamed(np.abs(innovations))
+    is_still = binary_opening(~is_live, np.ones(SHORTEST // 2))
+    sizes = tamed(np.abs(innovations)) * ~is_still
     season = _season_of(sizes, cycles)
     sizes = sizes / season
     pilot, dispersion = (
@@ -178,17 +186,23 @@ def _long_run(excess: Floats) -> float:
 
 
 def _season_of(sizes: Floats, cycles: list[Cycle]) -> Floats | float:
-    """Return the factor by which the sizes follow those cycles that they do follow."""
+    """Return the factor by which the sizes follow those cycles that they do follow.
+
+    A wave is judged by how well the cycles agree on it, so one wild year makes none.
+    """
     factor: Floats | float = 1.0
     for cycle in cycles if sizes.any() else ():
-        relative = sizes / factor / np.mean(sizes / factor) - 1.0
-        term = cycle.term(min(_HARMONICS, cycle.most_harmonics))
-        assert term.table is not None
-        gram = term.table.T @ (np.bincount(cycle.phases)[:, None] * term.table)
-        wave = term.mean(np.linalg.lstsq(gram, term.project(relative), rcond=None)[0])
+        level = uniform_filter1d(sizes / factor, max(round(2 * cycle.length), _NEARBY))
+        relative = sizes / factor / (np.abs(level) + _NOTHING * sizes.mean()) - 1.0
+        waves = cycle.waves(min(_HARMONICS, cycle.most_harmonics))[cycle.phases]
+        waves = (waves - waves.mean(axis=0))[:, waves.any(axis=0)]
+        firsts = np.arange(0, len(sizes), max(round(cycle.length), 1))
+        scores = np.add.reduceat(waves * relative[:, None], firsts)
+        gains = scores.sum(axis=0) ** 2 / ((scores**2).sum(axis=0) + 1e-300)
         if (
-            inner(wave, wave)
-            > coefficient_price(len(sizes)) * term.width * relative.var()
+            np.cumsum(gains - coefficient_price(len(sizes)))[1::2].max(initial=0.0)
+            > 0.0
         ):
-            factor = factor * np.maximum(1.0 + wave, 0.1)
+            fitted = np.linalg.lstsq(waves.T @ waves, scores.sum(axis=0), rcond=None)[0]
+            factor = factor * np.maximum(1.0 + waves @ fitted, 0.1)
     return factor

@@ -1,4 +1,4 @@
-"""The plots of alerts, spreads, coefficients, tests and penalty paths."""
+"""The plots of alerts, spreads, coefficients, events, tests and penalty paths."""
 
 import itertools
 from typing import TYPE_CHECKING, Any
@@ -8,7 +8,8 @@ import pandas as pd
 from scipy.special import ndtri
 
 from sktime_cpt._base.arrays import Floats, Ints
-from sktime_cpt._input.series import Observations
+from sktime_cpt._input.series import Observations, read_series
+from sktime_cpt._input.wide import Wide
 from sktime_cpt._report.drawing import (
     CHANGE,
     DATA,
@@ -25,6 +26,7 @@ from sktime_cpt._report.drawing import (
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_MOST_LANES = 60
 _MOST_PANELS = 6  # of coefficients
 _SPIKE = 6.0  # half widths of the band: a value beyond would flatten the others
 
@@ -139,6 +141,42 @@ def draw_alerts(ax: "Axes | None", series: Observations, table: pd.DataFrame) ->
         ax.hlines(heights, begun, raised, **style)
         ax.plot(raised, heights, "v", label="alert raised", **style)
     return finished(ax, places)
+
+
+def draw_events(ax: "Axes | None", wide: Wide, table: pd.DataFrame) -> "Axes":
+    """Draw each series in a lane of its own, and mark the events that moved it."""
+    n_moves = np.bincount(table["number"] + 1, minlength=len(wide.names) + 1)[1:]
+    shown, is_new = (
+        np.sort(np.argsort(-n_moves, kind="stable")[:_MOST_LANES]),
+        ax is None,
+    )
+    ax = new_axes(ax)
+    if is_new:
+        figure: Any = ax.figure
+        figure.set_figheight(min(max(figure.get_figheight(), 1.5 + len(shown) / 3), 12))
+    places = time_axis(ax, read_series(pd.Series(0.0, wide.labels), "raise"))
+    for lane, values in enumerate(wide.values[shown]):
+        low, high = pd.Series(values).quantile([0.005, 0.995])
+        heights = np.clip((values - (low + high) / 2) / (high - low or 1.0), -0.6, 0.6)
+        draw_line(ax, places, lane - 0.8 * heights, color=DATA, linewidth=0.6)
+    ax.set_yticks(
+        range(len(shown)), [str(wide.names[k]) for k in shown], parse_math=False
+    )
+    ax.tick_params(
+        "y", labelsize="x-small" if len(shown) > _MOST_LANES / 3 else "small"
+    )
+    ax.set_ylim(len(shown) - 0.3, -0.7)
+    if not len(table):
+        return ax
+    draw_changes(ax, places, table.drop_duplicates("position"), 0.95)
+    moves = table[table["number"].isin(shown)]
+    for sign, marker, label in ((1, "^", "rose"), (-1, "v", "fell"), (0, "o", "bent")):
+        if len(own := moves[np.sign(moves["effect"]) == sign]):
+            at = places[own["position"]], np.searchsorted(shown, own["number"])
+            ax.plot(
+                *at, marker, color=MEAN if sign > 0 else "k", markersize=5, label=label
+            )
+    return finished(ax, places, is_above=True)
 
 
 def draw_statistic(

@@ -1,4 +1,4 @@
-"""Reads a table of stations."""
+"""Reads a wide table: several series on the same rows."""
 
 from typing import Any, NamedTuple
 
@@ -13,21 +13,21 @@ from sktime_cpt._input.times import TimeAxis, check_sorted, read_axis
 from sktime_cpt._input.values import as_floats, one_column
 
 
-class Stations(NamedTuple):
-    """Stations on the same rows."""
+class Wide(NamedTuple):
+    """Series on the same rows."""
 
     names: list[Any]
-    given: Floats  # [station, row], with NaN in the gaps
+    given: Floats  # [series, row], with NaN in the gaps
     values: Floats  # and with NaN for codes such as -999 too
     labels: pd.Index
     axis: TimeAxis
 
 
-def split_stations(X: Any) -> list[tuple[Any, pd.Series]]:
-    """Return each station's name, and its values as floats on its own labels."""
+def split_wide(X: Any, noun: str) -> list[tuple[Any, pd.Series]]:
+    """Return each name, and its floats on its own labels. Messages call it `noun`."""
     if is_long_table(X):
         raise ValueError(
-            "X is a long table, but needs a column for each station: use "
+            f"X is a long table, but needs a column for each {noun.lower()}: use "
             "X.pivot(index='time', columns='id', values='value')."
         )
     if hasattr(X, "toarray"):
@@ -39,10 +39,10 @@ def split_stations(X: Any) -> list[tuple[Any, pd.Series]]:
             "X is one series, but needs a column for each station. Reshape your data, "
             "or use AutoDetector."
         )
-    stations = []
+    named = []
     for name, column in named_series(X, (None, None, None)):
         if name != name:
-            raise ValueError("A station's name is missing (NaN). Give each a name.")
+            raise ValueError("A column's name is missing (NaN). Give each a name.")
         try:
             values = as_floats(one_column(column))
             if np.isinf(values).any():
@@ -50,28 +50,24 @@ def split_stations(X: Any) -> list[tuple[Any, pd.Series]]:
         except ValueError as error:
             advice = ""
             if isinstance(column, pd.Series) and not column.index.is_unique:
-                advice = " If X is a long table, pivot it to a column for each station."
-            message = f"Station {name!r} cannot be read: {error}{advice}"
+                advice = " If X is a long table, pivot it to a column for each."
+            message = f"{noun} {name!r} cannot be read: {error}{advice}"
             raise type(error)(message) from None
         index = column.index if isinstance(column, pd.Series | pd.DataFrame) else None
-        stations.append((name, pd.Series(values, index, copy=False)))
-    return stations
+        named.append((name, pd.Series(values, index, copy=False)))
+    return named
 
 
-def read_stations(X: Any) -> Stations:
-    """Read a wide table. Series on different labels are aligned."""
-    named = split_stations(X)
-    if len(named) < 3:
-        raise ValueError(
-            f"X has {len(named)} feature(s), but at least three stations are needed: "
-            "between two, nothing tells whose a break is."
-        )
+def read_wide(named: list[tuple[Any, pd.Series]], noun: str) -> Wide:
+    """Join series into a table. Those on different labels are aligned."""
+    if not named:
+        raise ValueError("X has 0 feature(s), but needs a column of values.")
     columns = [column for _, column in named]
     labels = columns[0].index
     if not all(column.index.equals(labels) for column in columns):
-        labels, columns = _aligned(named)
+        labels, columns = _aligned(named, noun)
     if len(labels) < 2:
-        raise ValueError(f"X has {len(labels)} sample(s), too few to hold a break.")
+        raise ValueError(f"X has {len(labels)} sample(s), too few to hold a change.")
     axis = read_axis(labels)
     check_sorted(labels, axis)
     names, given = [name for name, _ in named], np.array(columns)
@@ -79,23 +75,23 @@ def read_stations(X: Any) -> Stations:
     for name, row, flags in zip(names, given, is_code, strict=True):
         if flags.any():
             warn(
-                f"Station {name!r} has {flags.sum()} values such as {row[flags][0]:g}. "
+                f"{noun} {name!r} has {flags.sum()} values such as {row[flags][0]:g}. "
                 "They are taken as codes for a missing value, and left as they are."
             )
-    return Stations(names, given, np.where(is_code, np.nan, given), labels, axis)
+    return Wide(names, given, np.where(is_code, np.nan, given), labels, axis)
 
 
-def _aligned(named: list[tuple[Any, pd.Series]]) -> tuple[pd.Index, list[pd.Series]]:
-    """Put stations on all the labels that any of them has, in the order of time."""
+def _aligned(
+    named: list[tuple[Any, pd.Series]], noun: str
+) -> tuple[pd.Index, list[pd.Series]]:
+    """Put series on all the labels that any of them has, in the order of time."""
     first, zone = named[0][0], getattr(named[0][1].index, "tz", None)
     for name, column in named:
         if not column.index.is_unique:
             time = column.index[column.index.duplicated()][0]
-            raise ValueError(f"Station {name!r} has the time {time} more than once.")
+            raise ValueError(f"{noun} {name!r} has the time {time} more than once.")
         if (getattr(column.index, "tz", None) is None) != (zone is None):
-            raise ValueError(
-                f"Of the stations {first!r} and {name!r}, only one has a time zone."
-            )
+            raise ValueError(f"Of {first!r} and {name!r}, only one has a time zone.")
     table = pd.concat([column for _, column in named], axis=1, sort=False)
     times = read_axis(table.index).times
     table = table.sort_index() if times is None else table.iloc[times.argsort()]

@@ -1,0 +1,1 @@
+"""Events that several series share."""

@@ -1,0 +1,106 @@
+"""Gathers the columns' changes into events, and says which columns each one moved."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sktime_cpt._joint.columns import Column
+from sktime_cpt._joint.scanning import decorrelated, faint_events
+
+_NAMED = (
+    4.0  # plus 2 ln(columns): the squared z score at which a column is said to move
+)
+_WIDER = 2.0  # times a change's own interval: among many, some miss their event
+
+
+class Event(NamedTuple):
+    """A row with its interval, and each moving column's before, after, effect and error."""
+
+    position: int
+    lower: int
+    upper: int
+    moves: dict[int, tuple[float, ...]]
+
+
+def find_events(
+    columns: list[Column], length: int, is_spread: bool, rng: np.random.Generator
+) -> list[Event]:
+    """Return the events in order. Those of several columns are `length` rows apart."""
+    events = _gathered(columns, length * (len(columns) > 1))
+    if len(columns) < 2:
+        return events
+    scores = np.column_stack([column.scores for column in columns])
+    known = [event.position for event in events]
+    events += [
+        Event(*rows, {})
+        for rows in faint_events(decorrelated(scores), known, length, rng)
+    ]
+    events.sort(key=lambda event: event.position)
+    edges = [0, *(event.position for event in events), len(scores)]
+    counts = np.add.reduceat(~np.isnan(scores), edges[:-1], dtype=np.float64)
+    means = np.add.reduceat(np.nan_to_num(scores), edges[:-1]) / np.maximum(counts, 1.0)
+    with np.errstate(divide="ignore"):
+        errors = np.sqrt(1.0 / counts[1:] + 1.0 / counts[:-1])
+    is_moved = (np.diff(means, axis=0) / errors) ** 2 > _NAMED + 2.0 * math.log(
+        len(columns)
+    )
+    for index, number in np.argwhere(is_moved).tolist():
+        column, event = columns[number], events[index]
+        level, sides = (
+            column.levels[event.position],
+            column.unit * means[index : index + 2, number],
+        )
+        before, after = (
+            level * np.maximum(1.0 + sides, 1e-9) if is_spread else level + sides
+        )
+        effect = math.log(after / before) if is_spread else after - before
+        event.moves.setdefault(
+            number, (before, after, effect, column.unit * errors[index, number])
+        )
+    return events
+
+
+def _gathered(columns: list[Column], length: int) -> list[Event]:
+    """Let the strongest change begin an event, which those near enough join, and so on."""
+    tables = [column.changes.assign(column=k) for k, column in enumerate(columns)]
+    changes = (
+        pd.concat(tables).sort_values("strength", ascending=False, kind="stable")
+        if tables
+        else pd.DataFrame()
+    )
+    groups: list[list[Any]] = []
+    for change in changes.itertuples():
+        near = [group for group in groups if _may_join(change, group, length)]
+        if near:
+            min(
+                near, key=lambda group: abs(group[0].position - change.position)
+            ).append(change)
+        else:
+            groups.append([change])
+    events: dict[int, Event] = {}
+    for group in groups:
+        # The median of its changes, in which one that is placed more surely counts more.
+        members = sorted(group, key=lambda change: change.position)
+        weights = np.cumsum([1.0 / (one.upper - one.lower + 1) for one in members])
+        middle = members[int(np.searchsorted(weights, weights[-1] / 2))]
+        event = Event(middle.position, middle.lower, middle.upper, {})
+        moves = events.setdefault(event.position, event).moves
+        for one in group:
+            moves.setdefault(one.column, (one.before, one.after, one.effect, one.error))
+    return [events[position] for position in sorted(events)]
+
+
+def _may_join(change: Any, group: list[Any], length: int) -> bool:
+    first = group[0]
+    apart, is_later = (
+        abs(change.position - first.position),
+        change.position > first.position,
+    )
+    if apart < length:
+        return True
+    early, late = (first, change) if is_later else (change, first)
+    doubt = (early.upper - early.position) + (late.position - late.lower)
+    is_near = apart < _WIDER * doubt + early.reach + late.reach + length
+    return is_near and all(change.column != other.column for other in group)
