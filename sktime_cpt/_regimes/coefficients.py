@@ -23,6 +23,7 @@ from sktime_cpt._terms.harmonics import coefficient_price
 
 _LENIENT = 0.6  # of the penalty, for a proposal: it has yet to be placed and pruned
 _TURNS = 3
+_BLOCKS, _ANOTHER_PHI = 8, 0.1
 _SURE = 10.0  # times ln N: among many changes, one that gains more is left as it is
 _LEAST_SPREAD = 0.02  # of the usual: no stretch is trusted without bound
 
@@ -66,13 +67,22 @@ class Search:
     def improved(self, fit: Fit, *, is_first: bool) -> Fit:
         """Return the best of this fit and those that new proposals lead to.
 
-        A change that is missed passes for correlation, so at first none is tried too.
+        A change that is missed passes for correlation, so at first the noise that short
+        blocks leave is tried too.
         """
         rivals, tried = [self._pruned(fit)], [fit.bounds]
         if len(fit.moves) and not is_first:  # under a new spread, none may be left
             rivals.append(self.at(fit.rows, fit.bounds[[0, -1]]))
-        is_red = is_first and abs(fit.rows.pacf[:1].sum()) > 0.2
-        for pacf in [fit.rows.pacf, *[fit.rows.pacf[:1] / 3] * bool(is_red)]:
+        filters, size = [fit.rows.pacf], len(fit.residuals)
+        if is_first and fit.rows.pacf[:1].sum() > _ANOTHER_PHI:
+            count = min(_BLOCKS, size // (2 * self._pricing.min_length))
+            blocks = Equations(fit.rows, even_bounds(max(count - 1, 0), size))
+            rest = blocks.solve(
+                np.ones((max(count - 1, 0), fit.moves.shape[1]), dtype=np.bool_)
+            ).residuals
+            pacf = fit_noise(rest * fit.rows.weights, Order(1))
+            filters += [pacf] * bool(fit.rows.pacf[0] - pacf.sum() > _ANOTHER_PHI)
+        for pacf in filters:
             rows = fit.rows._replace(pacf=pacf)
             bounds = self._proposed(rows)
             if not any(np.array_equal(bounds, one) for one in tried):
