@@ -71,6 +71,11 @@ class Columns:
                 self._blocks.append((sparse.csr_array(parts, shape=shape), term.table))
         self._edges = np.cumsum([0, *(term.width for term in terms)])
 
+    @functools.cached_property
+    def plain_gram(self) -> Floats:
+        """X'X, without weights."""
+        return self.gram()
+
     def project(self, other: Any) -> Floats:
         """Return X' times a vector, or times a dense or sparse matrix."""
         parts = [_product(*block, other) for block in self._blocks]

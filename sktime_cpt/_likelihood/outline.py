@@ -85,15 +85,18 @@ class OutlineFit:
         outline: Outline,
         terms: Sequence[Term],
         pacf: Floats,
+        columns: Columns | None = None,
     ) -> None:
+        """`columns` are those of an earlier fit with the same terms and noise."""
         self.outline, self._n_levels = outline, len(outline.firsts) + 1
         self.knots = outline.knots(times)
         basis, whiten = self._basis(times), Filtering(pacf, len(values))
         white = whiten.apply(basis)
-        self._solve, columns = _solver(white.T @ white), Columns(terms, whiten)
+        self._solve = _solver(white.T @ white)
+        self.columns = columns = columns or Columns(terms, whiten)
         cross = columns.project(white)
         self._pulls = self._solve(np.asfortranarray(cross.T)) if terms else cross.T
-        self._schur = columns.gram() - cross @ self._pulls
+        self._schur = columns.plain_gram - cross @ self._pulls
         own, self.coefficients = np.zeros(basis.shape[1]), np.zeros(len(cross))
         self.innovations = whiten.apply(values)
         for _ in range(2):  # the second time mends the rounding beside a huge shift

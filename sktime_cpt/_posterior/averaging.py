@@ -60,8 +60,9 @@ def _sample(chain: Chain, explanations: list[Explanation]) -> Record:
     state = first
     for batch in range(1, _MOST_BATCHES + 1):
         records.append(chain.run(state, n_sweeps, n_edits, anchors, scale=first))
-        state = state_at(records[-1], n_sweeps - 1)
-        is_spent = batch * n_sweeps * n_edits > _MOST_EDITS
+        state = state_at(records[-1], -1)
+        is_still = len(records[-1].counts) < n_sweeps
+        is_spent = is_still or batch * n_sweeps * n_edits > _MOST_EDITS
         if batch >= _LEAST_BATCHES and (is_spent or _is_settled(records)):
             break
     return join(records)
@@ -93,7 +94,7 @@ def _polish(chain: Chain, state: State) -> State:
     n_edits = 8 * len(state.firsts)
     n_sweeps = _POLISH_SWEEPS if n_edits else 1
     record = chain.run(state, n_sweeps, n_edits, keeps_count=True, greedy=True)
-    return state_at(record, n_sweeps - 1)
+    return state_at(record, -1)
 
 
 def _in_usual_forms(state: State, draws: Draws, chain: Chain) -> State:
@@ -115,11 +116,13 @@ def _in_usual_forms(state: State, draws: Draws, chain: Chain) -> State:
         is_gradual |= np.median(durations) > _LONGEST_BLUR
         rows = rows[(draws.durations[rows] > 1) == is_gradual]
         places = draws.positions[rows]
-        votes = np.bincount(places)
+        votes = np.bincount(places - places.min())
         is_clear = votes.max() > _CLEAR_PLACE * len(rows)
         was = state.kinds[index], firsts[index] < lasts[index]
         if (kinds[index], is_gradual) != was or not is_clear:
-            middle = int(votes.argmax() if is_clear else np.median(places))
+            middle = int(
+                places.min() + votes.argmax() if is_clear else np.median(places)
+            )
             extra = int(np.median(draws.durations[rows])) - 1
             first = middle - extra // 2
             low = lasts[index - 1] + gap if index else edge

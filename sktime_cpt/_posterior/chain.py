@@ -15,6 +15,7 @@ from sktime_cpt._posterior.sampler import Record, Walker, advance
 from sktime_cpt._posterior.segments import empty_filters
 
 _EDITS_PER_CALL = 200_000
+_FEWEST_SWEEPS, _STILL = 8, 0.02  # and the share of plain changes that may yet move
 _MOST_PACF = 0.99999  # of a start
 
 
@@ -87,6 +88,11 @@ def join(records: list[Record]) -> Record:
     return Record(*(np.concatenate(parts) for parts in zip(*records, strict=True)))
 
 
+def _has_stood_still(before: State, after: State) -> bool:
+    moved = len(np.setxor1d(before.firsts, after.firsts, assume_unique=True))
+    return moved <= _STILL * len(after.firsts)
+
+
 class Chain:
     """A sampler for one target."""
 
@@ -147,7 +153,8 @@ class Chain:
     ) -> Record:
         """Sweep from `start`. A `greedy` run goes only uphill.
 
-        The parameters' steps suit `scale`, by default the start.
+        Among hundreds of changes it ends early, once they are so plain that they stand
+        still. The parameters' steps suit `scale`, by default the start.
         """
         width, scale = len(start.parameters), scale or start
         anchors = anchors or (np.empty((0, 2, width)), np.empty(0, dtype=np.int64))
@@ -156,9 +163,12 @@ class Chain:
         steps[at.LOG_SIZE], steps[at.LIKENESS] = 0.2, 0.3
         aims = proposals.Proposals(*self._aims, steps, *anchors)
         records: list[Record] = []
-        batch, rows = max(_EDITS_PER_CALL // max(n_edits, 1), 1), self._walker.rows[0]
+        work = n_edits + 3 * len(start.firsts) + 1  # an update weighs every segment
+        batch, rows = max(_EDITS_PER_CALL // work, 1), self._walker.rows[0]
         for done in range(0, n_sweeps, batch):
-            start = state_at(records[-1], batch - 1) if done else start
+            before, start = start, state_at(records[-1], -1) if done else start
+            if done >= _FEWEST_SWEEPS and _has_stood_still(before, start):
+                break
             size, count = min(batch, n_sweeps - done), len(start.firsts)
             rows[1 : count + 1, at.FIRST] = rows[:count, at.STOP] = start.firsts
             rows[1 : count + 1, at.START] = start.lasts

@@ -138,7 +138,13 @@ def _explore(
     n_sweeps = 1 if chain.n_samples <= NOISE_ROWS else _CLIMBING_SWEEPS
     modes = [chain.climb(start, n_sweeps) for start in starts]
     lead = max([one[0] for one in modes] + [one.total for one in found], default=0.0)
-    hopeful = [state for total, state in modes if _is_hopeful(state, lead - total)]
+    leaders = [state for total, state in modes if total == lead]
+    n_leading = (
+        len((leaders or [one.best for one in found] or starts)[0].firsts)
+        if modes
+        else 0
+    )
+    hopeful = [one for total, one in modes if _is_hopeful(one, lead - total, n_leading)]
     modes = [(total, state) for total, state in modes if not len(state.firsts)]
     modes += filter(None, (_wander(chain, maker, start) for start in hopeful))
     modes.sort(key=lambda mode: -mode[0])
@@ -152,16 +158,19 @@ def _explore(
     return sorted(found, key=lambda one: -one.mass)
 
 
-def _is_hopeful(start: State, behind: float) -> bool:
+def _is_hopeful(start: State, behind: float, n_leading: int) -> bool:
     count = len(start.firsts)
-    return 0 < count <= _FEW or behind < _TRAILING + _TRAILING_A_CHANGE * count
+    loose = count - max(
+        min(count, n_leading) - _MOST_LEAP_CHANGES, 0
+    )  # the rest are shared
+    return 0 < count <= _FEW or behind < _TRAILING + _TRAILING_A_CHANGE * loose
 
 
 def _wander(chain: Chain, maker: Starts, state: State) -> tuple[float, State] | None:
     """Return the changes that a start leads to, if any, and their log posterior."""
     for turn in range(_REFITS + 1):
         record = chain.run(state, _SWEEPS, 2 * len(state.firsts) + 6)
-        late = np.arange(_SWEEPS // 2, _SWEEPS)
+        late = np.arange(len(record.counts) // 2, len(record.counts))
         late = late[record.counts[late] == np.bincount(record.counts[late]).argmax()]
         best = late[record.totals[late].argmax()]
         state, total = state_at(record, best), float(record.totals[best])

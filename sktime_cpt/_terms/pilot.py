@@ -99,9 +99,10 @@ def _pruned(
 
     The terms are held afterwards. Fitted around a doubtful step, they would confirm it.
     """
-    bar = _PLAIN * math.log(len(values))
+    bar, columns = _PLAIN * math.log(len(values)), None
     while True:
-        fit = OutlineFit(values, times, outline, terms, pacf)
+        fit = OutlineFit(values, times, outline, terms, pacf, columns)
+        columns = fit.columns
         variance = inner(fit.innovations, fit.innovations) / len(values) + _RESOLUTION
         squares, (doubts, of_rises) = np.diff(fit.levels) ** 2, fit.rise_variances()
         is_idle = (squares < bar * variance * doubts) | (doubts > _INSEPARABLE)
