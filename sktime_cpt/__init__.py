@@ -24,10 +24,10 @@ from sktime_cpt._joint.detector import JointDetector
 from sktime_cpt._monitor.monitor import Monitor
 from sktime_cpt._network.homogenizer import Homogenizer
 from sktime_cpt._search.penalties import AIC, BIC, MBIC, MDL, FixedCount, Penalty
+from sktime_cpt._warming import precompile
 from sktime_cpt._workflows.many import detect_many
 from sktime_cpt._workflows.model_selection import ChangepointDistance, WholeSeries
 from sktime_cpt._workflows.path import penalty_path, plot_penalty_path
-from sktime_cpt._workflows.warming import precompile
 
 __version__ = "0.4.0"
 

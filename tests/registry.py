@@ -15,13 +15,17 @@ TESTS = [
 ]
 SEGMENTERS = [cpt.PenalizedGA(), cpt.BinarySegmentation(), cpt.WildBinarySegmentation()]
 DETECTORS = [cpt.AutoDetector(), *SEGMENTERS, *TESTS]
-ESTIMATORS = [*DETECTORS, cpt.ARPrewhitener()]
-TAKE_TABLES = (cpt.Homogenizer,)
+REGIMES = [cpt.SpreadDetector(), cpt.RegressionDetector()]
+COMPOSITES = [cpt.Monitor(), cpt.JointDetector()]
+ESTIMATORS = [*DETECTORS, *REGIMES, cpt.ARPrewhitener()]
+TAKE_TABLES = (cpt.Homogenizer, cpt.JointDetector)
 SAVED = [
     *ESTIMATORS,
-    *(kind() for kind in TAKE_TABLES),
+    *COMPOSITES,
+    cpt.Homogenizer(),
     cpt.AutoDetector(log=True),
     cpt.AutoDetector(target=0),
+    cpt.RegressionDetector(target=0),
     cpt.PenalizedGA(trend=True, period=12),
 ]
 # scikit-learn's checks that no estimator of a time series can pass.

@@ -16,9 +16,10 @@ FLOORS = [
     ["_regimes"],
     ["_report"],
     ["_detectors"],
-    ["_workflows", "sktime_adapter.py"],
+    ["_workflows", "sktime_adapter"],
     ["_joint", "_monitor", "_network"],
-    ["__init__.py"],
+    ["_warming"],
+    ["__init__"],
 ]
 FLOOR = {name: floor for floor, names in enumerate(FLOORS) for name in names}
 
@@ -26,7 +27,7 @@ FLOOR = {name: floor for floor, names in enumerate(FLOORS) for name in names}
 def test_imports_run_downwards():
     """A folder imports from itself and from lower floors, and from nowhere else."""
     for path in PACKAGE.rglob("*.py"):
-        own = path.relative_to(PACKAGE).parts[0]
+        own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             module = getattr(node, "module", None) or ""
             if module.startswith("sktime_cpt."):

@@ -83,7 +83,7 @@ class Cache(caching.FunctionCache):
 
     @contextlib.contextmanager
     def turn(self) -> Iterator[None]:
-        """Wait for any other process that is compiling this kernel, to load its code."""
+        """Wait while another process compiles this kernel, so as to load its code."""
         with contextlib.ExitStack() as stack:
             with contextlib.suppress(ImportError, OSError):  # then nobody waits
                 import fcntl

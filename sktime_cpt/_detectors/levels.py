@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 class LevelDetector(Detector):
-    """A detector of mean shifts: a subclass defines `_detect`, which gives `Findings`."""
+    """A detector of mean shifts, whose `_detect` returns `Findings`."""
 
     _summary_columns: tuple[str, ...] = (*COLUMNS, "relative_shift")
     _end_advice = "A lower min_segment_length allows it."  # on a jump at an end
@@ -108,8 +108,9 @@ class LevelDetector(Detector):
         -------
         DataFrame
             A row for each of ``autocorrelation``, ``season``, ``trend``, ``outliers``,
-            ``unit_root``, ``spread`` and ``coefficients``, with the columns ``flagged``,
-            ``statistic``, ``pvalue``, ``finding``, and ``suggestion`` (what to try).
+            ``unit_root``, ``spread`` and ``coefficients``, with the columns
+            ``flagged``, ``statistic``, ``pvalue``, ``finding``, and ``suggestion``
+            (what to try).
 
         Examples
         --------

@@ -27,9 +27,9 @@ if TYPE_CHECKING:
 class SpreadDetector(Detector):
     """Find where a series gets calmer or wilder, whatever its mean does.
 
-    It removes the seasons, the levels and the correlation, and then partitions the sizes
-    of the innovations. It allows for spikes, heavy tails, calm and wild days that come
-    in clusters, and a season in the spread.
+    It removes the seasons, the levels and the correlation, and then partitions the
+    sizes of the innovations. It allows for spikes, heavy tails, calm and wild days that
+    come in clusters, and a season in the spread.
 
     Parameters
     ----------
@@ -159,5 +159,5 @@ class SpreadDetector(Detector):
         >>> SpreadDetector().fit(datasets.load_nile()).plot().get_xlabel()
         'year'
         """
-        table, findings = self.summary(confidence), self._findings
-        return draw_band(ax, findings.series, *findings.band(), table, confidence)
+        table, (centre, widths) = self.summary(confidence), self._findings.band()
+        return draw_band(ax, self._findings.series, centre, widths, table, confidence)

@@ -161,7 +161,7 @@ def read_series(X: Any, nan_policy: Any, target: Any = None) -> Observations:
 def read_weights(
     sample_weight: Any, series: Observations
 ) -> tuple[Observations, Floats]:
-    """Return the series without its rows of no weight, and the weights of the others."""
+    """Return the series less its rows of no weight, and the weights of the others."""
     try:
         weights = as_floats(one_column(sample_weight))
     except ValueError as error:
@@ -170,7 +170,7 @@ def read_weights(
         ) from None
     if len(weights) != len(series.raw):
         raise ValueError(
-            f"sample_weight has {len(weights)} entries, but X has {len(series.raw)} rows."
+            f"sample_weight has {len(weights)} entries for {len(series.raw)} rows of X."
         )
     used = series.observed(weights)
     if (is_bad := ~np.isfinite(used) | (used < 0)).any() or not used.any():

@@ -74,8 +74,8 @@ def _check_shape(shape: tuple[int, ...]) -> None:
             f"X has {shape[1]} columns (shape {shape}), but must be one series with "
             "time down the rows. Select one column and put any times in the index. If "
             "the others explain it, name it as the target of AutoDetector or "
-            "PenalizedGA. For several series, use detect_many, or JointDetector for the "
-            "events that they share."
+            "PenalizedGA. For several series, use detect_many, or JointDetector for "
+            "the events that they share."
         )
 
 

@@ -111,10 +111,8 @@ class JointDetector(NestedDefault, FindsChanges):
             The fitted detector.
         """
         detector, rng = self._checked_detector(), check_seed(self.random_state)
-        is_spread, is_shown = (
-            isinstance(detector, SpreadDetector),
-            check_flag("progress", self.progress),
-        )
+        is_spread = isinstance(detector, SpreadDetector)
+        is_shown = check_flag("progress", self.progress)
         is_one = isinstance(X, pd.Series) or getattr(X, "ndim", 2) == 1
         table = read_wide(
             split_wide({getattr(X, "name", 0): X} if is_one else X, "Series"), "Series"
@@ -132,9 +130,7 @@ class JointDetector(NestedDefault, FindsChanges):
 
         self._moves = []  # event, series, before, after, effect and error
         self._table, self._is_spread = table, is_spread
-        self._intervals = np.array(
-            [event[:3] for event in events], dtype=np.int64
-        ).reshape(-1, 3)
+        self._intervals = np.array([one[:3] for one in events], np.int64).reshape(-1, 3)
         shifts = np.zeros((len(events), len(table.names)))
         for index, event in enumerate(events):
             moves = {used[number]: move for number, move in event.moves.items()}
@@ -145,10 +141,8 @@ class JointDetector(NestedDefault, FindsChanges):
                 self._moves.append((index, number, *move))
                 if number >= 0:
                     shifts[index, number] = move[1] - move[0] if is_spread else move[2]
-        self.changepoints_, self.n_changepoints_ = (
-            self._intervals[:, 0].copy(),
-            len(events),
-        )
+        self.changepoints_ = self._intervals[:, 0].copy()
+        self.n_changepoints_ = len(events)
         self.changepoint_times_ = table.labels[self.changepoints_]
         self.labels_ = changepoints_to_labels(self.changepoints_, len(table.labels))
         names = pd.Index(table.names, tupleize_cols=False)
@@ -210,15 +204,11 @@ class JointDetector(NestedDefault, FindsChanges):
         check_is_fitted(self)
         margin = ndtri((1 + check_number("confidence", confidence, 0, 1)) / 2)
         moves = np.array(self._moves, dtype=np.float64).reshape(-1, 6).T
-        (events, numbers), (before, after, effects, errors) = (
-            moves[:2].astype(np.int64),
-            moves[2:],
-        )
+        events, numbers = moves[:2].astype(np.int64)
+        before, after, effects, errors = moves[2:]
         positions, lower, upper = self._intervals[events].T
-        names, sizes = (
-            [*self._table.names, None],
-            effects + np.outer([0, -margin, margin], errors),
-        )
+        names = [*self._table.names, None]
+        sizes = effects + np.outer([0, -margin, margin], errors)
         columns = [
             pd.Series([names[number] for number in numbers], dtype=object),
             *(positions, self._table.labels[positions].to_flat_index(), lower, upper),
@@ -271,17 +261,14 @@ def _informative(table: Wide) -> tuple[list[int], dict[int, tuple[int, float, fl
     )
     standard = np.nan_to_num(((frame - frame.mean()) / deviations)[kept].to_numpy())
     standard /= np.linalg.norm(standard, axis=0)
-    correlations, copies = standard.T @ standard, {}
+    correlations = standard.T @ standard
+    copies: dict[int, tuple[int, float, float]] = {}
     for later, earlier in np.argwhere(np.tril(correlations**2 > 1.0 - _COPY, -1)):
         copy, original = kept[later], kept[earlier]
-        scale = (
-            np.sign(correlations[later, earlier])
-            * deviations[copy]
-            / deviations[original]
-        )
-        copies.setdefault(
-            copy, (original, scale, frame[copy].mean() - scale * frame[original].mean())
-        )
+        sign = np.sign(correlations[later, earlier])
+        scale = sign * deviations[copy] / deviations[original]
+        offset = frame[copy].mean() - scale * frame[original].mean()
+        copies.setdefault(copy, (original, scale, offset))
     if is_idle.any():
         names = ", ".join(repr(table.names[k]) for k in frame.columns[is_idle])
         warn(

@@ -9,19 +9,17 @@ import pandas as pd
 from sktime_cpt._joint.columns import Column
 from sktime_cpt._joint.scanning import decorrelated, faint_events
 
-_NAMED = (
-    4.0  # plus 2 ln(columns): the squared z score at which a column is said to move
-)
+_NAMED = 4.0  # plus 2 ln(columns): the squared z score at which a column has moved
 _WIDER = 2.0  # times a change's own interval: among many, some miss their event
 
 
 class Event(NamedTuple):
-    """A row with its interval, and each moving column's before, after, effect and error."""
+    """A row with its interval, and the columns that moved there."""
 
     position: int
     lower: int
     upper: int
-    moves: dict[int, tuple[float, ...]]
+    moves: dict[int, tuple[float, ...]]  # before, after, effect and error
 
 
 def find_events(
@@ -43,15 +41,12 @@ def find_events(
     means = np.add.reduceat(np.nan_to_num(scores), edges[:-1]) / np.maximum(counts, 1.0)
     with np.errstate(divide="ignore"):
         errors = np.sqrt(1.0 / counts[1:] + 1.0 / counts[:-1])
-    is_moved = (np.diff(means, axis=0) / errors) ** 2 > _NAMED + 2.0 * math.log(
-        len(columns)
-    )
+    bar = _NAMED + 2.0 * math.log(len(columns))
+    is_moved = (np.diff(means, axis=0) / errors) ** 2 > bar
     for index, number in np.argwhere(is_moved).tolist():
         column, event = columns[number], events[index]
-        level, sides = (
-            column.levels[event.position],
-            column.unit * means[index : index + 2, number],
-        )
+        level = column.levels[event.position]
+        sides = column.unit * means[index : index + 2, number]
         before, after = (
             level * np.maximum(1.0 + sides, 1e-9) if is_spread else level + sides
         )
@@ -63,25 +58,22 @@ def find_events(
 
 
 def _gathered(columns: list[Column], length: int) -> list[Event]:
-    """Let the strongest change begin an event, which those near enough join, and so on."""
+    """Take the changes by falling strength. Each joins an event, or begins one."""
     tables = [column.changes.assign(column=k) for k, column in enumerate(columns)]
-    changes = (
-        pd.concat(tables).sort_values("strength", ascending=False, kind="stable")
-        if tables
-        else pd.DataFrame()
-    )
+    if not tables:
+        return []
+    changes = pd.concat(tables).sort_values("strength", ascending=False, kind="stable")
     groups: list[list[Any]] = []
     for change in changes.itertuples():
         near = [group for group in groups if _may_join(change, group, length)]
         if near:
-            min(
-                near, key=lambda group: abs(group[0].position - change.position)
-            ).append(change)
+            nearest = min(near, key=lambda one: abs(one[0].position - change.position))
+            nearest.append(change)
         else:
             groups.append([change])
     events: dict[int, Event] = {}
     for group in groups:
-        # The median of its changes, in which one that is placed more surely counts more.
+        # The median of its changes, weighted by how surely each is placed.
         members = sorted(group, key=lambda change: change.position)
         weights = np.cumsum([1.0 / (one.upper - one.lower + 1) for one in members])
         middle = members[int(np.searchsorted(weights, weights[-1] / 2))]
@@ -94,10 +86,8 @@ def _gathered(columns: list[Column], length: int) -> list[Event]:
 
 def _may_join(change: Any, group: list[Any], length: int) -> bool:
     first = group[0]
-    apart, is_later = (
-        abs(change.position - first.position),
-        change.position > first.position,
-    )
+    apart = abs(change.position - first.position)
+    is_later = change.position > first.position
     if apart < length:
         return True
     early, late = (first, change) if is_later else (change, first)

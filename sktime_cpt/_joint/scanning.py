@@ -1,5 +1,6 @@
 """Finds shifts that are too faint for any one column, but plain in many."""
 
+import itertools
 import math
 
 import numpy as np
@@ -37,22 +38,18 @@ def faint_events(
     """Split the stretches between known events. Return each row, with its interval."""
     present, values = ~np.isnan(scores), np.nan_to_num(scores)
     edges, found = [0, *known, len(scores)], []
-    waiting = list(zip(edges, edges[1:], strict=False))
+    waiting = list(itertools.pairwise(edges))
     while waiting:
         start, stop = waiting.pop()
         if stop - start < max(2 * length, 4 * _SHORTEST_BLOCK):
             continue
         counts = present[start:stop].astype(np.float64)
-        rest = values[start:stop] - counts * values[start:stop].sum(
-            axis=0
-        ) / np.maximum(counts.sum(axis=0), 1)
+        means = values[start:stop].sum(axis=0) / np.maximum(counts.sum(axis=0), 1)
+        rest = values[start:stop] - counts * means
         if _stands_out(rest, counts, _LEVEL * (stop - start) / len(scores), rng):
             evidence = _evidence(rest, counts)[length - 1 : stop - start - length]
-            near = (
-                start
-                + length
-                + np.flatnonzero(evidence > evidence.max() - _LEAST_EVIDENCE)
-            )
+            is_near = evidence > evidence.max() - _LEAST_EVIDENCE
+            near = start + length + np.flatnonzero(is_near)
             row = start + length + int(evidence.argmax())
             found.append((row, int(near[0]), int(near[-1])))
             waiting += [(start, row), (row, stop)]
@@ -81,9 +78,8 @@ def _evidence(values: Floats, counts: Floats) -> Floats:
     """Return the log Bayes factor of a split after each row but the last."""
     sums, before = np.cumsum(values, axis=0), np.cumsum(counts, axis=0)
     share = before[:-1] / np.maximum(before[-1], 1.0)
-    squares = (sums[:-1] - share * sums[-1]) ** 2 / np.maximum(
-        before[:-1] * (1.0 - share), 1e-9
-    )
+    variances = np.maximum(before[:-1] * (1.0 - share), 1e-9)
+    squares = (sums[:-1] - share * sums[-1]) ** 2 / variances  # of the CUSUM's z score
     # That of each column: a Gaussian shift against none. Then a mixture over who moves.
     own = 0.5 * (squares * _TYPICAL / (1.0 + _TYPICAL) - math.log1p(_TYPICAL))
     odds = np.exp(np.minimum(own * (share * (1.0 - share) > 0.0), 500.0))

@@ -124,7 +124,7 @@ class OutlineFit:
         self.mean = np.asarray(basis @ own)  # without the terms
 
     def keep_within(self, low: float, high: float, times: Floats) -> None:
-        """Make it the best fit whose mean stays between two bounds, with the terms held.
+        """Refit so that the mean stays between two bounds, with the terms held.
 
         The row that is farthest out joins the constraints, until none is. Their
         multipliers solve a least squares problem in which none may be negative.

@@ -139,19 +139,16 @@ class History(NamedTuple):
             known = earlier.append(labels)
         axis = read_axis(known)
         first = len(known) - len(labels)
-        if (
-            first
-            and axis.times is not None
-            and axis.times[first] < axis.times[first - 1]
-        ):
+        times = axis.times
+        if first and times is not None and times[first] < times[first - 1]:
             raise ValueError(
                 f"X goes back in time: {labels[0]} comes before {known[first - 1]}, "
                 "which has been seen. Give only the later rows, or fit them all again."
             )
         check_sorted(known, axis)
-        if axis.times is None:
+        if times is None:
             return self.n_rows + np.arange(len(labels), dtype=np.float64)
-        return ticks_of(axis.times[first:])
+        return ticks_of(times[first:])
 
     def _check_regressors(
         self, others: pd.DataFrame, labels: pd.Index, nan_policy: str

@@ -190,8 +190,8 @@ class Monitor(NestedDefault, FindsChanges):
         table = pd.DataFrame(list(self._watch.alerts), columns=self._summary_columns)
         if not len(table):  # the same types as with alerts, so that filters work
             labels = self._watch.history.parts[-1].labels[:0].to_flat_index()
-            kinds = {name: "int64" if "position" in name else float for name in table}
-            kinds |= {"alert_time": labels.dtype, "time": labels.dtype, "kind": str}
+            kinds = {name: "int64" if "position" in name else "float" for name in table}
+            kinds |= {"alert_time": labels.dtype, "time": labels.dtype, "kind": "str"}
             table = table.astype(kinds | {"duration": "int64"})
         return table
 
@@ -217,9 +217,8 @@ class Monitor(NestedDefault, FindsChanges):
         labels, values, *_ = history.latest(self.max_history)
         name = history.form.name  # type: ignore[union-attr]
         series = read_series(pd.Series(values, labels, name=name), "omit")
-        table[[name for name in table if "position" in name]] -= history.n_rows - len(
-            values
-        )
+        n_dropped = history.n_rows - len(values)
+        table[[name for name in table if "position" in name]] -= n_dropped
         return draw_alerts(ax, series, table[table["position"] >= 0])
 
     def __sklearn_tags__(self) -> Tags:

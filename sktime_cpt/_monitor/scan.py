@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from sktime_cpt._base.arrays import Floats, inner
 from sktime_cpt._base.compiling import kernel, subkernel
 from sktime_cpt._base.robust import clip_tails
+from sktime_cpt._input.clock import Clock
 from sktime_cpt._input.times import read_axis
 from sktime_cpt._monitor.history import Batch
 
@@ -35,36 +36,20 @@ class Forecast(NamedTuple):
     @classmethod
     def of(cls, fitted: Any, parts: pd.DataFrame, rows: Batch) -> "Forecast":
         """Read it from a fitted `AutoDetector`, and from its `decompose()`."""
-        base, season = (
-            (parts["level"] + parts["trend"]).to_numpy(),
-            parts["season"].to_numpy(),
-        )
-        slope, coefficients = (
-            getattr(fitted, "slope_", 0.0),
-            getattr(fitted, "coef_", {}),
-        )
+        base = (parts["level"] + parts["trend"]).to_numpy()
+        season = parts["season"].to_numpy()
+        slope = getattr(fitted, "slope_", 0.0)
+        coefficients = getattr(fitted, "coef_", {})
         if fitted.log_:
             slope, season = slope / base[-1], np.log1p(season / base)
             coefficients = {k: one / base.mean() for k, one in coefficients.items()}
         clock = read_axis(rows.labels).read_clock(len(base))
         span = rows.ticks[-1] - rows.ticks[0]
         step = span / clock.steps[-1] if span else 1.0  # in ticks
-        lengths = [
-            period.total_seconds()
-            if isinstance(period, pd.Timedelta)
-            else period
-            * (clock.seconds or step)
-            * (
-                7 / 5
-                if clock.skips_weekends and period % 5 == 0 and period < 365
-                else 1
-            )
-            for period in fitted.periods_
-        ]
         cycle = 1.0
-        for index, length in enumerate(
-            lengths
-        ):  # a year of days comes back in 52 weeks
+        for index, period in enumerate(fitted.periods_):
+            length = _in_ticks(period, clock, step)
+            # A year of days comes back in 52 weeks.
             cycle = cycle * round(length / cycle) if index else length
         kept = (rows.ticks > rows.ticks[-1] - _CYCLES * cycle) & ~np.isnan(season)
         phases = (rows.ticks[kept] - rows.ticks[-1]) % cycle
@@ -84,13 +69,19 @@ class Forecast(NamedTuple):
             values -= np.interp(ticks, self.phases, self.season, period=self.cycle)
         for name, column in () if rows.others is None else rows.others.items():
             if name in self.coefficients:
-                values -= self.coefficients[name] * column.to_numpy(
-                    np.float64, na_value=np.nan
-                )
+                numbers = column.to_numpy(np.float64, na_value=np.nan)
+                values -= self.coefficients[name] * numbers
             else:
                 levels = (f"{name}={str(level).strip()}" for level in column.tolist())
                 values -= [self.coefficients.get(level, 0.0) for level in levels]
         return np.asarray(values)
+
+
+def _in_ticks(period: Any, clock: Clock, step: float) -> float:
+    if isinstance(period, pd.Timedelta):
+        return float(period.total_seconds())
+    is_in_weeks = clock.skips_weekends and period % 5 == 0 and period < 365
+    return float(period * (clock.seconds or step) * (7 / 5 if is_in_weeks else 1))
 
 
 class Scan(NamedTuple):
@@ -114,9 +105,8 @@ class Scan(NamedTuple):
         if fitted.log_:
             noise = np.log(rows.values / (rows.values - noise))
         first = max(fitted.changepoints_.max(initial=0), len(values) - 2 * WINDOW)
-        level = float(
-            np.nanmedian(np.append(values[first:], values[~np.isnan(values)][-1]))
-        )
+        newest = values[~np.isnan(values)][-1]
+        level = float(np.nanmedian(np.append(values[first:], newest)))
         # Since the last change, the swings that the fit follows are noise to the scan.
         noise = np.append(noise[:first], values[first:] - level)[-4 * WINDOW :]
         is_outlier = parts["outlier"].to_numpy()[-len(noise) :][~np.isnan(noise)]
@@ -128,14 +118,12 @@ class Scan(NamedTuple):
         scores = ndtri((np.cumsum(counts) - (counts - 1) / 2) / (len(innovations) + 1))
         # Beyond what has been seen, the scores go on as a Gaussian's would.
         deviation = float(np.std(tame[1:] - phi * tame[:-1])) + 1e-12 * abs(level)
-        quantiles = np.r_[
-            quantiles[0] - deviation, quantiles, quantiles[-1] + deviation
-        ]
-        scores = np.r_[
-            min(scores[0] - 1, -_FAR / 2), scores, max(scores[-1] + 1, _FAR / 2)
-        ]
+        lowest, highest = quantiles[0] - deviation, quantiles[-1] + deviation
+        quantiles = np.r_[lowest, quantiles, highest]
+        lowest, highest = min(scores[0] - 1, -_FAR / 2), max(scores[-1] + 1, _FAR / 2)
+        scores = np.r_[lowest, scores, highest]
         far = _FAR * deviation
-        share = np.mean(np.abs(noise) * math.sqrt(1.0 - phi * phi) > far)
+        share = float(np.mean(np.abs(noise) * math.sqrt(1.0 - phi * phi) > far))
         run = math.ceil(math.log(_RARE / 10) / math.log(min(max(share, 1e-9), 0.5)))
         recent = values[max(since, 0) :]
         recent = recent[~np.isnan(recent)][-WINDOW:]
@@ -172,10 +160,8 @@ def _first_alarm(
         for length in range(run, min(run + _SPARE_RUN, row) + 1):
             if _is_far_out(noise, row - length, row, phi, far):
                 return row
-        if (
-            row >= firsts[1]
-            and _best_split(scores, max(row - WINDOW, 0) + 1, row + 1) > _SPLIT_BAR
-        ):
+        start = max(row - WINDOW, 0) + 1
+        if row >= firsts[1] and _best_split(scores, start, row + 1) > _SPLIT_BAR:
             return row
     return len(noise)
 

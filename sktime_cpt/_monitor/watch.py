@@ -56,10 +56,8 @@ class Watch(NamedTuple):
         """Fit the history, raise any alerts, and set up the scan anew."""
         history = self.history.trimmed(settings.max_history)
         n_rows, (rows,) = history.n_rows, history.parts
-        offset, due = (
-            n_rows - len(rows.values),
-            n_rows + min(len(rows.values) // 2, _LONGEST_PAUSE),
-        )
+        offset = n_rows - len(rows.values)
+        due = n_rows + min(len(rows.values) // 2, _LONGEST_PAUSE)
         detector = clone(settings.detector)
         detector.target = None if rows.others is None else history.form.name  # type: ignore[union-attr]
         try:
@@ -87,13 +85,10 @@ def _news(
     changes: pd.DataFrame, last: tuple[dict[str, Any], ...], n_rows: int, least: float
 ) -> list[dict[str, Any]]:
     """Return the changes that are sure, recent, and not the last alert's once more."""
-    positions, halves = (
-        changes["position"].to_numpy(),
-        changes["duration"].to_numpy() // 2,
-    )
-    is_new = (changes["probability"].to_numpy() >= least) & (
-        positions + halves >= n_rows - WINDOW
-    )
+    positions = changes["position"].to_numpy()
+    halves = changes["duration"].to_numpy() // 2
+    is_recent = positions + halves >= n_rows - WINDOW
+    is_new = is_recent & (changes["probability"].to_numpy() >= least)
     for alert in last if len(changes) else ():
         is_new &= positions - halves > alert["position_upper"]
         # With more rows, an event that is under way may be placed later than it was.

@@ -115,10 +115,8 @@ class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, NamedFe
             The fitted transformer.
         """
         n_neighbors = check_integer("n_neighbors", self.n_neighbors, 1)
-        is_shown, named = (
-            check_flag("progress", self.progress),
-            split_wide(X, "Station"),
-        )
+        is_shown = check_flag("progress", self.progress)
+        named = split_wide(X, "Station")
         if len(named) < 3:
             raise ValueError(
                 f"X has {len(named)} feature(s), but at least three stations are "

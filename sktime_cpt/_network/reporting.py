@@ -47,9 +47,9 @@ def warn_of_thin_stretches(stations: Wide, references: References) -> None:
     ]
     if stretches:
         warn(
-            f"From {', and from '.join(stretches)}, there are at most {few} stations: too "
-            "few to tell a break from the climate. Slight breaks there are adjusted "
-            "less, and trends that reach into it are unsure. See trends().",
+            f"From {', and from '.join(stretches)}, there are at most {few} stations: "
+            "too few to tell a break from the climate. Slight breaks there are "
+            "adjusted less, and trends that reach into it are unsure. See trends().",
             ModelWarning,
         )
 

@@ -125,7 +125,7 @@ class Starts:
         return states
 
     def _if_level(self, flat: State) -> State | None:
-        """Return these steps with a slope, if they are plain and leave it nothing to do.
+        """Return these steps with a slope, if they are plain and leave nothing for it.
 
         Steps that only trace a trend would leave some of it within each segment. So no
         search under a slope is needed.

@@ -23,7 +23,8 @@ from sktime_cpt._terms.harmonics import coefficient_price
 
 _LENIENT = 0.6  # of the penalty, for a proposal: it has yet to be placed and pruned
 _TURNS = 3
-_BLOCKS, _ANOTHER_PHI = 8, 0.1
+_BLOCKS = 8  # each with its own coefficients, around which the noise is fitted too
+_ANOTHER_PHI = 0.1  # if the blocks lower phi by this, that noise gets its own proposal
 _SURE = 10.0  # times ln N: among many changes, one that gains more is left as it is
 _LEAST_SPREAD = 0.02  # of the usual: no stretch is trusted without bound
 
@@ -34,7 +35,7 @@ class Search:
     def __init__(
         self, pricing: Pricing, order: Order | None, *, ties: bool = True
     ) -> None:
-        """Unless it `ties`, all coefficients move at every change, as in Bai and Perron."""
+        """Unless it `ties`, all coefficients move at every change."""
         self._pricing, self._order, self._ties = pricing, order, ties
         self._log_size = math.log(pricing.n_samples)
 
@@ -75,11 +76,9 @@ class Search:
             rivals.append(self.at(fit.rows, fit.bounds[[0, -1]]))
         filters, size = [fit.rows.pacf], len(fit.residuals)
         if is_first and fit.rows.pacf[:1].sum() > _ANOTHER_PHI:
-            count = min(_BLOCKS, size // (2 * self._pricing.min_length))
-            blocks = Equations(fit.rows, even_bounds(max(count - 1, 0), size))
-            rest = blocks.solve(
-                np.ones((max(count - 1, 0), fit.moves.shape[1]), dtype=np.bool_)
-            ).residuals
+            count = max(min(_BLOCKS, size // (2 * self._pricing.min_length)) - 1, 0)
+            moves = np.ones((count, fit.moves.shape[1]), dtype=np.bool_)
+            rest = Equations(fit.rows, even_bounds(count, size)).solve(moves).residuals
             pacf = fit_noise(rest * fit.rows.weights, Order(1))
             filters += [pacf] * bool(fit.rows.pacf[0] - pacf.sum() > _ANOTHER_PHI)
         for pacf in filters:
@@ -92,7 +91,7 @@ class Search:
         return self._polished(fit) if self._ties else fit
 
     def _polished(self, fit: Fit) -> Fit:
-        """Try each unsure change in its best place, or not at all, with all else refitted."""
+        """Try moving or dropping each unsure change, with all else refitted."""
         for change in reversed(range(len(fit.moves))):
             if change >= len(fit.moves) or not self._is_unsure(fit, change):
                 continue
@@ -120,22 +119,14 @@ class Search:
         rows, (start, _, stop) = fit.rows, fit.bounds[change : change + 3]
         part, length = slice(start, stop), self._pricing.min_length
         errors = rows.values[part] - rows.columns[part] @ fit.coefficients[change]
-        own = Rows(
-            errors,
-            rows.columns[part],
-            rows.terms,
-            rows.weights[part],
-            rows.spread[part],
-            rows.pacf,
-        )
+        own = rows._replace(values=errors, columns=rows.columns[part])
+        own = own._replace(weights=rows.weights[part], spread=rows.spread[part])
         if stop - start <= len(rows.pacf):
             return fit
         cost, prices = SquaresCost(own), self._prices(rows)
         cost.variance, options = fit.squares / fit.freedom, []
-        ends, every = (
-            (np.array([0]), np.array([stop - start])),
-            np.eye(len(prices), dtype=np.bool_),
-        )
+        ends = (np.array([0]), np.array([stop - start]))
+        every = np.eye(len(prices), dtype=np.bool_)
         for moved in np.unique([fit.moves[change], every.any(axis=0), *every], axis=0):
             row, total = best_splits(cost.of(moved[rows.terms]), *ends, length)
             options.append((total[0] + prices @ moved, start + row[0], moved))
@@ -147,20 +138,16 @@ class Search:
             return fit
         found = self.at(rows, bounds, moves)
         placed = self._placed(found)
-        return (
-            found
-            if np.array_equal(placed, bounds)
-            else self.at(found.rows, placed, moves)
-        )
+        is_placed = np.array_equal(placed, bounds)
+        return found if is_placed else self.at(found.rows, placed, moves)
 
     def _proposed(self, rows: Rows) -> Ints:
         cost, (size, width) = SquaresCost(rows), rows.columns.shape
         # Short blocks show the noise's variance, whatever changes between them.
         blocks = even_bounds(max(size // (4 * width + 20), 1) - 1, size)
         freedom = np.maximum(np.diff(blocks) - width, 1)
-        cost.variance = (
-            float(np.median(cost(blocks[:-1], blocks[1:]) / freedom)) + 1e-12
-        )
+        variances = cost(blocks[:-1], blocks[1:]) / freedom
+        cost.variance = float(np.median(variances)) + 1e-12
         return partition(cost, Prices(self._pricing, _LENIENT, width))
 
     def _pruned(self, fit: Fit) -> Fit:
@@ -179,12 +166,8 @@ class Search:
         for change in range(len(fit.moves)):
             first, costs = fit.profile(change)
             trial = fit.bounds.copy()
-            trial[change + 1] = (
-                first
-                + length
-                - 1
-                + costs[length - 1 : len(costs) - length + 1].argmin()
-            )
+            allowed = costs[length - 1 : len(costs) - length + 1]
+            trial[change + 1] = first + length - 1 + allowed.argmin()
             if math.isfinite(self._pricing.of(trial)):
                 fit.bounds[:] = trial
         return fit.bounds
@@ -193,10 +176,8 @@ class Search:
         """Tie down what gains least, a shift or a whole change, while that pays."""
         rows, moves, size = fit.rows, fit.moves.copy(), len(fit.residuals)
         width, prices = len(rows.terms), self._prices(rows)
-        shifts, covariance = (
-            np.diff(fit.coefficients, axis=0).ravel(),
-            fit.inverse[width:, width:].copy(),
-        )
+        shifts = np.diff(fit.coefficients, axis=0).ravel()
+        covariance = fit.inverse[width:, width:].copy()
         variance = fit.squares / fit.freedom
         while moves.any():
             alive, options = np.flatnonzero(moves.any(axis=1)), []
@@ -212,17 +193,13 @@ class Search:
                     if len(terms) > 1
                 ]
                 for tied, saving in choices:
-                    at = (
-                        change * width
-                        + np.flatnonzero(tied[:, None] == rows.terms) % width
-                    )
+                    at = np.flatnonzero(tied[:, None] == rows.terms) % width
+                    at += change * width
                     # Wald's statistic: how much the squares rise without these shifts.
-                    wald = shifts[at] @ np.linalg.solve(
-                        covariance[at[:, None], at], shifts[at]
-                    )
-                    if (
-                        gain := size * math.log1p(max(wald, 0.0) / variance / size)
-                    ) < saving:
+                    own = covariance[at[:, None], at]
+                    wald = float(shifts[at] @ np.linalg.solve(own, shifts[at]))
+                    gain = size * math.log1p(max(wald, 0.0) / variance / size)
+                    if gain < saving:
                         options.append((gain / saving, change, tied, at))
             if not options:
                 break
@@ -295,15 +272,13 @@ def _reweighed(fit: Fit, given: Floats) -> tuple[Rows, Flags]:
 
 
 def _spread_by_column(sizes: Floats, columns: Floats) -> Floats:
-    """Return the factor by which the sizes grow with a column, or away from its mean."""
+    """Return the factor by which the sizes grow with a column, or with its size."""
     factor, size = np.ones(len(sizes)), len(sizes)
     for column in columns.T[1:] if sizes.any() else ():
         relative = sizes / factor / np.mean(sizes / factor) - 1.0
         shapes = np.array([column, np.abs(column) - np.abs(column).mean()])
-        effect = (
-            np.linalg.lstsq(shapes @ shapes.T, shapes @ relative, rcond=None)[0]
-            @ shapes
-        )
+        slopes = np.linalg.lstsq(shapes @ shapes.T, shapes @ relative, rcond=None)[0]
+        effect = slopes @ shapes
         if inner(effect, effect) > 2.0 * math.log(size) * relative.var():
             factor *= np.maximum(1.0 + effect, 0.25)
     return factor

@@ -1,4 +1,4 @@
-"""The columns of a regression that changes, and its coefficients in the user's units."""
+"""The columns of a regression that changes, and how each term is reported."""
 
 from typing import Any, NamedTuple
 
@@ -25,7 +25,7 @@ class Layout(NamedTuple):
 
     @classmethod
     def of(cls, baseline: Baseline, *, trend: bool, is_sparing: bool) -> "Layout":
-        """Lay out the terms. If it `is_sparing`, a short season gets few harmonics too."""
+        """Lay out the terms. If it `is_sparing`, every season gets few harmonics."""
         series, terms = baseline.series, baseline.terms
         assert terms is not None
         blocks = [("intercept", "level", np.ones((len(series.raw), 1)))]
@@ -45,11 +45,11 @@ class Layout(NamedTuple):
             )
         idle = []
         if (found := terms.regressors) is not None:
-            for name, column, used in zip(
-                found.names, found.columns, found.weights.any(axis=1), strict=True
-            ):
-                blocks += [(name, "regressors", column[:, None])] * bool(used)
-                idle += [name] * (not used)
+            for index, name in enumerate(found.names):
+                if found.weights[index].any():
+                    blocks.append((name, "regressors", found.columns[index][:, None]))
+                else:
+                    idle.append(name)
         names, kinds, tables = map(list, zip(*blocks, strict=True))
         columns = np.hstack(tables)
         observed = series.observed(columns)
@@ -58,16 +58,8 @@ class Layout(NamedTuple):
         groups = np.repeat(np.arange(len(tables)), [table.shape[1] for table in tables])
         zeros = np.where(np.array(kinds)[groups] == "season", 0.0, -centres / scales)
         cycle = max((round(one.cycle.length) for one in seasons), default=0)
-        return cls(
-            (columns - centres) / scales,
-            groups,
-            names,
-            kinds,
-            zeros,
-            scales,
-            idle,
-            cycle,
-        )
+        columns = (columns - centres) / scales
+        return cls(columns, groups, names, kinds, zeros, scales, idle, cycle)
 
     def rows(self, baseline: Baseline, weights: Floats | None = None) -> Rows:
         """Return the regression of the observed values, at first with white noise."""
@@ -77,7 +69,7 @@ class Layout(NamedTuple):
         return Rows(series.values, columns, self.terms, weights, ones, np.empty(0))
 
     def contrasts(self, fit: Fit, segment: int) -> Floats:
-        """Return, for each term, the weights on a segment's coefficients that report it.
+        """Return the weights that turn a segment's coefficients into its terms.
 
         The intercept is where the regressors are zero, and a season is half its range.
         A term that the segment's own rows cannot tell from the others has NaN.
@@ -86,9 +78,8 @@ class Layout(NamedTuple):
         weights[0] += self.zeros
         own = fit.rows.columns[slice(*fit.bounds[segment : segment + 2])]
         gram = own.T @ own
-        is_told = (
-            np.diag(np.linalg.pinv(gram, 1e-11, hermitian=True) @ gram) > 1.0 - 1e-6
-        )
+        projection = np.linalg.pinv(gram, 1e-11, hermitian=True) @ gram
+        is_told = projection.diagonal() > 1.0 - 1e-6
         for term, kind in enumerate(self.kinds[1:], 1):
             is_own = self.terms == term
             if kind == "season":

@@ -36,13 +36,17 @@ class Rows(NamedTuple):
         return (filtering.apply((data.T * self.weights).T).T / self.spread).T
 
 
+def _pairs(width: int) -> list[tuple[int, int]]:
+    return [(i, j) for i in range(width) for j in range(i, width)]
+
+
 class SquaresCost:
     """The residual sum of squares of each segment's own regression, over a variance."""
 
     def __init__(self, rows: Rows) -> None:
         table = rows.whitened(np.column_stack([rows.columns, rows.values]))
         self._width, self.variance = table.shape[1], 1.0
-        self._pairs = list(zip(*np.triu_indices(self._width), strict=True))
+        self._pairs = _pairs(self._width)
         self._sums = np.zeros((len(self._pairs), len(table) + 1))
         for sums, (i, j) in zip(self._sums, self._pairs, strict=True):
             np.cumsum(table[:, i] * table[:, j], out=sums[1:])
@@ -51,7 +55,7 @@ class SquaresCost:
         """Return the cost with only these columns."""
         kept, cost = np.flatnonzero(np.append(is_free, True)), copy.copy(self)
         cost._width = len(kept)
-        cost._pairs = list(zip(*np.triu_indices(len(kept)), strict=True))
+        cost._pairs = _pairs(len(kept))
         cost._sums = self._sums[
             [self._pairs.index((kept[i], kept[j])) for i, j in cost._pairs]
         ]
@@ -64,12 +68,9 @@ class SquaresCost:
         )
         last = self._width - 1
         for k in range(last):
-            least = (
-                _RIDGE * self._sums[self._pairs.index((k, k)), -1] / self._sums.shape[1]
-            )
-            inverse = (products[k, k] > least) / np.maximum(
-                products[k, k], least + 1e-300
-            )
+            squares = self._sums[self._pairs.index((k, k))]
+            pivot, least = products[k, k], _RIDGE * squares[-1] / len(squares)
+            inverse = (pivot > least) / np.maximum(pivot, least + 1e-300)
             for i in range(k + 1, last + 1):
                 share = products[k, i] * inverse
                 for j in range(i, last + 1):
@@ -83,26 +84,18 @@ class Equations:
     def __init__(self, rows: Rows, bounds: Ints) -> None:
         self.rows, self.bounds = rows, bounds
         (size, width), count = rows.columns.shape, len(bounds) - 1
-        places = np.repeat(np.arange(count), np.diff(bounds))[
-            :, None
-        ] * width + np.arange(width)
-        parts = (
-            rows.columns.ravel(),
-            places.ravel(),
-            np.arange(0, size * width + 1, width),
-        )
+        segments = np.repeat(np.arange(count), np.diff(bounds))
+        places = segments[:, None] * width + np.arange(width)
+        parts = rows.columns.ravel(), places.ravel(), np.arange(size + 1) * width
         design = sparse.csr_array(parts, (size, count * width))
         is_dense = count <= 2 or is_small(size, count * width)
-        white, target = (
-            rows.whitened(design.toarray() if is_dense else design),
-            rows.whitened(rows.values),
-        )
+        white = rows.whitened(design.toarray() if is_dense else design)
+        target = rows.whitened(rows.values)
         gram = white.T @ white if is_dense else (white.T @ white).toarray()
         # A shift is shared by all later segments.
         gram = _from_each_on(_from_each_on(gram, count).T, count)
-        self._gram = gram + np.diag(
-            _RIDGE * gram.diagonal().max() / size + 1e-13 * gram.diagonal()
-        )
+        ridge = _RIDGE * gram.diagonal().max() / size + 1e-13 * gram.diagonal()
+        self._gram = gram + np.diag(ridge)
         self._scores = _from_each_on(white.T @ target, count)
 
     def solve(self, moves: Flags) -> "Fit":
@@ -110,10 +103,9 @@ class Equations:
         rows, width = self.rows, self.rows.columns.shape[1]
         free = np.append(np.ones(width, dtype=np.bool_), moves[:, rows.terms])
         inverse, shifts = np.zeros_like(self._gram), np.zeros(len(free))
-        inverse[np.ix_(free, free)] = np.linalg.inv(self._gram[np.ix_(free, free)])
-        shifts[free] = np.linalg.solve(
-            self._gram[np.ix_(free, free)], self._scores[free]
-        )
+        block = np.ix_(free, free)
+        inverse[block] = np.linalg.inv(self._gram[block])
+        shifts[free] = np.linalg.solve(self._gram[block], self._scores[free])
         coefficients = np.cumsum(shifts.reshape(-1, width), axis=0)
         by_row = np.repeat(coefficients, np.diff(self.bounds), axis=0)
         residuals = rows.values - np.einsum("ij,ij->i", rows.columns, by_row)
@@ -133,7 +125,7 @@ class Fit(NamedTuple):
     bounds: Ints
     moves: Flags  # [change, term]
     coefficients: Floats  # [segment, column]
-    inverse: Floats  # the covariance of the first coefficients and the shifts, over the variance
+    inverse: Floats  # of the normal equations, in the first coefficients and shifts
     residuals: Floats
 
     @property
@@ -145,20 +137,15 @@ class Fit(NamedTuple):
     @property
     def freedom(self) -> int:
         """The number of values less the number of coefficients."""
-        return max(
-            len(self.residuals)
-            - np.count_nonzero(self.inverse.diagonal())
-            - len(self.rows.pacf),
-            1,
-        )
+        n_fitted = int(np.count_nonzero(self.inverse.diagonal())) + len(self.rows.pacf)
+        return max(len(self.residuals) - n_fitted, 1)
 
     @property
     def deviance(self) -> float:
         """-2 log L, but for what is the same in all fits under one spread."""
         size, kept = len(self.residuals), np.log1p(-(self.rows.pacf**2))
-        return size * math.log(self.squares / size) - float(
-            kept @ np.arange(1, len(kept) + 1)
-        )
+        log_determinant = -float(kept @ np.arange(1, len(kept) + 1))
+        return size * math.log(self.squares / size) + log_determinant
 
     def profile(self, change: int) -> tuple[int, Floats]:
         """Return a change's first possible row, and the rise in cost from there on.
@@ -168,10 +155,8 @@ class Fit(NamedTuple):
         rows, (start, at, stop) = self.rows, self.bounds[change : change + 3]
         part, phi = slice(start, stop), Noise(rows.pacf).polynomials[0]
         order, size = len(phi) - 1, stop - start
-        errors = (
-            rows.values[part, None]
-            - rows.columns[part] @ self.coefficients[change : change + 2].T
-        )
+        means = rows.columns[part] @ self.coefficients[change : change + 2].T
+        errors = rows.values[part, None] - means
         old, new = np.pad(errors.T * rows.weights[part], ((0, 0), (order, order)))
         precisions = np.pad(rows.spread[part] ** -2.0, (0, order))
         before, after = (

@@ -43,9 +43,8 @@ def partition(cost: Cost, prices: Prices) -> Ints:
     """Return the bounds that minimise the costs plus the price."""
     pricing = prices.pricing
     size, length = pricing.n_samples, pricing.min_length
-    is_counted = not math.isfinite(
-        pricing.of_even(0) + pricing.of_even(min(1, pricing.max_count))
-    )
+    fewest = pricing.of_even(0), pricing.of_even(min(1, pricing.max_count))
+    is_counted = not math.isfinite(sum(fewest))  # as under `FixedCount`
     if size <= (_EXACT_IF_COUNTED if is_counted else _EXACT_ROWS):
         return _best_among(np.arange(size + 1), cost, prices)
     least = 0.5 * (prices.share * pricing.price(0) + prices.each)
@@ -55,9 +54,8 @@ def partition(cost: Cost, prices: Prices) -> Ints:
     for turn in range(_MOST_ROUNDS):
         rows = np.union1d(rows, screened[turn * _MOST_NEW :][:_MOST_NEW])
         before, bounds = bounds, _best_among(rows, cost, prices)
-        bounds = _best_among(
-            np.union1d(bounds, _moved(cost, bounds, length)), cost, prices
-        )
+        moved = best_splits(cost, bounds[:-2], bounds[2:], length)[0]
+        bounds = _best_among(np.union1d(bounds, moved), cost, prices)
         if len(bounds) <= len(before) + (_MOST_NEW // 10 if turn else 0):
             break
         rows = np.union1d(grid, bounds)
@@ -83,9 +81,8 @@ def _screened(cost: Cost, size: int, length: int, least: float) -> Ints:
     starts, stops = np.concatenate(edges).astype(np.int64).T
     splits, totals = best_splits(cost, starts, stops, length, precise=False)
     gains = _costs(cost, starts, stops) - totals
-    kept = np.argsort(-gains)[: np.count_nonzero(gains > least)][
-        : _MOST_NEW * _MOST_ROUNDS
-    ]
+    count = min(int(np.count_nonzero(gains > least)), _MOST_NEW * _MOST_ROUNDS)
+    kept = np.argsort(-gains)[:count]
     splits = best_splits(cost, starts[kept], stops[kept], length)[0]
     return np.array(list(dict.fromkeys(splits.tolist())), dtype=np.int64)
 
@@ -93,25 +90,18 @@ def _screened(cost: Cost, size: int, length: int, least: float) -> Ints:
 def best_splits(
     cost: Cost, starts: Ints, stops: Ints, length: int, *, precise: bool = True
 ) -> tuple[Ints, Floats]:
-    """Split each window on a grid, and if `precise` on ever finer ones around its best."""
+    """Split each window on a grid; if `precise`, on ever finer ones after that."""
     low, high = starts + length, stops - length
     count, every = 4 * _SPLITS if precise else _SPLITS, np.arange(len(starts))
     while True:
         splits = np.rint(np.linspace(low, high, count, axis=1)).astype(np.int64)
         flat = splits.ravel()
-        totals = _costs(cost, starts.repeat(count), flat) + _costs(
-            cost, flat, stops.repeat(count)
-        )
-        totals = totals.reshape(-1, count)
+        before = _costs(cost, starts.repeat(count), flat)
+        totals = (before + _costs(cost, flat, stops.repeat(count))).reshape(-1, count)
         best = totals.argmin(axis=1)
         if not precise or (high - low < count).all():
             return splits[every, best], totals[every, best]
         low, high = (splits[every, (best + k).clip(0, count - 1)] for k in (-2, 2))
-
-
-def _moved(cost: Cost, bounds: Ints, length: int) -> Ints:
-    """Return each change's best place between its neighbours."""
-    return best_splits(cost, bounds[:-2], bounds[2:], length)[0]
 
 
 def _best_among(rows: Ints, cost: Cost, prices: Prices) -> Ints:

@@ -48,18 +48,16 @@ class SizeCost:
 
     def __init__(self, sizes: Floats, dispersion: float) -> None:
         self._sums, self.dispersion = running_sums(sizes), dispersion
-        self._floor = _NOTHING * float(
-            np.median(sizes[sizes > 0]) if sizes.any() else 1.0
-        )
+        usual = float(np.median(sizes[sizes > 0])) if sizes.any() else 1.0
+        self._floor = _NOTHING * usual
 
     def means(self, starts: Ints, stops: Ints) -> Floats:
         """Return each segment's mean size."""
         return (self._sums[stops] - self._sums[starts]) / (stops - starts) + self._floor
 
     def __call__(self, starts: Ints, stops: Ints) -> Floats:
-        return (
-            2.0 * (stops - starts) * np.log(self.means(starts, stops)) / self.dispersion
-        )
+        logs = np.log(self.means(starts, stops))
+        return 2.0 * (stops - starts) * logs / self.dispersion
 
 
 class Spreads(NamedTuple):
@@ -79,7 +77,7 @@ class Spreads(NamedTuple):
         return float(cost(self.bounds[:-1], self.bounds[1:]).sum())
 
     def profiles(self) -> list[tuple[int, Floats]]:
-        """Return each change's first possible row, and the rise in cost from there on."""
+        """Return each change's first possible row, and the costs from there on."""
         cost, found = SizeCost(self.sizes, self.dispersion), []
         for start, at, stop in zip(*(self.bounds[k:] for k in range(3)), strict=False):
             rows = np.arange(start + 1, stop)
@@ -93,14 +91,13 @@ def innovations_of(
 ) -> tuple[Floats, Floats, float]:
     """Remove spikes, plain steps, a slope and the correlation.
 
-    Return the innovations, the distances from the series' centre, and the ratio of their
-    deviations. The centre of a series that wanders is its forecast.
+    Return the innovations, the distances from the series' centre, and the ratio of
+    their deviations. The centre of a series that wanders is its forecast.
     """
     medians = without_spikes(values)
     apart = np.abs(values - medians)
-    is_spike = apart > 2.0 * _TALLEST * _usual_nearby(
-        np.abs(np.diff(values, prepend=values[0]))
-    )
+    moves = np.abs(np.diff(values, prepend=values[0]))
+    is_spike = apart > 2.0 * _TALLEST * _usual_nearby(moves)
     clean = np.where(is_spike, medians, values)
     if len(clean) < 2 * PILOT_LENGTH or not np.ptp(clean):
         return clean - np.median(clean), values - np.median(clean), 1.0
@@ -133,16 +130,13 @@ def find_spreads(
     sizes = tamed(np.abs(innovations)) * ~is_still
     season = _season_of(sizes, cycles)
     sizes = sizes / season
-    pilot, dispersion = (
-        make_pricing(MBIC(), Rules.of(len(sizes), pricing.min_length)),
-        _GAUSSIAN,
-    )
+    pilot = make_pricing(MBIC(), Rules.of(len(sizes), pricing.min_length))
+    dispersion = _GAUSSIAN
     for _ in range(_TURNS):
         cost = SizeCost(sizes, dispersion)
         bounds = partition(cost, Prices(pilot))
-        relative = sizes / np.repeat(
-            cost.means(bounds[:-1], bounds[1:]), np.diff(bounds)
-        )
+        means = cost.means(bounds[:-1], bounds[1:])
+        relative = sizes / np.repeat(means, np.diff(bounds))
         dispersion = max(_long_run(relative[is_live] - 1.0), dispersion)
         if dispersion <= cost.dispersion or len(bounds) == 2:
             break
@@ -176,10 +170,8 @@ def _long_run(excess: Floats) -> float:
     """Return the variance, raised as far as the values plainly come in clusters."""
     if not (len(excess) and excess.any()):
         return _GAUSSIAN
-    variance, lags = (
-        inner(excess, excess) / len(excess),
-        min(_CLUSTER, len(excess) // 10),
-    )
+    variance = inner(excess, excess) / len(excess)
+    lags = min(_CLUSTER, len(excess) // 10)
     ratio = long_run_variance(excess, lags) / variance
     error = math.sqrt(4.0 * lags / (3.0 * len(excess)))  # of Bartlett's estimate
     return variance * (ratio if ratio > 1.0 + error else 1.0)
@@ -199,10 +191,8 @@ def _season_of(sizes: Floats, cycles: list[Cycle]) -> Floats | float:
         firsts = np.arange(0, len(sizes), max(round(cycle.length), 1))
         scores = np.add.reduceat(waves * relative[:, None], firsts)
         gains = scores.sum(axis=0) ** 2 / ((scores**2).sum(axis=0) + 1e-300)
-        if (
-            np.cumsum(gains - coefficient_price(len(sizes)))[1::2].max(initial=0.0)
-            > 0.0
-        ):
+        profits = np.cumsum(gains - coefficient_price(len(sizes)))[1::2]  # by harmonic
+        if (profits > 0.0).any():
             fitted = np.linalg.lstsq(waves.T @ waves, scores.sum(axis=0), rcond=None)[0]
             factor = factor * np.maximum(1.0 + waves @ fitted, 0.1)
     return factor

@@ -63,7 +63,7 @@ class MeanFit:
         self.changes, is_reported, self.draws = reported
         has_shift = self.changes.kinds != at.OF_SLOPE
         shifts = fit.shifts[is_reported] * has_shift
-        # Amid a curve, a shift is all that the mean does from its first row to its last.
+        # Amid a curve, a shift is all that the mean does while it lasts.
         firsts, lasts = self.changes.firsts - 1, self.changes.lasts
         is_amid = (fit.wanders and may_curve) | (fit.bends & (lasts - firsts > 1))
         moves = fit.mean[series.positions(lasts)] - fit.mean[series.positions(firsts)]

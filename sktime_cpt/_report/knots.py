@@ -88,10 +88,8 @@ def _possible_levels(series: Observations, rest: Floats) -> tuple[float, float]:
     """Return the lowest and the highest level that the values allow."""
     values = series.values if series.regressors is None else rest
     low, high = float(values.min()), float(values.max())
-    reach, zero = (
-        _OVERSHOOT * (high - low),
-        float(series.units.standardised(np.zeros(1))[0]),
-    )
+    reach = _OVERSHOOT * (high - low)
+    zero = float(series.units.standardised(np.zeros(1))[0])
     if not series.is_log and (low >= zero or high <= zero):  # a level keeps their sign
         zero = float(np.clip(zero, low - reach, high + reach))
         return (zero, high + reach) if low >= zero else (low - reach, zero)
@@ -117,11 +115,9 @@ def _wandering_mean(
     bands = np.array(
         [np.r_[0, -prices], 1 + np.r_[0, prices] + np.r_[prices, 0], np.r_[-prices, 0]]
     )
-    bands[1, is_fixed], bands[0, 1:][is_fixed[:-1]], bands[2, :-1][is_fixed[1:]] = (
-        1,
-        0,
-        0,
-    )
+    bands[1, is_fixed] = 1
+    bands[0, 1:][is_fixed[:-1]] = 0
+    bands[2, :-1][is_fixed[1:]] = 0
     curve = solve_banded((1, 1), bands, values)
     swings = curve - fit.mean
     is_slow = inner(swings, swings) > _SLOW_SHARE * inner(residuals, residuals)

@@ -86,10 +86,8 @@ def draw_regression(
 
     `steps` are each segment's coefficients and errors, and each row's segment.
     """
-    terms, is_new = (
-        table["term"].value_counts(sort=True).index[:_MOST_PANELS],
-        ax is None,
-    )
+    terms = table["term"].value_counts(sort=True).index[:_MOST_PANELS]
+    is_new = ax is None
     ax = new_axes(ax)
     panels, cell = [ax], ax.get_subplotspec()
     if len(terms) and cell is not None:
@@ -146,10 +144,8 @@ def draw_alerts(ax: "Axes | None", series: Observations, table: pd.DataFrame) ->
 def draw_events(ax: "Axes | None", wide: Wide, table: pd.DataFrame) -> "Axes":
     """Draw each series in a lane of its own, and mark the events that moved it."""
     n_moves = np.bincount(table["number"] + 1, minlength=len(wide.names) + 1)[1:]
-    shown, is_new = (
-        np.sort(np.argsort(-n_moves, kind="stable")[:_MOST_LANES]),
-        ax is None,
-    )
+    shown = np.sort(np.argsort(-n_moves, kind="stable")[:_MOST_LANES])
+    is_new = ax is None
     ax = new_axes(ax)
     if is_new:
         figure: Any = ax.figure

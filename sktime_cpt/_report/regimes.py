@@ -40,12 +40,9 @@ class SpreadFindings(NamedTuple):
         table = tabulate_positions(self.series, self.changepoints, intervals)
         before, after = spreads.deviations[:-1], spreads.deviations[1:]
         errors = np.hypot(spreads.log_errors[:-1], spreads.log_errors[1:])
+        margins = ndtri((1 + confidence) / 2) * errors
         with np.errstate(divide="ignore", invalid="ignore"):
-            ratios = (
-                after
-                / before
-                * np.exp(np.outer([0, -1, 1], errors) * ndtri((1 + confidence) / 2))
-            )
+            ratios = after / before * np.exp(np.outer([0, -1, 1], margins))
         return table.assign(
             spread_before=self.series.units.difference(before),
             spread_after=self.series.units.difference(after),
@@ -57,9 +54,8 @@ class SpreadFindings(NamedTuple):
         spreads, series = self.spreads, self.series
         widths = np.repeat(spreads.deviations, np.diff(spreads.bounds)) * spreads.season
         widths = series.units.difference(2.0 * self.ratio * widths)
-        return series.at_every_row(
-            series.units.level(self.centre)
-        ), series.at_every_row(widths)
+        centre = series.units.level(self.centre)
+        return series.at_every_row(centre), series.at_every_row(widths)
 
 
 class RegressionFindings(NamedTuple):
@@ -123,15 +119,14 @@ class RegressionFindings(NamedTuple):
     def moved(self) -> Flags:
         """Mark the terms that moved at each change, of which there is always one.
 
-        The fit ties the level at the regressors' means, so the intercept is judged anew.
+        The fit ties the level at the regressors' means, so the intercept is retested.
         """
         shifts, moves = np.diff(self.estimates, axis=0), self.fit.moves.copy()
         scores = np.nan_to_num(np.abs(shifts) / np.maximum(self.shift_errors, 1e-300))
         is_plain = scores**2 > np.log(len(self.series.values))
         is_season = np.array(self.layout.kinds) == "season"  # which may only slip
-        moves &= (is_plain | is_season | ~moves.all(axis=1, keepdims=True)) & ~np.isnan(
-            shifts
-        )
+        moves &= is_plain | is_season | ~moves.all(axis=1, keepdims=True)
+        moves &= ~np.isnan(shifts)
         moves[:, 0] = is_plain[:, 0]
         moves[np.arange(len(moves)), scores.argmax(axis=1)] |= ~moves.any(axis=1)
         return moves
@@ -139,24 +134,18 @@ class RegressionFindings(NamedTuple):
     def summary(self, confidence: float) -> pd.DataFrame:
         """Return a row for each change and each term that moved there."""
         fit, (changes, terms) = self.fit, np.nonzero(self.moved())
-        profiles, variance = (
-            map(fit.profile, range(len(fit.moves))),
-            fit.squares / fit.freedom,
-        )
+        profiles = map(fit.profile, range(len(fit.moves)))
+        variance = fit.squares / fit.freedom
         intervals = plausible_rows(
             [(k, one / variance) for k, one in profiles], confidence
         )
         table = tabulate_positions(
             self.series, self.changepoints[changes], intervals[changes]
         )
-        before, after = (
-            self.estimates[changes, terms],
-            self.estimates[changes + 1, terms],
-        )
-        margins = (
-            stdtrit(fit.freedom, (1 + confidence) / 2)
-            * self.shift_errors[changes, terms]
-        )
+        before = self.estimates[changes, terms]
+        after = self.estimates[changes + 1, terms]
+        quantile = stdtrit(fit.freedom, (1 + confidence) / 2)
+        margins = quantile * self.shift_errors[changes, terms]
         return table.assign(
             term=pd.Series([self.layout.names[term] for term in terms], dtype=object),
             before=before,
@@ -179,5 +168,5 @@ class RegressionFindings(NamedTuple):
             parts[kind] = series.units.difference(effects[:, kinds == kind].sum(axis=1))
         parts["level"] = series.units.level(effects[:, 0])
         parts["residual"] = series.given - series.units.level(effects.sum(axis=1))
-        parts["outlier"] = series.at_every_row(1.0 * self.outliers) == 1.0
+        parts["outlier"] = series.at_every_row(self.outliers.astype(np.float64)) == 1.0
         return pd.DataFrame(parts, index=series.index, copy=True)

@@ -11,7 +11,7 @@ from sklearn.base import clone
 import sktime_cpt as cpt
 from sktime_cpt._base import cache
 from sktime_cpt._base.compiling import Kernel
-from tests.registry import DETECTORS
+from tests.registry import DETECTORS, REGIMES
 
 KERNELS = {
     item
@@ -50,9 +50,10 @@ def test_every_call_of_every_kernel_agrees(monkeypatch):
 
     called = set()
     monkeypatch.setattr(Kernel, "__call__", both)
-    for detector in DETECTORS:
+    for detector in [*DETECTORS, *REGIMES]:
         for series in SERIES:
             clone(detector).fit(series).summary()
+    cpt.Monitor().fit(NOISE)
     assert called == KERNELS
 
 

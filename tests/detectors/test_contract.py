@@ -13,7 +13,15 @@ from sklearn.exceptions import NotFittedError
 
 import sktime_cpt as cpt
 from sktime_cpt.datasets import load_nile, make_series
-from tests.registry import DETECTORS, SAVED, SEGMENTERS, TAKE_TABLES, step_series
+from tests.registry import (
+    COMPOSITES,
+    DETECTORS,
+    REGIMES,
+    SAVED,
+    SEGMENTERS,
+    TAKE_TABLES,
+    step_series,
+)
 
 
 @pytest.fixture(params=DETECTORS, ids=repr)
@@ -24,7 +32,8 @@ def detector(request):
 def test_the_registry_is_complete():
     public = [getattr(cpt, name) for name in cpt.__all__]
     detectors = {kind for kind in public if hasattr(kind, "fit_predict")}
-    assert detectors - {cpt.SingleChangeTest} == set(map(type, DETECTORS))
+    registered = *DETECTORS, *REGIMES, *COMPOSITES
+    assert detectors - {cpt.SingleChangeTest} == set(map(type, registered))
 
 
 def test_fitted_attributes(detector):
@@ -173,4 +182,4 @@ def test_series_far_from_the_model_give_finite_results(detector, x):
     detector.fit(x)
     assert np.isfinite(detector.fitted_mean_).all()
     assert np.isfinite(detector.summary().select_dtypes("number")).all(axis=None)
-    assert len(detector.diagnose()) == 5
+    assert len(detector.diagnose()) == 7

@@ -110,7 +110,7 @@ def test_degenerate_series(detector, x, expected):
             assert np.isfinite(value).all(), name
     table = detector.summary().drop(columns="relative_shift")  # NaN after zeros
     assert np.isfinite(table.select_dtypes("number")).all(axis=None)
-    assert len(detector.diagnose()) == 5
+    assert len(detector.diagnose()) == 7
 
 
 def test_a_stuck_stretch_does_not_make_the_rest_look_shifted(segmenter):

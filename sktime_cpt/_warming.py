@@ -8,6 +8,7 @@ from sktime_cpt._detectors.auto import AutoDetector
 from sktime_cpt._detectors.likelihood_ratio import LikelihoodRatioTest
 from sktime_cpt._detectors.penalized_ga import PenalizedGA
 from sktime_cpt._detectors.wild_binary_segmentation import WildBinarySegmentation
+from sktime_cpt._monitor.monitor import Monitor
 from sktime_cpt.datasets import make_series
 
 
@@ -31,3 +32,4 @@ def precompile() -> None:
         for detector in detectors:
             for series in (smooth, rough):
                 detector().fit(series).summary()
+        Monitor().fit(smooth[:20])
