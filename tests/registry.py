@@ -1,6 +1,7 @@
 """The estimators that the shared suites run on, and the series that they share."""
 
 import numpy as np
+from scipy.signal import lfilter
 
 import sktime_cpt as cpt
 
@@ -38,3 +39,20 @@ ORDER_MATTERS = {
 def step_series(seed=0):
     """Return noise of 60 values with a step of 15 standard deviations at 23."""
     return np.random.default_rng(seed).normal(size=60) + 15.0 * (np.arange(60) >= 23)
+
+
+def ar(seed, n_samples, phi=0.0):
+    """Return AR(1) noise whose innovations have variance 1."""
+    noise = np.random.default_rng(seed).normal(size=n_samples + 100)
+    return lfilter([1.0], [1.0, -phi], noise)[100:]
+
+
+def near(found, truth, tolerance=0):
+    """Tell whether the changes are the true ones, and no others."""
+    same_count = len(found) == len(truth)
+    return same_count and bool((abs(np.subtract(found, truth)) <= tolerance).all())
+
+
+def share(trial, n_seeds=10):
+    """Return the share of the seeds on which a trial holds."""
+    return np.mean([bool(trial(seed)) for seed in range(n_seeds)])

@@ -49,3 +49,12 @@ def runs_of(flags: Flags) -> tuple[Ints, Ints]:
     """Return the start and the stop of each run of true flags."""
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
     return edges[::2], edges[1::2]
+
+
+def with_changes(bounds: Ints, changes: Ints | list[int], run: int) -> Ints:
+    """Add changes, in the place of any that are less than `run` from them."""
+    if not len(changes):
+        return bounds
+    crowded = np.isin(bounds, np.add.outer(changes, np.arange(1 - run, run)))
+    crowded[[0, -1]] = False
+    return np.union1d(bounds[~crowded], changes)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Flags, Floats, Ints, inner
+from sktime_cpt._base.arrays import Flags, Floats, Ints, inner, with_changes
 from sktime_cpt._base.params import Order
 from sktime_cpt._input.series import Observations, standardise
 from sktime_cpt._likelihood.arma import Noise
@@ -135,7 +135,7 @@ class _Pilot:
             values = given - self.shared
         self._values = values
         leaps = model.bounds[:0] if known.wanders else self._spread.leaps()
-        self._start = _with(model.bounds, leaps, run)
+        self._start = with_changes(model.bounds, leaps, run)
 
     def settle(self) -> tuple[Levels, Flags, bool]:
         """Return the levels, the outliers, and whether the other noise is Gaussian.
@@ -143,7 +143,7 @@ class _Pilot:
         If it is not, the pilot's changes have to be confirmed.
         """
         values, run, spread = self._values, self._run, self._spread
-        start = _with(self._start, self._ends, run)
+        start = with_changes(self._start, self._ends, run)
         levels = Levels(values, start, self._suspects, spread)
         outliers = self._judge(levels)  # the suspects may be the series' own tail
         if not np.array_equal(outliers, self._suspects):
@@ -151,7 +151,7 @@ class _Pilot:
         is_gaussian = levels.is_gaussian(spread)
         if not self._wanders:
             sure = levels.bounds if is_gaussian else levels.confirmed()
-            sure = _with(levels.placed(values, sure, run), self._ends, run)
+            sure = with_changes(levels.placed(values, sure, run), self._ends, run)
             if not np.array_equal(sure, levels.bounds):
                 levels = Levels(values, sure, outliers, spread)
                 judged = self._judge(levels)
@@ -163,12 +163,3 @@ class _Pilot:
         residuals = self._values - levels.mean
         scores = (residuals - running_median(residuals, self._run)) / levels.local
         return beyond(scores, fences(scores)) | self._late
-
-
-def _with(bounds: Ints, changes: Ints | list[int], run: int) -> Ints:
-    """Add changes, in the place of any that are less than `run` from them."""
-    if not len(changes):
-        return bounds
-    crowded = np.isin(bounds, np.add.outer(changes, np.arange(1 - run, run)))
-    crowded[[0, -1]] = False
-    return np.union1d(bounds[~crowded], changes)

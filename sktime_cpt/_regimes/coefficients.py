@@ -8,17 +8,28 @@ import math
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Flags, Floats, Ints, even_bounds, inner
+from sktime_cpt._base.arrays import (
+    Flags,
+    Floats,
+    Ints,
+    as_bounds,
+    even_bounds,
+    inner,
+    with_changes,
+)
 from sktime_cpt._base.params import Order
 from sktime_cpt._base.robust import without_spikes
+from sktime_cpt._likelihood.design import Design
 from sktime_cpt._likelihood.order import fit_noise
 from sktime_cpt._noise.outliers import beyond, fences, fill
 from sktime_cpt._regimes.design import Layout
 from sktime_cpt._regimes.linear import Equations, Fit, Rows, SquaresCost
 from sktime_cpt._regimes.partitioner import Prices, best_splits, partition
 from sktime_cpt._regimes.spreads import SHORTEST, find_spreads, tamed
+from sktime_cpt._search.objective import Problem
 from sktime_cpt._search.penalties import MBIC
 from sktime_cpt._search.pricing import Pricing, Rules, make_pricing
+from sktime_cpt._search.search import quick_search
 from sktime_cpt._terms.harmonics import coefficient_price
 
 _LENIENT = 0.6  # of the penalty, for a proposal: it has yet to be placed and pruned
@@ -68,27 +79,41 @@ class Search:
     def improved(self, fit: Fit, *, is_first: bool) -> Fit:
         """Return the best of this fit and those that new proposals lead to.
 
-        A change that is missed passes for correlation, so at first the noise that short
-        blocks leave is tried too.
+        A change that is missed passes for correlation, which then hides it. So the
+        plain steps are tried too, and at first the noise that short blocks leave.
         """
         rivals, tried = [self._pruned(fit)], [fit.bounds]
         if len(fit.moves) and not is_first:  # under a new spread, none may be left
             rivals.append(self.at(fit.rows, fit.bounds[[0, -1]]))
-        filters, size = [fit.rows.pacf], len(fit.residuals)
-        if is_first and fit.rows.pacf[:1].sum() > _ANOTHER_PHI:
-            count = max(min(_BLOCKS, size // (2 * self._pricing.min_length)) - 1, 0)
-            moves = np.ones((count, fit.moves.shape[1]), dtype=np.bool_)
-            rest = Equations(fit.rows, even_bounds(count, size)).solve(moves).residuals
-            pacf = fit_noise(rest * fit.rows.weights, Order(1))
-            filters += [pacf] * bool(fit.rows.pacf[0] - pacf.sum() > _ANOTHER_PHI)
-        for pacf in filters:
-            rows = fit.rows._replace(pacf=pacf)
-            bounds = self._proposed(rows)
+        # Later proposals come from the residuals, where no large change hides a small.
+        kept, length = fit.bounds[1:-1], self._pricing.min_length
+        kept, rest = (kept[:0], fit.rows.values) if is_first else (kept, fit.residuals)
+        proposals = [(fit.rows, self._proposed(fit.rows._replace(values=rest)))]
+        if fit.rows.pacf[:1].sum() > _ANOTHER_PHI:
+            proposals.append(self._plain_steps(fit))
+            pacf = self._pacf_in_blocks(fit) if is_first else fit.rows.pacf
+            if fit.rows.pacf[0] - pacf[:1].sum() > _ANOTHER_PHI:
+                rows = fit.rows._replace(pacf=pacf)
+                proposals.append((rows, self._proposed(rows)))
+        for rows, proposed in proposals:
+            bounds = with_changes(proposed, kept, length)
             if not any(np.array_equal(bounds, one) for one in tried):
                 tried.append(bounds)
                 rivals.append(self._pruned(self.at(rows, bounds)))
         fit = min(rivals, key=self.objective)
         return self._polished(fit) if self._ties else fit
+
+    def _plain_steps(self, fit: Fit) -> tuple[Rows, Ints]:
+        rest, length = fit.residuals - fit.residuals.mean(), self._pricing.min_length
+        steps, pacf = quick_search(Problem(rest, Design(), Order(1), MBIC(), length))
+        return fit.rows._replace(pacf=pacf), as_bounds(steps, len(rest))
+
+    def _pacf_in_blocks(self, fit: Fit) -> Floats:
+        size = len(fit.residuals)
+        count = max(min(_BLOCKS, size // (2 * self._pricing.min_length)) - 1, 0)
+        moves = np.ones((count, fit.moves.shape[1]), dtype=np.bool_)
+        rest = Equations(fit.rows, even_bounds(count, size)).solve(moves).residuals
+        return fit_noise(rest * fit.rows.weights, Order(1))
 
     def _polished(self, fit: Fit) -> Fit:
         """Try moving or dropping each unsure change, with all else refitted."""
@@ -246,7 +271,11 @@ def find_coefficients(
         fit = final.improved(final.at(fit.rows, fit.bounds), is_first=True)
     if not math.isfinite(final.objective(fit)):
         raise pricing.impossible()
-    return fit, final.cost(fit), outliers
+    # The search holds the level at the regressors' means, which would tie the intercept
+    # to their coefficients. The fit that is reported lets it go free.
+    moves = fit.moves.copy()
+    moves[:, 0] = True
+    return Equations(fit.rows, fit.bounds).solve(moves), final.cost(fit), outliers
 
 
 def _reweighed(fit: Fit, given: Floats) -> tuple[Rows, Flags]:

@@ -117,10 +117,7 @@ class RegressionFindings(NamedTuple):
         return pd.DataFrame(table, columns=names).rename_axis("segment")
 
     def moved(self) -> Flags:
-        """Mark the terms that moved at each change, of which there is always one.
-
-        The fit ties the level at the regressors' means, so the intercept is retested.
-        """
+        """Mark the terms that moved at each change, of which there is always one."""
         shifts, moves = np.diff(self.estimates, axis=0), self.fit.moves.copy()
         scores = np.nan_to_num(np.abs(shifts) / np.maximum(self.shift_errors, 1e-300))
         is_plain = scores**2 > np.log(len(self.series.values))

@@ -137,7 +137,7 @@ def _last_step(detector: Any) -> Any:
 
 
 def _details(detector: Any, offset: int) -> pd.DataFrame:
-    table = detector.summary().drop(columns="time")
+    table = detector.summary().drop(columns="time").rename(columns={"series": "column"})
     table[[name for name in table if "position" in name]] += offset
     is_test = hasattr(detector, "pvalue_")
     return table.assign(pvalue=detector.pvalue_) if is_test else table

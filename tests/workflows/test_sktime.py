@@ -3,7 +3,7 @@ import pytest
 from sklearn.pipeline import make_pipeline
 from sktime.utils.estimator_checks import check_estimator
 
-from sktime_cpt import ARPrewhitener, AutoDetector, PenalizedGA
+from sktime_cpt import ARPrewhitener, AutoDetector, Monitor, PenalizedGA
 from sktime_cpt.datasets import load_nile
 from sktime_cpt.sktime_adapter import SktimeDetector
 
@@ -63,3 +63,10 @@ def test_update_refits_on_all_rows(index):
     whole = PenalizedGA().fit(flow)
     assert adapter.detector_.changepoints_.tolist() == [28]
     assert adapter.detector_.fitted_mean_ == pytest.approx(whole.fitted_mean_)
+
+
+def test_update_feeds_a_monitor():
+    flow = load_nile()
+    adapter = SktimeDetector(Monitor()).fit(flow.iloc[:20])
+    assert adapter.update_predict(flow.iloc[20:])["ilocs"].tolist() == [8]
+    assert adapter.detector_.summary().equals(Monitor().fit(flow).summary())

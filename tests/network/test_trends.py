@@ -1,0 +1,45 @@
+"""The network's trend, and what the adjustments do to it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from sktime_cpt import Homogenizer, ModelWarning
+from tests.network.test_homogenizer import CLEAN, RAW, ROWS
+
+
+def slope(series):
+    """Return the least squares slope, beside a mean for each month."""
+    design = np.column_stack([ROWS, ROWS[:, None] % 12 == np.arange(12)])
+    return np.linalg.lstsq(design, series, rcond=None)[0][0]
+
+
+def test_trends_against_least_squares():
+    fitted = Homogenizer().fit(RAW)
+    trends = fitted.trends()
+    assert trends.index.tolist() == [*RAW, "network"]
+    for column, table in (("before", RAW), ("after", fitted.transform(RAW))):
+        twin = table.assign(network=table.mean(axis=1)).apply(slope)
+        np.testing.assert_allclose(trends[column], twin, atol=5e-5)
+    lower, upper = trends.loc["network", ["after_lower", "after_upper"]]
+    assert lower < slope(CLEAN.mean(axis=1)) < upper
+    assert not lower < trends.loc["network", "before"] < upper
+    assert fitted.trends(0.5).loc["network", "after_upper"] < upper
+
+
+def drifting(seed):
+    """Return 120 years at 16 stations that drift. Three go back to the start."""
+    rng, months = np.random.default_rng(seed), np.arange(1440)
+    climate = rng.normal(months / 1200, 1.3)
+    drifts = rng.normal(0, 0.012, (1440, 16)).cumsum(axis=0)
+    table = climate[:, None] + drifts + rng.normal(0, 0.3, (1440, 16))
+    table[months[:, None] < np.r_[0, 0, 0, rng.integers(400, 900, 13)]] = np.nan
+    return pd.DataFrame(table, pd.date_range("1891", periods=1440, freq="MS"))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_drift_does_not_rewrite_the_climate(seed):
+    with pytest.warns(ModelWarning, match="From 1891-01-01 to 19.*too few"):
+        network = 1200 * Homogenizer().fit(drifting(seed)).trends().loc["network"]
+    assert abs(network["after"] - network["before"]) < 0.25  # degrees a century
+    assert network["after_lower"] < 1 < network["after_upper"]
