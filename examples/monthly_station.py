@@ -1,6 +1,6 @@
 """From a CSV file of monthly temperatures to the adjusted series. Needs `plot`.
 
-The simulated station warms by 0.15 degrees a decade, but was twice moved to a cooler
+The simulated station warms by 0.2 degrees a decade, but was twice moved to a cooler
 site. Ignoring the moves reverses the trend. Results go to the folder "output".
 """
 
@@ -24,7 +24,7 @@ values, _ = datasets.make_series(
     ar=0.4,
     noise_scale=0.4,
 )
-values += 11 - 2.5 * np.cos(np.arange(720) * np.pi / 6) + 0.15 * np.arange(720) / 120
+values += 11 - 2.5 * np.cos(np.arange(720) * np.pi / 6) + 0.2 * np.arange(720) / 120
 values[np.random.default_rng(0).choice(720, 25)] = np.nan
 values[[75, 301, 588, 640]] = 18.1, -9999, 1.2, 16.9
 written = pd.Series(values, months, name="temperature").drop(months[350:374])

@@ -120,9 +120,8 @@ def _in_usual_forms(state: State, draws: Draws, chain: Chain) -> State:
         is_clear = votes.max() > _CLEAR_PLACE * len(rows)
         was = state.kinds[index], firsts[index] < lasts[index]
         if (kinds[index], is_gradual) != was or not is_clear:
-            middle = int(
-                places.min() + votes.argmax() if is_clear else np.median(places)
-            )
+            likeliest = places.min() + votes.argmax()
+            middle = int(likeliest if is_clear else np.median(places))
             extra = int(np.median(draws.durations[rows])) - 1
             first = middle - extra // 2
             low = lasts[index - 1] + gap if index else edge

@@ -74,7 +74,7 @@ def make_target(values: Floats, times: Floats, order: int, scope: Scope) -> Targ
     if scope.max_changepoints is not None:
         most = min(most, scope.max_changepoints)
     thinning = thinning_of(size, scope.is_rough)
-    counts = count_prior(scope.shapes, size, most, thinning)
+    counts = count_prior(scope.shapes, size, most, scope.is_rough)
     return Target(
         make_sums(values, times, order),
         moments.products[0],
@@ -139,11 +139,8 @@ def _explore(
     modes = [chain.climb(start, n_sweeps) for start in starts]
     lead = max([one[0] for one in modes] + [one.total for one in found], default=0.0)
     leaders = [state for total, state in modes if total == lead]
-    n_leading = (
-        len((leaders or [one.best for one in found] or starts)[0].firsts)
-        if modes
-        else 0
-    )
+    leaders += [one.best for one in found]
+    n_leading = len(leaders[0].firsts) if leaders else 0
     hopeful = [one for total, one in modes if _is_hopeful(one, lead - total, n_leading)]
     modes = [(total, state) for total, state in modes if not len(state.firsts)]
     modes += filter(None, (_wander(chain, maker, start) for start in hopeful))
@@ -160,9 +157,8 @@ def _explore(
 
 def _is_hopeful(start: State, behind: float, n_leading: int) -> bool:
     count = len(start.firsts)
-    loose = count - max(
-        min(count, n_leading) - _MOST_LEAP_CHANGES, 0
-    )  # the rest are shared
+    # Beyond so many, the changes that it shares with the leader have nothing to gain.
+    loose = count - max(min(count, n_leading) - _MOST_LEAP_CHANGES, 0)
     return 0 < count <= _FEW or behind < _TRAILING + _TRAILING_A_CHANGE * loose
 
 

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, Ints, as_bounds, even_bounds
+from sktime_cpt._base.arrays import Floats, Ints, even_bounds
 from sktime_cpt._base.compiling import kernel
 from sktime_cpt._base.params import Order
 from sktime_cpt._likelihood.design import Design
@@ -22,8 +22,6 @@ from sktime_cpt._search.objective import Problem
 from sktime_cpt._search.search import seeds_of
 
 _GENEROUS = 4.0  # a change: by this much a seed may trail BIC's best, and be tried
-_IDLE_SLOPE = 4.0  # in -2 log L: a slope that gains less is chance
-_PLAIN_STEPS = 3.0  # times ln N: what each step has to gain over one line
 _LINE_PRICE = 3.0  # times ln N: lenient, since the sampler deletes more readily
 _TERM_PRICE = 0.5  # times ln N, for an AR term: the posterior has the last word
 _LINE_PHI = 0.4  # of the noise under which lines are first sought
@@ -46,21 +44,17 @@ class Starts:
     def all(self, shapes: list[int]) -> list[State]:
         """Return starts of these shapes. Unless it is fixed, their order is 1."""
         starts: list[State] = []
-        plainest: list[State] = []  # the best of the shape before
         values, order = self._problem.values, min(self._width, self._least_order)
         longest = int(self._target.longest_ramp)
         steep = steep_stretches(values, self._target.min_length, longest)
         for shape in shapes:
-            if shape == at.SLOPED and plainest and (level := self._if_level(*plainest)):
-                found = [level]
-            elif shape != at.LINES:
+            if shape != at.LINES:
                 found = self._levels(shape, order)
             elif self._most:
                 found = [self._lines(order, starts)]
             else:
                 continue
             best, guesses = found[-1], [steep]
-            plainest = [best]
             if shape != at.LINES:
                 guesses += [staircases(values, best.firsts, longest)]
             ramped = (self._with_ramps(best, *guess) for guess in guesses)
@@ -123,28 +117,6 @@ class Starts:
             parameters = make_parameters(shape, variance, fit.pacf, self._width, slope)
             states.append(State(steps, steps, 0 * steps, parameters))
         return states
-
-    def _if_level(self, flat: State) -> State | None:
-        """Return these steps with a slope, if they are plain and leave nothing for it.
-
-        Steps that only trace a trend would leave some of it within each segment. So no
-        search under a slope is needed.
-        """
-        span, order = float(self._times[-1]), len(flat.pacf)
-        moments = make_moments(self._problem.values, order, self._times / span)
-        likelihood, size = ARLikelihood(moments, order), len(self._times)
-        fit = likelihood.fit(as_bounds(flat.firsts, size), flat.pacf)
-        variance = fit.squares / size + self._floor
-        gain = size * (2.0 * flat.parameters[at.LOG_SIGMA] - math.log(variance))
-        alone = likelihood.fit(even_bounds(0, size), flat.pacf).cost - fit.cost
-        if gain > _IDLE_SLOPE or alone < _PLAIN_STEPS * math.log(size) * (
-            len(flat.firsts) + 1
-        ):
-            return None
-        parameters = make_parameters(
-            at.SLOPED, variance, fit.pacf, self._width, fit.slope / span
-        )
-        return flat._replace(parameters=parameters)
 
     def _lines(self, order: int, others: list[State]) -> State:
         """Partition into lines and refit the noise, by turns."""

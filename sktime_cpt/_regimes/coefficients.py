@@ -56,8 +56,12 @@ class Search:
         return fit.deviance + float(prices.sum()) * self._ties
 
     def _prices(self, rows: Rows) -> Floats:
+        """Return each term's price for moving."""
         widths = np.bincount(rows.terms)
-        return self._log_size + coefficient_price(len(rows.values)) * (widths - 1)
+        prices = self._log_size + coefficient_price(len(rows.values)) * (widths - 1)
+        # The largest of k chance gains is about 2 ln k above one of them.
+        prices[1:] += 2.0 * math.log(max(len(widths) - 1, 1))
+        return prices
 
     def objective(self, fit: Fit) -> float:
         """Return that cost plus the penalty."""

@@ -123,13 +123,15 @@ def _reported(
     (answer, draws), mean = found, series.observed(fit.mean)
     is_reported = visible_knots(answer, fit)
     is_large = smallest.admits(series, mean[answer.firsts - 1], fit.shifts)
-    # A bend is as large as the gap that it opens from the old line by the next knot.
-    spans = np.diff(fit.times[np.append(answer.lasts, -1)])
-    gaps = np.diff(fit.slopes_around(answer.lasts))[:, 0] * spans
+    # A bend is as large as the gap that it opens from the old line by the next knot,
+    # but no larger than the mean's own rise or fall on one of its sides.
+    spans = np.diff(fit.times[np.r_[0, answer.lasts, -1]])
+    before, after = fit.slopes_around(answer.lasts).T
+    rises = np.maximum(np.abs(before) * spans[:-1], np.abs(after) * spans[1:])
+    gaps = np.clip((after - before) * spans[1:], -rises, rises)
     is_sharp = smallest.admits(series, mean[answer.firsts - 1], gaps)
-    is_reported &= is_large & (answer.kinds != at.OF_SLOPE) | is_sharp & (
-        answer.kinds != at.OF_LEVEL
-    )
+    has_shift, has_bend = answer.kinds != at.OF_SLOPE, answer.kinds != at.OF_LEVEL
+    is_reported &= (is_large & has_shift) | (is_sharp & has_bend)
     # A change of both that shifts too little is still a bend.
     changes = answer._replace(
         firsts=np.where(is_large, answer.firsts, answer.lasts),

@@ -135,3 +135,12 @@ def test_slight_bends_do_not_pass_min_shift():
         return near(found(x, min_shift=0.5), [200, 400, 600], 2)
 
     assert share(trial, 5) >= 0.8
+
+
+def test_a_long_staircase_is_no_walk():
+    def trial(seed):
+        rng = default_rng(seed)
+        levels = np.repeat(rng.uniform(1.5, 3, 31).cumsum(), rng.integers(15, 55, 31))
+        return len(found(rng.normal(levels))) >= 25
+
+    assert share(trial, 5) >= 0.8

@@ -61,3 +61,10 @@ def test_in_detect_many(detector):
     table = cpt.detect_many(detector, {"a": X, "b": X[10:]}, details=True)
     assert table["series"].tolist() == ["a", "b"]
     assert near(table["position"], [70, 60], 1)
+
+
+def test_detect_many_over_tables():
+    table = pd.DataFrame({"x": ar(1, 120), "y": X})
+    for detector in (cpt.JointDetector(), cpt.RegressionDetector(target="y")):
+        found = cpt.detect_many(detector, {"a": table, "b": table[10:]}, details=True)
+        assert set(found["series"] + found["time"].astype(str)) == {"a1970", "b1970"}

@@ -48,10 +48,10 @@ class FirstColumn:
         super()._store_features(X, *rest)
         validate_data(self, X, skip_check_array=True)
 
-    def fit(self, X, y=None):
+    def fit(self, X, y=None, *weights):
         self._fitting = True
         try:
-            return super().fit(X, y)
+            return super().fit(X, y, *weights)
         finally:
             del self._fitting
 

@@ -132,7 +132,7 @@ def test_missing_values(estimator, x):
     with pytest.raises(ValueError, match=r'2 missing.*position 7.*nan_policy="omit"'):
         estimator.fit(x)
     estimator.set_params(nan_policy="omit").fit(x)
-    if hasattr(estimator, "predict"):
+    if hasattr(estimator, "decompose"):
         assert estimator.changepoints_.tolist() == [23]
         assert len(estimator.labels_) == len(estimator.fitted_mean_) == 60
 
@@ -199,7 +199,7 @@ def test_unsorted_times(estimator):
 
 def test_too_short(estimator):
     assert estimator.fit(S[:10]).n_features_in_ == 1
-    with pytest.raises(ValueError, match=r"too short.* 1 samples.*[245]"):
+    with pytest.raises(ValueError, match=r"too short.* 1 samples.*[1245]"):
         estimator.fit(S[:1])
     if "order" in estimator.get_params():
         with pytest.raises(ValueError, match=r"order=8.* 12 samples.* 18 "):

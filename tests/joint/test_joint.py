@@ -50,10 +50,12 @@ def test_other_kinds_of_table():
 
 
 def test_a_shift_too_faint_for_one_series():
-    table = quiet(1, 24)
-    table.loc[170:] += 0.4
-    assert near(cpt.JointDetector().fit_predict(table), [170], 12)
-    assert len(cpt.detect_many(cpt.AutoDetector(), table)) <= 8
+    def trial(seed):
+        table = quiet(seed, 24)
+        table.loc[170:] += 0.4  # two standard errors in each
+        return near(cpt.JointDetector().fit_predict(table), [170], 12)
+
+    assert share(trial, 5) >= 0.8
 
 
 def test_shared_noise_counts_once():

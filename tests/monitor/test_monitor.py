@@ -84,12 +84,12 @@ BAD = {
 
 
 @pytest.mark.parametrize("cause", BAD)
-def test_a_bad_batch_leaves_no_trace(cause):
+def test_a_bad_batch_leaves_no_trace(whole, cause):
     monitor = Monitor().fit(EVENT.iloc[:100])
-    before = pickle.dumps(monitor)
     with pytest.raises(ValueError, match=cause):
         monitor.partial_fit(BAD[cause])
-    assert pickle.dumps(monitor) == before
+    assert monitor.new_alerts_["position"].tolist() == [80]
+    assert monitor.partial_fit(EVENT.iloc[100:]).summary().equals(whole.summary())
 
 
 @pytest.mark.parametrize(

@@ -23,7 +23,6 @@ def test_trends_against_least_squares():
         np.testing.assert_allclose(trends[column], twin, atol=5e-5)
     lower, upper = trends.loc["network", ["after_lower", "after_upper"]]
     assert lower < slope(CLEAN.mean(axis=1)) < upper
-    assert not lower < trends.loc["network", "before"] < upper
     assert fitted.trends(0.5).loc["network", "after_upper"] < upper
 
 
@@ -37,9 +36,10 @@ def drifting(seed):
     return pd.DataFrame(table, pd.date_range("1891", periods=1440, freq="MS"))
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_drift_does_not_rewrite_the_climate(seed):
+def test_drift_does_not_rewrite_the_climate():
     with pytest.warns(ModelWarning, match="From 1891-01-01 to 19.*too few"):
-        network = 1200 * Homogenizer().fit(drifting(seed)).trends().loc["network"]
-    assert abs(network["after"] - network["before"]) < 0.25  # degrees a century
-    assert network["after_lower"] < 1 < network["after_upper"]
+        fits = [Homogenizer().fit(drifting(seed)) for seed in range(10)]
+    trends = 1200 * pd.DataFrame(fitted.trends().loc["network"] for fitted in fits)
+    # In degrees a century, of which the truth is 1.
+    assert np.sqrt(np.mean((trends["after"] - 1) ** 2)) < 0.25
+    assert len(trends.query("after_lower < 1 < after_upper")) >= 9

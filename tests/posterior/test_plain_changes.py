@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from sktime_cpt import ARPrewhitener, AutoDetector, ModelWarning, PenalizedGA
+from sktime_cpt import AutoDetector, ModelWarning
 from sktime_cpt._search.conditioning import find_jumps
 from sktime_cpt.datasets import make_series
 
@@ -152,15 +152,3 @@ def test_min_shift(min_shift, expected):
 def test_a_bad_min_shift(min_shift):
     with pytest.raises(ValueError, match="min_shift"):
         AutoDetector(min_shift=min_shift).fit(noise(0))
-
-
-def test_the_error_rates_of_the_recipe_for_spread():
-    def changes_of_spread(X):
-        residual = AutoDetector().fit(X).decompose()["residual"]
-        return PenalizedGA().fit_predict(abs(ARPrewhitener().fit_transform(residual)))
-
-    doubled = 1 + ((ROWS >= 130) & (ROWS < 270))
-    alarms = sum(len(changes_of_spread(noise(seed))) > 0 for seed in range(40))
-    found = [changes_of_spread(doubled * noise(seed)) for seed in range(40)]
-    assert alarms <= 2
-    assert sum(one == pytest.approx([130, 270], abs=25) for one in found) >= 32

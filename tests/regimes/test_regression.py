@@ -134,3 +134,13 @@ def test_diagnose_suggests_it_only_where_needed():
 
     assert "RegressionDetector" in check(table_of(0))["suggestion"]
     assert not check(table_of(0, shift=0))["flagged"]
+
+
+@pytest.mark.parametrize("step", [10, 1e3, 1e6])
+def test_a_huge_step_is_no_correlation_and_hides_nothing(step):
+    def trial(seed):
+        table = table_of(seed)
+        table.loc[100:, "y"] += step
+        return near(detector().fit_predict(table), [100, 250], 12)
+
+    assert share(trial) >= 0.9

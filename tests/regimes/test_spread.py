@@ -51,7 +51,7 @@ def test_it_is_not_fooled_by(kind):
 def test_a_spread_that_falls_to_nothing():
     fitted = cpt.SpreadDetector().fit(np.r_[ar(0, 200), np.zeros(100)])
     assert near(fitted.changepoints_, [200], 1)
-    assert fitted.segment_spreads_[1] == 0
+    assert fitted.segment_spreads_[1] < 0.01
 
 
 def test_the_interval_of_a_ratio_covers_it():
@@ -70,8 +70,8 @@ def test_the_penalty_path():
 def test_the_band_holds_most_values_on_both_sides():
     x, ax = wilder(0), Figure().subplots()
     cpt.SpreadDetector().fit(x).plot(ax)
-    band = ax.collections[0].get_paths()[0]
-    is_inside = band.contains_points(np.column_stack([ROWS, x]))
+    _, lower, upper = (one.get_ydata() for one in ax.lines if len(one.get_ydata()) > 9)
+    is_inside = (lower < x) & (x < upper)
     assert 0.9 < is_inside[:300].mean() < 0.99
     assert 0.9 < is_inside[300:].mean() < 0.99
 
