@@ -65,12 +65,13 @@ class Watch(NamedTuple):
                 fitted = detector.fit(history.as_input())
         except TooShortError:
             return Watch(history, self.alerts, None, due)
-        changes = fitted.summary()
-        if len(changes) > 2:
+        news = []
+        if fitted.n_changepoints_:
+            changes = fitted.summary()
             changes = changes[~_keep_the_calendar(changes, rows)]
-        changes[["position", "position_lower", "position_upper"]] += offset
+            changes[["position", "position_lower", "position_upper"]] += offset
+            news = _news(changes, self.alerts[-1:], n_rows, settings.min_probability)
         raised = {"alert_position": n_rows - 1, "alert_time": rows.labels[-1]}
-        news = _news(changes, self.alerts[-1:], n_rows, settings.min_probability)
         alerts = (*self.alerts, *(raised | change for change in news))
         since = alerts[-1]["position"] - offset if alerts else 0
         wait = 0 if news else self.wait // 2
