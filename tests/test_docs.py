@@ -6,10 +6,12 @@ import runpy
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import sktime_cpt
 from tests.processes import run_python
+from tests.registry import ar
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -27,6 +29,7 @@ EXAMPLES = {
     "station_network": r"Airport 1995-0\d-01 +-0\.9\n +Farm 198.*\n +Mill 2008-.*\n$",
     "crying_wolf": r"independent noise: \d\d ours: \[\d+\]",
 }
+HELPERS = {"study_tools", "rough_noise", "scenarios", "other_kinds"}
 STUDIES = {
     "reproduce_paper": "cells are worse than the tolerance",
     "calibrate": "| random walk |",
@@ -45,15 +48,29 @@ def _in_a_scratch_folder(tmp_path, monkeypatch):
 
 def test_no_example_is_left_out():
     scripts = {path.stem for path in ROOT.glob("examples/*.py")}
-    assert scripts == {*EXAMPLES, "stations_on_dask"}
+    assert scripts == {*EXAMPLES, "stations_on_dask", "alert_in_ci"}
     studies = {path.stem for path in ROOT.glob("docs/studies/*.py")}
-    assert studies == {*STUDIES, "study_tools", "rough_noise", "scenarios"}
+    assert studies == {*STUDIES, *HELPERS}
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_example(name, capsys):
     runpy.run_path(ROOT / "examples" / f"{name}.py", run_name="__main__")
     assert re.search(EXAMPLES[name], capsys.readouterr().out)
+
+
+@pytest.mark.parametrize(
+    ("n_slow", "arguments", "code"), [(1, [], 0), (2, [], 1), (5, [], 0), (5, ["5"], 1)]
+)
+def test_the_ci_example_fails_once(n_slow, arguments, code, monkeypatch, capsys):
+    seconds = 50 + 0.3 * ar(0, 60 + n_slow) + 10 * (np.arange(60 + n_slow) >= 60)
+    rows = (f"{7919 * k % 1000:03}abc,{one:.2f}" for k, one in enumerate(seconds))
+    Path("timings.csv").write_text("\n".join(["commit,seconds", *rows]))
+    monkeypatch.setattr(sys, "argv", ["alert_in_ci.py", "timings.csv", *arguments])
+    with pytest.raises(SystemExit) as stop:
+        runpy.run_path(ROOT / "examples" / "alert_in_ci.py", run_name="__main__")
+    assert stop.value.code == code
+    assert ("since 140abc: +2" in capsys.readouterr().out) == code
 
 
 def test_the_dask_example():

@@ -1,4 +1,4 @@
-"""Compare accuracy, time and memory with ruptures, skchange and Rbeast, in one run."""
+"""Compare accuracy, time and memory with ruptures, skchange, Rbeast and river."""
 
 import functools
 import importlib.util
@@ -10,6 +10,7 @@ import time
 import tracemalloc
 
 import numpy as np
+import other_kinds
 import pandas as pd
 import rough_noise
 import ruptures
@@ -77,6 +78,8 @@ OURS = {
 
 def accuracy(study):
     methods = {name: OURS[name] for name in ("AutoDetector()", "PenalizedGA()")}
+    methods["BinarySegmentation()"] = cpt.BinarySegmentation().fit_predict
+    methods["WildBinarySegmentation()"] = OURS["WildBinarySegmentation()"]
     methods |= {name: PEERS[name] for name in ("ruptures KernelCPD", "skchange PELT")}
     methods["skchange PELT, prewhitened"] = prewhitened(PEERS["skchange PELT"])
     if importlib.util.find_spec("Rbeast"):
@@ -259,4 +262,5 @@ def first_answer(study):
 
 if __name__ == "__main__":
     parts = (accuracy, scaling, hard_series, seasonal_series, first_answer)
+    parts += other_kinds.PARTS
     Study(__doc__, {part.__name__: part for part in parts}).run()

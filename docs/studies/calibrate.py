@@ -62,7 +62,7 @@ def random_scenarios(study):
 
 
 def false_alarms(study):
-    kinds = [noise(ar) for ar in (-0.7, 0, 0.5, 0.75, 0.9, (0.6, 0.3))]
+    kinds = [noise(ar) for ar in (-0.7, 0.25, 0.75, (0.6, 0.3))]
     kinds += [noise(0.9, -0.6), *(noise(0.4, n_samples=n) for n in (100, 30, 12))]
     table = study.simulate("false_alarms", cross(SEGMENTERS, kinds), 600)
     study.publish(
@@ -83,8 +83,7 @@ def distances(study):
         )
         for count, shift, ar in [
             (1, 1, 0.5),
-            (3, 1, 0.5),
-            (3, 2, 0.5),
+            (5, 2, 0.5),
             (9, 2, 0.5),
             (9, 1.5, 0),
         ]
@@ -113,6 +112,7 @@ def rough(study):
             rough_trial(detector, kind, phi, name in MAIN),
         )
         for kind, phi, _ in rough_noise.KINDS
+        if kind not in (rough_noise.spikes, rough_noise.student)  # in the benchmarks
         for name, detector in methods.items()
     ]
     table = study.simulate("rough", cases, 250)
