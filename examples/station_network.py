@@ -33,9 +33,8 @@ stations = read_table(folder / "stations.csv")
 homogenizer = Homogenizer().fit(stations)
 adjusted = homogenizer.transform(stations)
 adjusted.round(2).to_csv(folder / "stations_adjusted.csv")
-print(
-    homogenizer.summary()[["series", "time", "shift"]].round(1).to_string(index=False)
-)
+breaks = homogenizer.summary()[["series", "time", "shift"]]
+print(breaks.round({"shift": 1}).to_string(index=False))
 
 # Draw one station: against its neighbours, and its yearly means before and after.
 figure, (upper, lower) = plt.subplots(2, figsize=(9, 6), layout="constrained")

@@ -6,12 +6,13 @@ import numpy as np
 from scipy.signal import lfilter
 
 from sktime_cpt._base.arrays import Floats, Ints, inner
-from sktime_cpt._base.robust import thinned
+from sktime_cpt._base.robust import thinned, without_spikes
 from sktime_cpt._search.partition import partition_at_price
 from sktime_cpt._search.stuck import stuck_rows
 
 _SHORTEST = 10  # differences in a piece
 _PRICE = 2.0  # of a break, times ln N: less follows noise, more misses a noisy spell
+_TALLEST = 30.0  # times those around it: a lone spike must not pass for a noisy spell
 _MEMORY = 0.8  # of a swell: the weight of a neighbour falls by this each row
 LEAP = 4.0  # a spread that changes by this factor marks its position beyond doubt
 _SNAP = 15  # rows: a break this near a change of level is taken to be at it
@@ -41,8 +42,9 @@ class Spread:
         self.is_silent = len(self._rows) < 5  # too few moves to call any of them noise
         self.breaks = np.empty(0, dtype=np.int64)
         if not self.is_silent:
-            self._offset = 0.5 * np.quantile(thinned(self._rises), 0.25)
-            self._logs = np.log(self._rises + self._offset)
+            offset = 0.5 * np.quantile(thinned(self._rises), 0.25)
+            logs = np.log(self._rises + offset)
+            self._logs = np.minimum(logs, without_spikes(logs) + math.log(_TALLEST))
             self._find_breaks()
 
     def _find_breaks(self) -> None:
