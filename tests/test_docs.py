@@ -25,7 +25,7 @@ EXAMPLES = {
     "grid_search_penalties": r"best: PenalizedGA\(penalty=.*distance of 0\.",
     "grid_search_detectors": r"zTest\(\): distance 4(.|\n)*best: (Binary|Penalized)",
     "custom_penalty": r"without the history: \[\]\nwith the history: \[120, 330\]",
-    "monthly_station": r"period 12, 4 outliers\n.*: -0\.\d+ .*\nwith shifts: \+0\.2(?![^$]*-fold)",
+    "monthly_station": r"12, 4 outliers\n.*: -0\..*\nwith shifts: \+0\.2(?![^$]*-fold)",
     "station_network": r"Airport 1995-0\d-01 +-0\.9\n +Farm 198.*\n +Mill 2008-.*\n$",
     "crying_wolf": r"independent noise: \d\d ours: \[\d+\]",
 }

@@ -1,9 +1,11 @@
-"""A first look for spikes and jumps, before a fit that they could spoil."""
+"""Scales, running medians and fences that spikes and jumps cannot spoil."""
+
+import math
 
 import numpy as np
 from scipy.ndimage import median_filter
 
-from sktime_cpt._base.arrays import Floats, Ints, runs_of
+from sktime_cpt._base.arrays import Flags, Floats, Ints, runs_of
 
 _WINDOW = 9  # values in the running median, which follows any level of five
 _SPIKE = 3.0  # times the upper size of the noise: five deviations, for a Gaussian
@@ -27,6 +29,44 @@ def clip_tails(values: Floats, multiple: float) -> Floats:
 def without_spikes(values: Floats) -> Floats:
     """Return a running median, which keeps steps."""
     return np.asarray(median_filter(values, _WINDOW, mode="mirror"))
+
+
+def running_median(values: Floats, run: int) -> Floats:
+    """Return a median that follows every level of `run` values, and nothing shorter.
+
+    Padding would make a late jump look like a level, so the ends keep the nearest
+    median of a full window.
+    """
+    medians = np.asarray(median_filter(values, 2 * run - 1, mode="nearest"))
+    medians[: run - 1] = medians[run - 1]
+    medians[len(values) - run :] = medians[len(values) - run]
+    return medians
+
+
+def fences(scores: Floats) -> tuple[float, float]:
+    """Return how far below and above the median a value may lie, in local scales.
+
+    A fence extends the series' own tail on its side. For a Gaussian it is at five
+    deviations. For rain and counts it is far enough out that their mean is kept.
+    """
+    found, sample = [], thinned(scores)
+    for side in (-sample[sample < -1e-9], sample[sample > 1e-9]):
+        side.sort()
+        fence, count = 6.0, len(side)
+        for _ in range(2 if count >= 5 else 0):  # the second time, without outliers
+            inner, outer = side[int(0.4 * count)], side[int(0.8 * count)]
+            heaviness = min(max(1.65 * outer / inner, 4.0), 8.0)
+            fence = min(max(outer, 1.0), 4.0) * (heaviness if count > 20 else 4.0)
+            count = max(int(np.searchsorted(side, fence)), 1)
+        # A short series knows its tail badly, and a very long one reaches farther.
+        size = len(scores)
+        found.append(fence * max(math.log(size) / 12.0, 1.0 + 5.0 / size))
+    return -found[0], found[1]
+
+
+def beyond(scores: Floats, limits: tuple[float, float]) -> Flags:
+    """Mark the scores outside the fences."""
+    return (scores < limits[0]) | (scores > limits[1])
 
 
 def despiked(values: Floats) -> Floats:

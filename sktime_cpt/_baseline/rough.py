@@ -11,13 +11,14 @@ import numpy as np
 
 from sktime_cpt._base.arrays import Flags, Floats, Ints, inner, with_changes
 from sktime_cpt._base.params import Order
+from sktime_cpt._base.robust import beyond, fences, running_median
 from sktime_cpt._input.series import Observations, standardise
 from sktime_cpt._likelihood.arma import Noise
 from sktime_cpt._likelihood.design import Design
 from sktime_cpt._likelihood.model import fit_means
 from sktime_cpt._likelihood.shift_proof import shift_proof_mean
 from sktime_cpt._noise.levels import Levels
-from sktime_cpt._noise.outliers import beyond, fences, late_jump, running_median
+from sktime_cpt._noise.outliers import late_jump
 from sktime_cpt._noise.screening import looks_rough, shortest_run
 from sktime_cpt._noise.spread import Spread
 from sktime_cpt._search.objective import Problem

@@ -103,7 +103,7 @@ def _innovations(fitted: Any, is_sure: np.ndarray) -> tuple[Floats, float, Float
         np.arange(len(fitted._findings.series.values))
     )
     rows = np.setdiff1d(rows, fitted.outliers_)
-    size = float(np.std(residuals[rows]))
+    size = float(np.abs(residuals[rows]).mean())
     if size <= 1e-9 * np.ptp(levels) or not size:
         return scores, 1.0, levels
     rest = (residuals + doubtful)[rows] / size
@@ -127,6 +127,6 @@ def _sizes(fitted: Any, is_sure: np.ndarray) -> tuple[Floats, float, Floats]:
     relative = (
         np.divide(spreads.sizes, means, np.ones(len(means)), where=means > 0) - 1.0
     )
-    unit = math.sqrt(max(spreads.dispersion, long_run_variance(relative, 0)))
+    unit = math.sqrt(max(spreads.cost_of.dispersion, long_run_variance(relative, 0)))
     levels = pd.Series(series.at_every_row(series.units.difference(np.sqrt(squares))))
     return series.at_every_row(relative / unit), unit, levels.ffill().bfill().to_numpy()

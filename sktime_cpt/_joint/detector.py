@@ -1,7 +1,6 @@
 """The estimator that finds the events of a table of series."""
 
 import functools
-import zlib
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -15,14 +14,15 @@ from sktime_cpt._base.arrays import Ints
 from sktime_cpt._base.checks import check_choice, check_flag, check_number, refuse
 from sktime_cpt._base.labels import changepoints_to_labels
 from sktime_cpt._base.params import Seed, check_seed
-from sktime_cpt._base.warning import ModelWarning, warn
+from sktime_cpt._base.warning import warn
 from sktime_cpt._detectors.auto import AutoDetector
 from sktime_cpt._detectors.base import FindsChanges
 from sktime_cpt._detectors.estimator import NestedDefault
 from sktime_cpt._detectors.spread import SpreadDetector
 from sktime_cpt._input.layouts import column_names
-from sktime_cpt._input.wide import Wide, read_wide, split_wide
+from sktime_cpt._input.wide import read_wide, split_wide
 from sktime_cpt._joint.columns import fit_column
+from sktime_cpt._joint.copies import informative, rescaled
 from sktime_cpt._joint.events import find_events
 from sktime_cpt._report.plots import draw_events
 from sktime_cpt._report.tables import POSITIONS
@@ -31,8 +31,6 @@ from sktime_cpt._workflows.parallel import run_each
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_FEWEST_VALUES = 10  # in a column beside others
-_COPY = 1e-9  # 1 less the squared correlation of a column with its original
 _MEANS = ("mean_before", "mean_after", "shift", "shift_lower", "shift_upper")
 
 
@@ -117,7 +115,7 @@ class JointDetector(NestedDefault, FindsChanges):
         table = read_wide(
             split_wide({getattr(X, "name", 0): X} if is_one else X, "Series"), "Series"
         )
-        used, copies = _informative(table)
+        used, copies = informative(table)
         named = [
             (table.names[k], pd.Series(table.values[k], table.labels)) for k in used
         ]
@@ -136,7 +134,7 @@ class JointDetector(NestedDefault, FindsChanges):
             moves = {used[number]: move for number, move in event.moves.items()}
             for copy, (original, scale, offset) in copies.items():
                 if original in moves:
-                    moves[copy] = _rescaled(moves[original], scale, offset, is_spread)
+                    moves[copy] = rescaled(moves[original], scale, offset, is_spread)
             for number, move in sorted(moves.items()) or [(-1, (np.nan,) * 4)]:
                 self._moves.append((index, number, *move))
                 if number >= 0:
@@ -244,58 +242,3 @@ class JointDetector(NestedDefault, FindsChanges):
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = self.nan_policy == "omit"
         return tags
-
-
-def _informative(table: Wide) -> tuple[list[int], dict[int, tuple[int, float, float]]]:
-    """Return the columns to fit, and each copy's original, scale and offset.
-
-    Their order is set by their values, so that the order in the table has no say.
-    """
-    frame = pd.DataFrame(table.values.T)
-    counts, deviations = frame.count(), frame.std()
-    fewest = _FEWEST_VALUES if (counts >= _FEWEST_VALUES).any() else 2
-    is_idle = (counts < fewest) | (frame.max() == frame.min())
-    kept = sorted(
-        frame.columns[~is_idle],
-        key=lambda k: (-counts[k], zlib.crc32(table.values[k].tobytes())),
-    )
-    standard = np.nan_to_num(((frame - frame.mean()) / deviations)[kept].to_numpy())
-    standard /= np.linalg.norm(standard, axis=0)
-    correlations = standard.T @ standard
-    copies: dict[int, tuple[int, float, float]] = {}
-    for later, earlier in np.argwhere(np.tril(correlations**2 > 1.0 - _COPY, -1)):
-        copy, original = kept[later], kept[earlier]
-        sign = np.sign(correlations[later, earlier])
-        scale = sign * deviations[copy] / deviations[original]
-        offset = frame[copy].mean() - scale * frame[original].mean()
-        copies.setdefault(copy, (original, scale, offset))
-    if is_idle.any():
-        names = ", ".join(repr(table.names[k]) for k in frame.columns[is_idle])
-        warn(
-            f"These series are constant or nearly empty, and are left out: {names}.",
-            ModelWarning,
-        )
-    if copies:
-        pairs = (
-            f"{table.names[k]!r} of {table.names[one[0]]!r}"
-            for k, one in copies.items()
-        )
-        warn(
-            f"These series are copies, and count once: {', '.join(pairs)}.",
-            ModelWarning,
-        )
-    return [k for k in kept if k not in copies], copies
-
-
-def _rescaled(
-    move: tuple[float, ...], scale: float, offset: float, is_spread: bool
-) -> tuple[float, ...]:
-    before, after, effect, error = move
-    if is_spread:
-        return abs(scale) * before, abs(scale) * after, effect, error
-    return (
-        offset + scale * before,
-        offset + scale * after,
-        scale * effect,
-        abs(scale) * error,
-    )

@@ -112,12 +112,15 @@ class Scan(NamedTuple):
         is_outlier = parts["outlier"].to_numpy()[-len(noise) :][~np.isnan(noise)]
         noise = noise[~np.isnan(noise)]
         tame = clip_tails(noise[~is_outlier] - np.median(noise), 2.0)
+        tame /= (unit := float(np.abs(tame).max()) or 1.0)  # for its squares
         phi = max(inner(tame[1:], tame[:-1]) / (inner(tame, tame) or 1.0), 0.0)
         innovations = noise[1:] - phi * noise[:-1]
         quantiles, counts = np.unique(innovations, return_counts=True)
         scores = ndtri((np.cumsum(counts) - (counts - 1) / 2) / (len(innovations) + 1))
         # Beyond what has been seen, the scores go on as a Gaussian's would.
-        deviation = float(np.std(tame[1:] - phi * tame[:-1])) + 1e-12 * abs(level)
+        deviation = unit * float(np.std(tame[1:] - phi * tame[:-1])) + 1e-12 * abs(
+            level
+        )
         lowest, highest = quantiles[0] - deviation, quantiles[-1] + deviation
         quantiles = np.r_[lowest, quantiles, highest]
         lowest, highest = min(scores[0] - 1, -_FAR / 2), max(scores[-1] + 1, _FAR / 2)

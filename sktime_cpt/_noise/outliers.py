@@ -3,48 +3,8 @@
 import math
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from sktime_cpt._base.arrays import Flags, Floats
-from sktime_cpt._base.robust import thinned
-
-
-def running_median(values: Floats, run: int) -> Floats:
-    """Return a median that follows every level of `run` values, and nothing shorter.
-
-    Padding would make a late jump look like a level, so the ends keep the nearest
-    median of a full window.
-    """
-    medians = np.asarray(median_filter(values, 2 * run - 1, mode="nearest"))
-    medians[: run - 1] = medians[run - 1]
-    medians[len(values) - run :] = medians[len(values) - run]
-    return medians
-
-
-def fences(scores: Floats) -> tuple[float, float]:
-    """Return how far below and above the median a value may lie, in local scales.
-
-    A fence extends the series' own tail on its side. For a Gaussian it is at five
-    deviations. For rain and counts it is far enough out that their mean is kept.
-    """
-    found, sample = [], thinned(scores)
-    for side in (-sample[sample < -1e-9], sample[sample > 1e-9]):
-        side.sort()
-        fence, count = 6.0, len(side)
-        for _ in range(2 if count >= 5 else 0):  # the second time, without outliers
-            inner, outer = side[int(0.4 * count)], side[int(0.8 * count)]
-            heaviness = min(max(1.65 * outer / inner, 4.0), 8.0)
-            fence = min(max(outer, 1.0), 4.0) * (heaviness if count > 20 else 4.0)
-            count = max(int(np.searchsorted(side, fence)), 1)
-        # A short series knows its tail badly, and a very long one reaches farther.
-        size = len(scores)
-        found.append(fence * max(math.log(size) / 12.0, 1.0 + 5.0 / size))
-    return -found[0], found[1]
-
-
-def beyond(scores: Floats, limits: tuple[float, float]) -> Flags:
-    """Mark the scores outside the fences."""
-    return (scores < limits[0]) | (scores > limits[1])
 
 
 def late_jump(

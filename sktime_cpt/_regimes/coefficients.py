@@ -14,18 +14,16 @@ from sktime_cpt._base.arrays import (
     Ints,
     as_bounds,
     even_bounds,
-    inner,
     with_changes,
 )
 from sktime_cpt._base.params import Order
-from sktime_cpt._base.robust import without_spikes
 from sktime_cpt._likelihood.design import Design
 from sktime_cpt._likelihood.order import fit_noise
-from sktime_cpt._noise.outliers import beyond, fences, fill
 from sktime_cpt._regimes.design import Layout
 from sktime_cpt._regimes.linear import Equations, Fit, Rows, SquaresCost
 from sktime_cpt._regimes.partitioner import Prices, best_splits, partition
-from sktime_cpt._regimes.spreads import SHORTEST, find_spreads, tamed
+from sktime_cpt._regimes.spreads import SHORTEST
+from sktime_cpt._regimes.weighing import reweighed
 from sktime_cpt._search.objective import Problem
 from sktime_cpt._search.penalties import MBIC
 from sktime_cpt._search.pricing import Pricing, Rules, make_pricing
@@ -37,7 +35,6 @@ _TURNS = 3
 _BLOCKS = 8  # each with its own coefficients, around which the noise is fitted too
 _ANOTHER_PHI = 0.1  # if the blocks lower phi by this, that noise gets its own proposal
 _SURE = 10.0  # times ln N: among many changes, one that gains more is left as it is
-_LEAST_SPREAD = 0.02  # of the usual: no stretch is trusted without bound
 
 
 class Search:
@@ -266,7 +263,7 @@ def find_coefficients(
         before, fit = fit, pilot.improved(fit, is_first=not turn)
         is_settled = np.array_equal(before.bounds, fit.bounds)
         if given is not None and not (is_settled and turn) and turn < _TURNS - 1:
-            rows, outliers = _reweighed(fit, given)
+            rows, outliers = reweighed(fit, given)
             is_settled &= np.allclose(rows.spread, 1.0) and not outliers.any()
             fit = pilot.at(rows, fit.bounds, fit.moves)
         if is_settled:
@@ -280,38 +277,3 @@ def find_coefficients(
     moves = fit.moves.copy()
     moves[:, 0] = True
     return Equations(fit.rows, fit.bounds).solve(moves), final.cost(fit), outliers
-
-
-def _reweighed(fit: Fit, given: Floats) -> tuple[Rows, Flags]:
-    """Fill in the outliers about a fit, and measure the spread of its innovations."""
-    rows, size = fit.rows, len(given)
-    mean = rows.values - fit.residuals
-    if fit.squares < 1e-12 * size or size < 2 * SHORTEST:
-        return rows, given != rows.values
-    white = rows._replace(spread=np.ones(size)).whitened(fit.residuals)
-    by_column = _spread_by_column(tamed(np.abs(white)), rows.columns)
-    rules = Rules.of(size, SHORTEST)
-    found = find_spreads(
-        white / by_column, white != 0.0, [], make_pricing(MBIC(), rules)
-    )
-    spread = by_column * np.repeat(found.deviations, np.diff(found.bounds))
-    spread = np.maximum(spread, _LEAST_SPREAD * spread.mean() + 1e-300)
-    errors = (given - mean) * rows.weights
-    scores = (errors - without_spikes(errors)) / spread
-    outliers = beyond(scores, fences(scores))
-    filled = fill(errors, outliers, float(rows.pacf[:1].sum())) / rows.weights
-    values = np.where(outliers, mean + filled, given)
-    return rows._replace(values=values, spread=spread / spread.mean()), outliers
-
-
-def _spread_by_column(sizes: Floats, columns: Floats) -> Floats:
-    """Return the factor by which the sizes grow with a column, or with its size."""
-    factor, size = np.ones(len(sizes)), len(sizes)
-    for column in columns.T[1:] if sizes.any() else ():
-        relative = sizes / factor / np.mean(sizes / factor) - 1.0
-        shapes = np.array([column, np.abs(column) - np.abs(column).mean()])
-        slopes = np.linalg.lstsq(shapes @ shapes.T, shapes @ relative, rcond=None)[0]
-        effect = slopes @ shapes
-        if inner(effect, effect) > 2.0 * math.log(size) * relative.var():
-            factor *= np.maximum(1.0 + effect, 0.25)
-    return factor

@@ -11,7 +11,7 @@ from scipy.ndimage import (
     uniform_filter1d,
 )
 
-from sktime_cpt._base.arrays import Flags, Floats, Ints, inner
+from sktime_cpt._base.arrays import Flags, Floats, Ints, inner, runs_of
 from sktime_cpt._base.params import Order
 from sktime_cpt._base.robust import without_spikes
 from sktime_cpt._likelihood.arma import Noise
@@ -37,6 +37,7 @@ _GAUSSIAN = math.pi / 2 - 1  # the squared coefficient of variation of a Gaussia
 _HARMONICS = 3
 _CLUSTER = 20  # rows, over which calm and wild days may go together
 _TURNS = 4
+_ROUNDING = 1e-9  # of the series: innovations this small are no noise
 
 
 class SizeCost:
@@ -46,10 +47,10 @@ class SizeCost:
     variance over their squared mean, so tails and clusters make a change gain less.
     """
 
-    def __init__(self, sizes: Floats, dispersion: float) -> None:
+    def __init__(self, sizes: Floats, dispersion: float, floor: float) -> None:
+        """`floor` is added to each mean, so that spreads far below it are all alike."""
         self._sums, self.dispersion = running_sums(sizes), dispersion
-        usual = float(np.median(sizes[sizes > 0])) if sizes.any() else 1.0
-        self._floor = _NOTHING * usual
+        self._floor = floor
 
     def means(self, starts: Ints, stops: Ints) -> Floats:
         """Return each segment's mean size."""
@@ -68,17 +69,16 @@ class Spreads(NamedTuple):
     log_errors: Floats  # the standard error of each deviation's logarithm
     season: Floats | float  # the factor on the spread at each value
     sizes: Floats  # of the innovations, without spikes or a season
-    dispersion: float
+    cost_of: SizeCost
 
     @property
     def cost(self) -> float:
         """The sum of the segments' costs."""
-        cost = SizeCost(self.sizes, self.dispersion)
-        return float(cost(self.bounds[:-1], self.bounds[1:]).sum())
+        return float(self.cost_of(self.bounds[:-1], self.bounds[1:]).sum())
 
     def profiles(self) -> list[tuple[int, Floats]]:
         """Return each change's first possible row, and the costs from there on."""
-        cost, found = SizeCost(self.sizes, self.dispersion), []
+        cost, found = self.cost_of, []
         for start, at, stop in zip(*(self.bounds[k:] for k in range(3)), strict=False):
             rows = np.arange(start + 1, stop)
             totals = cost(0 * rows + start, rows) + cost(rows, 0 * rows + stop)
@@ -113,6 +113,7 @@ def innovations_of(
     innovations = Filtering(pacf, len(clean)).apply(residuals)
     # What is left of the mean would pass for spread where the series is calm.
     innovations -= median_filter(innovations, 4 * _NEARBY + 1, mode="mirror")
+    innovations *= np.ptp(innovations) > _ROUNDING
     spikes = np.where(is_spike, values - medians, 0.0)
     if Noise(pacf).is_persistent:
         return innovations, innovations + spikes, 1.0
@@ -126,42 +127,60 @@ def find_spreads(
 
     The dispersion is settled around the changes that mBIC finds, whatever the penalty.
     """
-    is_still = binary_opening(~is_live, np.ones(SHORTEST // 2))
-    sizes = tamed(np.abs(innovations)) * ~is_still
+    is_still, chance = _still_rows(is_live)
+    sizes = tamed(np.abs(innovations), is_live) * ~is_still
     season = _season_of(sizes, cycles)
     sizes = sizes / season
+    usual = float(np.median(sizes[sizes > 0])) if sizes.any() else 1.0
+    # The likelier a run of repeats is, the less it says of a calm spell.
+    floor = max(_NOTHING * usual, chance**2 * float(sizes.mean()))
     pilot = make_pricing(MBIC(), Rules.of(len(sizes), pricing.min_length))
     dispersion = _GAUSSIAN
     for _ in range(_TURNS):
-        cost = SizeCost(sizes, dispersion)
+        cost = SizeCost(sizes, dispersion, floor)
         bounds = partition(cost, Prices(pilot))
         means = cost.means(bounds[:-1], bounds[1:])
         relative = sizes / np.repeat(means, np.diff(bounds))
-        dispersion = max(_long_run(relative[is_live] - 1.0), dispersion)
+        dispersion = max(_long_run(relative[~is_still] - 1.0), dispersion)
         if dispersion <= cost.dispersion or len(bounds) == 2:
             break
-    cost = SizeCost(sizes, dispersion)
+    cost = SizeCost(sizes, dispersion, floor)
     bounds = partition(cost, Prices(pricing))
     lengths = np.diff(bounds)
     variances = np.add.reduceat(sizes**2, bounds[:-1]) / lengths
     relative = sizes**2 / np.repeat(variances + 1e-300, lengths)
     # A logarithm of a deviation has a quarter of the variance of the relative squares.
-    errors = np.sqrt(_long_run(relative[is_live] - 1.0) / 4.0 / lengths)
-    return Spreads(bounds, np.sqrt(variances), errors, season, sizes, dispersion)
+    errors = np.sqrt(_long_run(relative[~is_still] - 1.0) / 4.0 / lengths)
+    return Spreads(bounds, np.sqrt(variances), errors, season, sizes, cost)
+
+
+def _still_rows(is_live: Flags) -> tuple[Flags, float]:
+    """Mark the runs of repeats that are too long for chance, as in a pegged currency.
+
+    Also return the chance that a repeat goes on, which is high in rain or rare counts.
+    """
+    starts, stops = runs_of(~is_live)
+    chance = np.count_nonzero(stops - starts > 1) / (len(starts) + SHORTEST)
+    longest = -2.0 * math.log(len(is_live)) / math.log(chance) if chance else 0.0
+    shortest = min(max(int(longest), SHORTEST // 2), len(is_live))
+    return binary_opening(~is_live, np.ones(shortest)), float(chance)
 
 
 def _usual_nearby(sizes: Floats) -> Floats:
     """Return the upper quartile before each size or after it, whichever is larger."""
-    upper = percentile_filter(sizes, 75, _NEARBY, mode="mirror")
-    rows, half = np.arange(len(sizes)), _NEARBY // 2
+    is_moving = sizes > _ROUNDING * sizes.mean()  # dry days say nothing of rain's size
+    if np.count_nonzero(is_moving) < SHORTEST:
+        is_moving[:] = True
+    upper = percentile_filter(sizes[is_moving], 75, _NEARBY, mode="mirror")
+    rows, half = np.cumsum(is_moving) - 1, _NEARBY // 2
     return np.maximum(
         upper.take(rows - half, mode="clip"), upper.take(rows + half, mode="clip")
     )
 
 
-def tamed(sizes: Floats) -> Floats:
+def tamed(sizes: Floats, is_live: Flags | bool = True) -> Floats:
     """Cut the tail of the sizes, and give a spike the usual size."""
-    upper = _usual_nearby(sizes)
+    upper = _usual_nearby(sizes * is_live)
     is_spike = sizes > 2.0 * _TALLEST * upper
     return np.where(is_spike, upper, np.minimum(sizes, _TALLEST * upper))
 

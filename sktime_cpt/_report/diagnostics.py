@@ -9,6 +9,7 @@ from scipy.special import chdtrc, ndtri, stdtr
 
 from sktime_cpt._base.arrays import Floats, Ints, inner
 from sktime_cpt._base.params import MAX_PERIOD, Order
+from sktime_cpt._base.robust import upper_size
 from sktime_cpt._input.clock import Clock, regular_clock
 from sktime_cpt._input.series import Observations
 from sktime_cpt._likelihood.arma import sample_autocovariances
@@ -235,7 +236,7 @@ def _outliers(series: Observations, innovations: Floats) -> _Check:
     size = len(innovations)
     deviations = np.abs(innovations - np.median(innovations))
     # An upper quantile is steadier than the median, and survives many ties.
-    scale = float(np.quantile(deviations, 0.9) / ndtri(0.95))
+    scale = upper_size(deviations) / float(ndtri(0.95))
     scores = deviations / (scale or math.sqrt(inner(deviations, deviations) / size))
     # That scale is about as precise as a variance from 0.6 N values.
     pvalues = 2 * size * stdtr(0.6 * size, -scores[scores >= min(scores.max(), 3.0)])

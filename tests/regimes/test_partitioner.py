@@ -27,7 +27,7 @@ def squares(seed, size):
 
 def sizes(seed, size):
     spread = np.where(3 * np.arange(size) // size == 1, 8.0, 1.0)
-    return SizeCost(abs(ar(seed, size)) * spread, 0.57)
+    return SizeCost(abs(ar(seed, size)) * spread, 0.57, 0.01)
 
 
 def total(cost, penalty, changes, size):
@@ -71,5 +71,5 @@ def test_a_split_gains_what_the_gamma_likelihood_does():
     x = abs(ar(0, 80)) * np.repeat([1, 3], 40)
     parts = x, x[:40], x[40:]
     whole, *sides = (-2 * gamma.logpdf(p, 2, scale=p.mean() / 2).sum() for p in parts)
-    costs = SizeCost(x, 0.5)(np.array([0, 0, 40]), np.array([80, 40, 80]))
-    assert costs[0] - costs[1:].sum() == pytest.approx(whole - sum(sides), rel=0.03)
+    costs = SizeCost(x, 0.5, 0.0)(np.array([0, 0, 40]), np.array([80, 40, 80]))
+    assert costs[0] - costs[1:].sum() == pytest.approx(whole - sum(sides))

@@ -35,6 +35,8 @@ QUIET = {
     "tails": lambda seed: default_rng(seed).standard_t(3, 600),
     "spikes": lambda seed: ar(seed, 600) + 25 * (ROWS % 97 == 50),
     "steps": lambda seed: ar(seed, 600) + 8 * (ROWS // 150 % 2),
+    "rare counts": lambda seed: default_rng(seed).poisson(0.3, 200),
+    "rounding": lambda seed: seed + 0.1 * ROWS,
     "a walk": lambda seed: ar(seed, 600).cumsum(),
     "a season in the spread": lambda seed: pd.Series(
         ar(seed, 600) * (2 + np.cos(ROWS * np.pi / 6)),
