@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_cpt._joint.columns import Column
-from sktime_cpt._joint.scanning import decorrelated, faint_events
+from sktime_cpt._joint.scanning import decorrelated, faint_events, placed
 
 _NAMED = 4.0  # plus 2 ln(columns): the squared z score at which a column has moved
 _WIDER = 2.0  # times a change's own interval: among many, some miss their event
@@ -20,6 +20,7 @@ class Event(NamedTuple):
     lower: int
     upper: int
     moves: dict[int, tuple[float, ...]]  # before, after, effect and error
+    evidence: float = 0.0  # half the sum of its sure changes' squared z scores
 
 
 def find_events(
@@ -30,11 +31,13 @@ def find_events(
     if len(columns) < 2:
         return events
     scores = np.column_stack([column.scores for column in columns])
-    known = [event.position for event in events]
-    events += [
-        Event(*rows, {})
-        for rows in faint_events(decorrelated(scores), known, length, rng)
-    ]
+    apart, known = decorrelated(scores), [event.position for event in events]
+    for index, stop in enumerate([*known[1:], len(scores)][: len(known)]):
+        start = known[index - 1] if index else 0
+        event = events[index]
+        place = placed(apart, start, stop, event[:3], event.evidence)
+        events[index], known[index] = Event(*place, *event[3:]), place[0]
+    events += [Event(*place, {}) for place in faint_events(apart, known, length, rng)]
     events.sort(key=lambda event: event.position)
     edges = [0, *(event.position for event in events), len(scores)]
     counts = np.add.reduceat(~np.isnan(scores), edges[:-1], dtype=np.float64)
@@ -77,7 +80,8 @@ def _gathered(columns: list[Column], length: int) -> list[Event]:
         members = sorted(group, key=lambda change: change.position)
         weights = np.cumsum([1.0 / (one.upper - one.lower + 1) for one in members])
         middle = members[int(np.searchsorted(weights, weights[-1] / 2))]
-        event = Event(middle.position, middle.lower, middle.upper, {})
+        evidence = sum(one.strength for one in group) / 2
+        event = Event(middle.position, middle.lower, middle.upper, {}, evidence)
         moves = events.setdefault(event.position, event).moves
         for one in group:
             moves.setdefault(one.column, (one.before, one.after, one.effect, one.error))

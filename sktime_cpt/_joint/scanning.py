@@ -2,10 +2,13 @@
 
 import itertools
 import math
+from typing import TypeAlias
 
 import numpy as np
 
 from sktime_cpt._base.arrays import Floats, even_bounds
+
+Place: TypeAlias = tuple[int, int, int]  # an event's row, and its interval
 
 _SHARES = (0.05, 0.3, 0.9)  # of the columns that an event may move
 _TYPICAL = 8.0  # the squared z score of a faint shift, in a column that moves
@@ -34,26 +37,47 @@ def decorrelated(scores: Floats) -> Floats:
 
 def faint_events(
     scores: Floats, known: list[int], length: int, rng: np.random.Generator
-) -> list[tuple[int, int, int]]:
+) -> list[Place]:
     """Split the stretches between known events. Return each row, with its interval."""
-    present, values = ~np.isnan(scores), np.nan_to_num(scores)
     edges, found = [0, *known, len(scores)], []
     waiting = list(itertools.pairwise(edges))
     while waiting:
         start, stop = waiting.pop()
         if stop - start < max(2 * length, 4 * _SHORTEST_BLOCK):
             continue
-        counts = present[start:stop].astype(np.float64)
-        means = values[start:stop].sum(axis=0) / np.maximum(counts.sum(axis=0), 1)
-        rest = values[start:stop] - counts * means
+        rest, counts = _centred(scores[start:stop])
         if _stands_out(rest, counts, _LEVEL * (stop - start) / len(scores), rng):
             evidence = _evidence(rest, counts)[length - 1 : stop - start - length]
-            is_near = evidence > evidence.max() - _LEAST_EVIDENCE
-            near = start + length + np.flatnonzero(is_near)
-            row = start + length + int(evidence.argmax())
-            found.append((row, int(near[0]), int(near[-1])))
-            waiting += [(start, row), (row, stop)]
+            found.append(_peak(evidence, start + length))
+            waiting += [(start, found[-1][0]), (found[-1][0], stop)]
     return found
+
+
+def placed(scores: Floats, start: int, stop: int, place: Place, own: float) -> Place:
+    """Move an event within its interval, to where other columns shift faintly.
+
+    They have to outweigh the evidence of its `own` changes.
+    """
+    first, last = max(place[1], start + 1), min(place[2], stop - 1)
+    if first < last:
+        evidence = _evidence(*_centred(scores[start:stop]))[
+            first - start - 1 : last - start
+        ]
+        if evidence.max() > max(own, _LEAST_EVIDENCE):
+            return _peak(evidence, first)
+    return place
+
+
+def _centred(scores: Floats) -> tuple[Floats, Floats]:
+    """Return the scores less their means with 0 in the gaps, and 1 where they are."""
+    counts, values = 1.0 - np.isnan(scores), np.nan_to_num(scores)
+    means = values.sum(axis=0) / np.maximum(counts.sum(axis=0), 1)
+    return values - counts * means, counts
+
+
+def _peak(evidence: Floats, first: int) -> Place:
+    near = first + np.flatnonzero(evidence > evidence.max() - _LEAST_EVIDENCE)
+    return first + int(evidence.argmax()), int(near[0]), int(near[-1])
 
 
 def _stands_out(

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats
+from sktime_cpt._base.arrays import Flags, Floats
 from sktime_cpt._network.joint import JointFit
 
 _ALIGNING_TURNS = 30
@@ -17,7 +17,7 @@ class Trends(NamedTuple):
     before: Floats
     after: Floats
     error: float  # the standard error of the network's, after adjustment
-    freedom: int
+    freedom: float
 
 
 def measure_trends(anomalies: Floats, steps: np.ndarray, fit: JointFit) -> Trends:
@@ -30,29 +30,46 @@ def measure_trends(anomalies: Floats, steps: np.ndarray, fit: JointFit) -> Trend
     before, after = (
         _slopes(np.vstack([one, _mean(one)]), steps) for one in (raw, adjusted)
     )
-    present = ~np.isnan(adjusted)
-    counts, used = present.sum(axis=0), present.any(axis=1)
-    means, n_used = _mean(adjusted), max(int(used.sum()), 2)
-    pulls = np.nan_to_num(means - adjusted[used]) / np.maximum(counts - 1, 1)
-    variance = (
-        (n_used - 1) * np.var(_slopes(means + pulls, steps)) if used.any() else np.nan
-    )
-    # The network's slope is a weighted sum of its values, and so of the shifts.
-    centred = np.where(
-        counts, steps - np.average(steps, weights=(counts > 0) + 1e-300), 0.0
-    )
-    weights = np.cumsum((centred / (centred @ centred or 1.0))[::-1])[::-1]
-    rows = np.concatenate(fit.breaks)
-    effects = weights[rows] / fit.witnesses[rows]
+    present = ~np.isnan(anomalies)
+    weights = _weights(present, steps)
+    rows, doubts = np.concatenate(fit.breaks), fit.doubts(fit.shifts)
+    owners = np.repeat(np.arange(len(present)), [len(own) for own in fit.breaks])
+    # Slight breaks may be drift. Removing them hides how far the stations disagree.
+    slight = np.zeros_like(anomalies)
+    slight[owners, rows] = doubts * fit.shifts
+    drifting = _aligned(adjusted + slight.cumsum(axis=1))
+    counts = present.sum(axis=0)
+    apart = (drifting - _mean(drifting)) * counts / np.maximum(counts - 1, 1)
+    pulls = np.nansum(weights * apart, axis=1)
+    variance = pulls @ pulls
+    leverage = -np.cumsum(weights, axis=1)  # of a step after each row, on the slope
+    effects = leverage[owners, rows - 1]
     variance += (
         fit.variance_of(effects) + (effects @ (fit.shifts - fit.free_shifts)) ** 2
     )
     # The fewer stations see a break, the likelier it is to be laid on the wrong one.
     # And a slight one may be only drift.
-    chances = 0.5 / fit.witnesses[rows] + fit.doubts(fit.shifts)
+    chances = 0.5 / fit.witnesses[rows] + doubts
     variance += (effects * fit.shifts) ** 2 @ chances
     variance += (_OVERLOOKED * (after[-1] - before[-1])) ** 2
-    return Trends(before, after, float(np.sqrt(variance)), n_used - 1)
+    # The stations that count, by Satterthwaite's rule: old ones count for the most.
+    shares = np.sum(leverage**2, axis=1) + 1e-100
+    freedom = float(shares.sum() ** 2 / (shares @ shares))
+    return Trends(before, after, float(np.sqrt(variance)), freedom)
+
+
+def _weights(present: Flags, steps: np.ndarray) -> Floats:
+    """Return the weight of each value in the slope of the aligned stations' mean."""
+    counts = present.sum(axis=0)
+    centred = (counts > 0) * (steps - np.average(steps, weights=(counts > 0) + 1e-300))
+    wanted = centred / (centred @ centred or 1.0)  # each row's whole weight
+    weights = np.where(present, 0.0, np.nan)
+    for _ in range(_ALIGNING_TURNS):
+        weights += (wanted - np.nansum(weights, axis=0)) / np.maximum(counts, 1)
+        weights -= _mean(weights, axis=1)[
+            :, None
+        ]  # a station's level counts for nothing
+    return np.nan_to_num(weights)
 
 
 def _mean(table: Floats, axis: int = 0) -> Floats:

@@ -5,15 +5,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, Ints
+from sktime_cpt._base.arrays import Floats, Ints, inner
 from sktime_cpt._base.params import Order
+from sktime_cpt._likelihood.arma import Noise
 from sktime_cpt._likelihood.design import Design
 from sktime_cpt._likelihood.moments import make_moments
 from sktime_cpt._likelihood.order import largest_order
 from sktime_cpt._posterior import layout as at
 from sktime_cpt._posterior.chain import Chain, State, state_at
 from sktime_cpt._posterior.density import Target
-from sktime_cpt._posterior.prior import RAMPS_A_RECORD, count_prior, thinning_of
+from sktime_cpt._posterior.prior import (
+    CROWDING,
+    RAMPS_A_RECORD,
+    count_prior,
+    thinning_of,
+)
 from sktime_cpt._posterior.segments import make_sums
 from sktime_cpt._posterior.starts import NOISE_ROWS, Starts
 from sktime_cpt._search.conditioning import find_jumps
@@ -74,7 +80,12 @@ def make_target(values: Floats, times: Floats, order: int, scope: Scope) -> Targ
     if scope.max_changepoints is not None:
         most = min(most, scope.max_changepoints)
     thinning = thinning_of(size, scope.is_rough)
-    counts = count_prior(scope.shapes, size, most, scope.is_rough)
+    # Only a series that keeps coming back to its level can be the swings of its noise.
+    as_noise = Noise(
+        np.array([inner(values[1:], values[:-1]) / (inner(values, values) or 1.0)])
+    )
+    crowding = CROWDING * (scope.is_rough or not as_noise.is_persistent)
+    counts = count_prior(scope.shapes, size, most, thinning, crowding)
     return Target(
         make_sums(values, times, order),
         moments.products[0],

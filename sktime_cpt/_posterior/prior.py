@@ -34,7 +34,7 @@ FURTHER = {at.FLAT: 1.0, at.SLOPED: 0.45, at.LINES: 0.7}
 LONG_RECORD, LONG_IF_ROUGH, THINNING, MOST_THINNING = 800, 500, 3.6, 16.0
 # In Gaussian noise it is waived for a plain step, and in part above a slight one.
 SLIGHT_STEP, PLAIN_STEP = 0.4, 1.2
-# In rough noise each change beyond so many costs this much more: most are its bursts.
+# Each change beyond so many costs this much more, if bursts or swings could mimic them.
 MANY, CROWDING = 10, 0.8
 # Steps have a typical size, which is learnt: Pareto's law from the least size up.
 LEAST_SIZE, SIZE_TAIL = 0.7, 1.1
@@ -77,14 +77,15 @@ def thinning_of(n_samples: int, is_rough: bool) -> float:
     return min(THINNING * max(excess, 0.0), MOST_THINNING)
 
 
-def count_prior(shapes: list[int], n_samples: int, most: int, is_rough: bool) -> Floats:
+def count_prior(
+    shapes: list[int], n_samples: int, most: int, thinning: float, crowding: float
+) -> Floats:
     """Return the log prior by shape and count, less the sum over positions.
 
     Positions go with the product of the segments' lengths, which sums to
     C(N + m, 2m + 1).
     """
-    m, thinning = np.arange(most + 1), thinning_of(n_samples, is_rough)
-    crowding = CROWDING * is_rough * np.maximum(m - MANY, 0)
+    m = np.arange(most + 1)
     ways = gammaln(n_samples + m + 1) - gammaln(2 * m + 2) - gammaln(n_samples - m)
     table = np.full((len(SHAPE_WEIGHTS), most + 3), -np.inf)
     for shape in shapes:
@@ -93,7 +94,7 @@ def count_prior(shapes: list[int], n_samples: int, most: int, is_rough: bool) ->
         with np.errstate(divide="ignore"):
             chances = np.log(weights[: most + 1])
         chances += np.maximum(m - 1, 0) * (math.log(FURTHER[shape]) - thinning)
-        table[shape, : most + 1] = chances - crowding - ways
+        table[shape, : most + 1] = chances - crowding * np.maximum(m - MANY, 0) - ways
     return table
 
 

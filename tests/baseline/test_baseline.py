@@ -130,7 +130,9 @@ def test_the_last_value_as_a_regressor():
 def test_slight_bends_do_not_pass_min_shift():
     def trial(seed):
         rng, lit = default_rng(seed), np.repeat([3, 2, 1, 0], 200)
-        drift = np.interp(np.arange(800), np.arange(21) * 40, rng.normal(0, 0.04, 21))
+        drift = np.interp(
+            np.arange(800), np.arange(21) * 40, rng.uniform(-0.07, 0.07, 21)
+        )
         x = rng.normal(lit * (1 + drift), 0.01 + 0.015 * lit)
         return near(found(x, min_shift=0.5), [200, 400, 600], 2)
 

@@ -52,8 +52,8 @@ def test_other_kinds_of_table():
 def test_a_shift_too_faint_for_one_series():
     def trial(seed):
         table = quiet(seed, 24)
-        table.loc[170:] += 0.4  # two standard errors in each
-        return near(cpt.JointDetector().fit_predict(table), [170], 12)
+        table.loc[170:] += 0.5  # 2.6 standard errors in each
+        return near(cpt.JointDetector().fit_predict(table), [170], 5)
 
     assert share(trial, 5) >= 0.8
 

@@ -26,13 +26,19 @@ def test_trends_against_least_squares():
     assert fitted.trends(0.5).loc["network", "after_upper"] < upper
 
 
+MONTHS = np.arange(1440)
+
+
+def climate(seed):
+    return np.random.default_rng([seed, 1]).normal(MONTHS / 1200, 1.3)
+
+
 def drifting(seed):
     """Return 120 years at 16 stations that drift. Three go back to the start."""
-    rng, months = np.random.default_rng(seed), np.arange(1440)
-    climate = rng.normal(months / 1200, 1.3)
+    rng = np.random.default_rng(seed)
     drifts = rng.normal(0, 0.012, (1440, 16)).cumsum(axis=0)
-    table = climate[:, None] + drifts + rng.normal(0, 0.3, (1440, 16))
-    table[months[:, None] < np.r_[0, 0, 0, rng.integers(400, 900, 13)]] = np.nan
+    table = climate(seed)[:, None] + drifts + rng.normal(0, 0.3, (1440, 16))
+    table[MONTHS[:, None] < np.r_[0, 0, 0, rng.integers(400, 900, 13)]] = np.nan
     return pd.DataFrame(table, pd.date_range("1891", periods=1440, freq="MS"))
 
 
@@ -40,6 +46,9 @@ def test_drift_does_not_rewrite_the_climate():
     with pytest.warns(ModelWarning, match="From 1891-01-01 to 19.*too few"):
         fits = [Homogenizer().fit(drifting(seed)) for seed in range(10)]
     trends = 1200 * pd.DataFrame(fitted.trends().loc["network"] for fitted in fits)
-    # In degrees a century, of which the truth is 1.
-    assert np.sqrt(np.mean((trends["after"] - 1) ** 2)) < 0.25
-    assert len(trends.query("after_lower < 1 < after_upper")) >= 9
+    # In degrees a century. The interval leaves out the chance of the weather.
+    trends["truth"] = [1200 * np.polyfit(MONTHS, climate(k), 1)[0] for k in range(10)]
+    errors = trends[["before", "after"]].sub(trends["truth"], axis=0)
+    before, after = np.sqrt((errors**2).mean())
+    assert after < 1.5 * before  # there are no breaks to mend, and only harm to do
+    assert len(trends.query("after_lower < truth < after_upper")) >= 9

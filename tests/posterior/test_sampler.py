@@ -122,7 +122,7 @@ def log_posterior(x, times, changes, shape, ar, sigma, size, alike, slope=0.0):
 
 
 def test_the_count_prior_is_spread_over_all_positions():
-    table = prior.count_prior([at.FLAT], 9, 3, False)[at.FLAT]
+    table = prior.count_prior([at.FLAT], 9, 3, 0, 0)[at.FLAT]
     masses = np.zeros(4)
     for changes in naive.segmentations(9, 1, 3):
         lengths = np.diff([0, *changes, 9])
@@ -189,7 +189,7 @@ def test_probabilities_equal_enumeration(seed, shift, monkeypatch):
     singles = [(a, b) for a in range(2, n - 1) for b in range(a, min(a + 3, n - 1))]
     pairs = [p for p in itertools.combinations(singles, 2) if p[1][0] - p[0][1] >= gap]
     allowed = [(), *((one,) for one in singles), *pairs]
-    counts = prior.count_prior([at.FLAT], n, 2, False)[at.FLAT]
+    counts = prior.count_prior([at.FLAT], n, 2, 0, 0)[at.FLAT]
     phis = np.sin(np.linspace(-0.9, 0.9, 10) * np.pi / 2)
     weights = [
         counts[len(changes)]
