@@ -90,7 +90,8 @@ class OutlineFit:
         """`columns` are those of an earlier fit with the same terms and noise."""
         self.outline, self._n_levels = outline, len(outline.firsts) + 1
         self.knots = outline.knots(times)
-        basis, whiten = self._basis(times), Filtering(pacf, len(values))
+        basis = self._basis(times, outline.levels_at(times))
+        whiten = Filtering(pacf, len(values))
         white = whiten.apply(basis)
         self._solve = _solver(white.T @ white)
         self.columns = columns = columns or Columns(terms, whiten)
@@ -123,20 +124,28 @@ class OutlineFit:
         self.heights = np.append(0.0, own[self._n_levels :])  # of the trend at `knots`
         self.mean = np.asarray(basis @ own)  # without the terms
 
-    def keep_within(self, low: float, high: float, times: Floats) -> None:
-        """Refit so that the mean stays between two bounds, with the terms held.
+    def keep_within(self, low: float, high: float, times: Floats) -> bool:
+        """Hold the mean between two bounds, and tell whether that took a new fit.
 
+        That holds too for a line that runs on over a gap, up to the next step.
         The row that is farthest out joins the constraints, until none is. Their
         multipliers solve a least squares problem in which none may be negative.
         """
         free, rows, signs = np.append(self.levels, self.heights[1:]), [], []
-        unbound, slack = self.mean, 1e-9 * (high - low) + 1e-12
-        while (excess := np.maximum(self.mean - high, low - self.mean)).max() > slack:
+        steps = np.flatnonzero(self.outline.firsts == self.outline.lasts)
+        after = self.outline.firsts[steps]
+        mean = unbound = np.r_[
+            self.mean, self.mean[after] - np.diff(self.levels)[steps]
+        ]
+        slack, basis = 1e-9 * (high - low) + 1e-12, None
+        while (excess := np.maximum(mean - high, low - mean)).max() > slack:
             if int(excess.argmax()) in rows:  # rounding allows no better
-                return
+                break
             rows.append(int(excess.argmax()))
-            signs.append(1.0 if self.mean[rows[-1]] > high else -1.0)
-            basis = self._basis(times)
+            signs.append(1.0 if mean[rows[-1]] > high else -1.0)
+            if basis is None:
+                counts = np.r_[self.outline.levels_at(times), steps]
+                basis = self._basis(np.r_[times, times[after]], counts)
             normals = sparse.csr_array(basis[rows]).toarray().T * signs
             pulls = self._solve(np.asfortranarray(normals))
             gram = normals.T @ pulls
@@ -146,13 +155,15 @@ class OutlineFit:
             )
             multipliers = nnls(upper, np.linalg.solve(upper.T, beyond))[0]
             self._set(basis, free - pulls @ multipliers)
+            mean, self.mean = self.mean, self.mean[: len(times)]
+        return bool(rows)
 
-    def _basis(self, times: Floats) -> Any:
+    def _basis(self, times: Floats, counts: Floats) -> Any:
         """Return a column for each level, and for each knot but the first."""
         count = len(self.knots)
         is_dense = is_small(len(times), self._n_levels + count)
         matrix = functools.partial(_interpolation, is_dense=is_dense)
-        levels = matrix(self.outline.levels_at(times), self._n_levels)
+        levels = matrix(counts, self._n_levels)
         if count == 1:
             return levels
         hats = matrix(np.interp(times, self.knots, np.arange(count)), count)[:, 1:]

@@ -46,10 +46,12 @@ class KnotFit:
         curve = _wandering_mean(self.rest, fit, answer, pacf, times)
         self.wanders = curve is not None
         self.swings = None if curve is None else curve - fit.mean
-        if self.wanders and not may_curve:  # the levels would float off the values
-            fit = OutlineFit(values, times, outline, terms.terms, pacf[:0])
         if not (self.wanders and may_curve):
-            fit.keep_within(*_possible_levels(series, self.rest), times)
+            bounds = _possible_levels(series, self.rest)
+            if self.wanders or fit.keep_within(*bounds, times):
+                # Under correlated noise, the levels would float off the values.
+                fit = OutlineFit(values, times, outline, terms.terms, pacf[:0])
+                fit.keep_within(*bounds, times)
         self.coefficients, self._knots = fit.coefficients, fit.knots
         self._slopes = np.diff(fit.heights) / np.diff(fit.knots)
         self.bends = len(fit.knots) > 2

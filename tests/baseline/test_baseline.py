@@ -146,3 +146,14 @@ def test_a_long_staircase_is_no_walk():
         return len(found(rng.normal(levels))) >= 25
 
     assert share(trial, 5) >= 0.8
+
+
+def test_a_line_does_not_run_on_over_a_gap():
+    """A queue grows, the log stops for a while, and then the queue is gone."""
+    level = np.r_[np.full(100, 5), np.linspace(5, 60, 40), np.full(160, 5)]
+    hours = np.arange(300) + 60 * (np.arange(300) >= 140)
+    times = pd.Timestamp("2024") + pd.to_timedelta(hours, "h")
+    x = pd.Series(default_rng(0).normal(level), times)
+    drop = cpt.AutoDetector(period=None).fit(x).summary().set_index("position").loc[140]
+    assert drop["mean_before"] == pytest.approx(60, abs=3)
+    assert drop["mean_after"] == pytest.approx(5, abs=1)

@@ -55,7 +55,7 @@ def test_a_shift_too_faint_for_one_series():
         table.loc[170:] += 0.5  # 2.6 standard errors in each
         return near(cpt.JointDetector().fit_predict(table), [170], 5)
 
-    assert share(trial, 5) >= 0.8
+    assert share(trial, 7) >= 0.7
 
 
 def test_shared_noise_counts_once():

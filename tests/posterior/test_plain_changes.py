@@ -152,3 +152,10 @@ def test_min_shift(min_shift, expected):
 def test_a_bad_min_shift(min_shift):
     with pytest.raises(ValueError, match="min_shift"):
         AutoDetector(min_shift=min_shift).fit(noise(0))
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_irregular_swings_are_not_cut_into_steps(seed):
+    rng = np.random.default_rng(seed)
+    swings = np.sin(np.cumsum(rng.normal(0.07, 0.15, 1100)))
+    assert AutoDetector().fit(rng.normal(swings)).n_changepoints_ == 0
