@@ -67,7 +67,8 @@ def placed_by_ranks(scores: Floats, steps: Ints, gap: int) -> Ints:
         counts = [np.bincount(bins[a:b], minlength=_BINS) + 0.5 for a, b in sides]
         before, after = (np.log(one / one.sum()) for one in counts)
         gains = np.cumsum(np.append(0.0, (before - after)[bins]))
-        low, high = (at - start) // 2 + gap // 2, (at + stop) // 2 - start - gap // 2
-        if low < at - start < high:
-            bounds[index] = start + low + gains[low:high].argmax()
+        # It stays nearer to the sampler's draws of it than its neighbours are.
+        if (reach := (min(at - start, stop - at) - gap) // 2) > 0:
+            near = gains[at - start - reach : at - start + reach + 1]
+            bounds[index] = at - reach + near.argmax()
     return bounds[1:-1]
