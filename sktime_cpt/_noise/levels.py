@@ -1,13 +1,12 @@
 """Robust levels of a rough series, and the Gaussian stand-in that is built on them."""
 
 import math
-import zlib
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import lfilter
 
-from sktime_cpt._base.arrays import Flags, Floats, Ints, as_bounds, inner, orientation
+from sktime_cpt._base.arrays import Flags, Floats, Ints, as_bounds, inner
 from sktime_cpt._noise.confirmation import CLIP, Evidence
 from sktime_cpt._noise.outliers import fill
 from sktime_cpt._noise.spread import LEAP, Spread, swells
@@ -30,7 +29,7 @@ class Levels:
     def __init__(
         self, values: Floats, bounds: Ints, outliers: Flags, spread: Spread
     ) -> None:
-        self.bounds, self._lengths = bounds, np.diff(bounds)
+        self.bounds, self._lengths, self._spread = bounds, np.diff(bounds), spread
         self.local = spread.scale(bounds[1:-1])
         # A segment of nothing but outliers is their level.
         outliers = outliers & self._rows(self._sums(~outliers) > 0)
@@ -201,7 +200,6 @@ class Levels:
 
         That is at outliers, at stuck rows, and among events so rare that each would be
         an outlier again once clipped. In a walk it is wherever the noise falls quiet.
-        The draws depend on the series alone.
         """
         squares = self._sums(white * white) / np.maximum(self._sums(self._live), 1.0)
         lack = np.where(self._is_tied & (squares < _THIN), 1.0 - squares, 0.0)
@@ -211,12 +209,9 @@ class Levels:
             lack = np.maximum(1.0 - nearby / _QUIET, 0.0)
         usual = inner(white, white) / max(int(self._live.sum()), 1)
         sizes = np.sqrt(np.where(self._live, lack, min(usual, 1.0)))
-        rows = np.flatnonzero(sizes)
-        side = orientation(white)
-        seed = zlib.crc32(np.packbits(white * side > 0.01).tobytes())
-        draws = np.random.default_rng(seed).standard_normal(len(rows))
-        white[rows] += side * sizes[rows] * draws
-        return white
+        if not sizes.any():
+            return white
+        return white + sizes * self._spread.draws()
 
     def _colour(self, white: Floats) -> Floats:
         first = white[0] / math.sqrt(1.0 - self.phi**2)

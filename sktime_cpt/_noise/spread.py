@@ -17,6 +17,8 @@ _MEMORY = 0.8  # of a swell: the weight of a neighbour falls by this each row
 LEAP = 4.0  # a spread that changes by this factor marks its position beyond doubt
 _SNAP = 15  # rows: a break this near a change of level is taken to be at it
 
+_SEEDING = 24  # moves: enough that few series share them
+
 
 class Spread:
     """Finds where the spread breaks, from the differences that are not zero.
@@ -32,7 +34,7 @@ class Spread:
         such as an interpolated year, would be magnified into changes.
         """
         self.wanders = wanders
-        self._size = len(values)
+        self._size, self._given = len(values), given
         rises = np.abs(np.diff(values))
         self._rows = np.flatnonzero(rises * (given[1:] != given[:-1])) + 1
         self._rises = rises[self._rows - 1]
@@ -57,6 +59,17 @@ class Spread:
             logs = self._logs - self._logs.mean()
             bounds = partition_at_price(logs, 0.0, _SHORTEST, variance + 0.01, price)
             self.breaks = self._rows[bounds[1:-1]]
+
+    def draws(self) -> Floats:
+        """Return Gaussian noise that the series' first moves decide.
+
+        So later rows leave it as it is, and it flips with the series.
+        """
+        rows = np.flatnonzero(np.diff(self._given))[:_SEEDING]
+        signs = np.sign(self._given[rows + 1] - self._given[rows])
+        side = signs[0] if len(rows) else 1.0
+        rng = np.random.default_rng(2 * rows + (signs == side))
+        return np.asarray(side * rng.standard_normal(self._size))
 
     def leaps(self) -> Ints:
         """Return the breaks at which the level may well change too."""

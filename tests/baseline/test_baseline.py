@@ -95,7 +95,7 @@ def test_bursts_give_no_level_that_the_data_never_had(seed):
         ages = np.arange(2000 - start)
         rate[start:] += 3000 * np.exp(-ages / 4) * rng.lognormal(0, 0.4, len(ages))
     fitted = cpt.AutoDetector().fit(counts := rng.poisson(rate))
-    assert fitted.n_changepoints_ <= 6
+    assert fitted.n_changepoints_ <= 9  # each burst's rise, fall and end
     assert counts.min() <= fitted.fitted_mean_.min()
     assert fitted.fitted_mean_.max() <= counts.max()
 

@@ -14,6 +14,7 @@ from sklearn.base import clone
 import sktime_cpt as cpt
 from sktime_cpt import ModelWarning, PenalizedGA
 from sktime_cpt._noise.confirmation import Evidence
+from sktime_cpt._noise.spread import Spread
 from sktime_cpt.datasets import make_series
 from tests.registry import DETECTORS, SEGMENTERS
 
@@ -118,11 +119,11 @@ def stuck_at_the_mean(seed):
 )
 def test_rough_records(make):
     right = 0
-    for x, truth, tolerance in map(make, range(30)):
+    for x, truth, tolerance in map(make, range(60)):
         right += PenalizedGA().fit_predict(x).tolist() == pytest.approx(
             truth, abs=tolerance
         )
-    assert right >= 25
+    assert right >= 50
 
 
 def test_a_jump_at_an_end_is_announced():
@@ -274,3 +275,10 @@ def test_the_gain_equals_a_general_optimisers():
     best = minimize(lambda pair: loss(*pair), [0, 0]).fun
     gain = Evidence(x, 0.0, np.ones(80), 1.0).gain(0, 0, 20, 80)
     assert gain == pytest.approx(2 * (loss(np.log(1 / 3), 0) - best), rel=0.02)
+
+
+def test_later_rows_leave_the_added_noise_as_it_is():
+    x = np.random.default_rng(0).normal(size=100)
+    whole = Spread(x, x).draws()
+    np.testing.assert_array_equal(Spread(x[:60], x[:60]).draws(), whole[:60])
+    np.testing.assert_array_equal(Spread(-x, -x).draws(), -whole)
