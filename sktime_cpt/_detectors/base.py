@@ -16,6 +16,7 @@ from sktime_cpt._base.checks import TooShortError, check_integer
 from sktime_cpt._base.distance import score_prediction
 from sktime_cpt._base.labels import changepoints_to_labels
 from sktime_cpt._base.params import Order, check_order
+from sktime_cpt._base.threads import on_one_thread
 from sktime_cpt._base.warning import warn
 from sktime_cpt._detectors.estimator import NamedFeatures, SeriesEstimator
 from sktime_cpt._input.series import Observations
@@ -88,6 +89,7 @@ class Detector(SeriesEstimator, FindsChanges, ABC):
     def _store(self, findings: Any) -> None:
         """Set the attributes that only this kind of detector has."""
 
+    @on_one_thread
     def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> Self:
         """Find the changes in a series.
 

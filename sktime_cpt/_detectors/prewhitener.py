@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sktime_cpt._base.arrays import Floats
 from sktime_cpt._base.params import OrderLike, check_order
+from sktime_cpt._base.threads import on_one_thread
 from sktime_cpt._base.warning import warn
 from sktime_cpt._detectors.estimator import SeriesEstimator
 from sktime_cpt._input.series import Observations
@@ -65,6 +66,7 @@ class ARPrewhitener(TransformerMixin, SeriesEstimator):
         self.distribution = distribution
         self.nan_policy = nan_policy
 
+    @on_one_thread
     def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> Self:
         """Learn the coefficients of the noise.
 

@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._base.checks import check_flag, check_number
 from sktime_cpt._base.params import OrderLike, Seed, check_seed
+from sktime_cpt._base.threads import on_one_thread
 from sktime_cpt._detectors.base import Detector
 from sktime_cpt._input.series import Observations, read_weights
 from sktime_cpt._likelihood.arma import Noise
@@ -115,6 +116,7 @@ class RegressionDetector(Detector):
         self.nan_policy = nan_policy
         self.random_state = random_state
 
+    @on_one_thread
     def fit(
         self,
         X: ArrayLike,

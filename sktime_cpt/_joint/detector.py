@@ -14,6 +14,7 @@ from sktime_cpt._base.arrays import Ints
 from sktime_cpt._base.checks import check_choice, check_flag, check_number, refuse
 from sktime_cpt._base.labels import changepoints_to_labels
 from sktime_cpt._base.params import Seed, check_seed
+from sktime_cpt._base.threads import on_one_thread
 from sktime_cpt._base.warning import warn
 from sktime_cpt._detectors.auto import AutoDetector
 from sktime_cpt._detectors.base import FindsChanges
@@ -94,6 +95,7 @@ class JointDetector(NestedDefault, FindsChanges):
         self.progress = progress
         self.random_state = random_state
 
+    @on_one_thread
     def fit(self, X: Any, y: Any = None) -> Self:
         """Find the events.
 

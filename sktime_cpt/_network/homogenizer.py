@@ -14,6 +14,7 @@ from tqdm.auto import tqdm
 
 from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._base.checks import check_flag, check_integer, check_number, refuse
+from sktime_cpt._base.threads import on_one_thread
 from sktime_cpt._base.warning import held_warnings
 from sktime_cpt._detectors.estimator import NamedFeatures, NestedDefault
 from sktime_cpt._detectors.penalized_ga import PenalizedGA
@@ -100,6 +101,7 @@ class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, NamedFe
         self.n_jobs = n_jobs
         self.progress = progress
 
+    @on_one_thread
     def fit(self, X: Any, y: Any = None) -> Self:
         """Find every station's breaks.
 

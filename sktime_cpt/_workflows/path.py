@@ -10,6 +10,7 @@ from sklearn.base import clone
 
 from sktime_cpt._base.arrays import Ints
 from sktime_cpt._base.checks import is_number, refuse
+from sktime_cpt._base.threads import on_one_thread
 from sktime_cpt._detectors.penalized_ga import PenalizedGA
 from sktime_cpt._detectors.regression import RegressionDetector
 from sktime_cpt._detectors.spread import SpreadDetector
@@ -41,6 +42,7 @@ class _Line(NamedTuple):
         return (other.cost - self.cost) / (self.penalty - other.penalty)
 
 
+@on_one_thread
 def penalty_path(
     detector: _Penalized, X: ArrayLike, *, weights: tuple[float, float] = (0.5, 4.0)
 ) -> pd.DataFrame:
