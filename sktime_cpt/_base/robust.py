@@ -10,7 +10,9 @@ from sktime_cpt._base.arrays import Flags, Floats, Ints, runs_of
 _WINDOW = 9  # values in the running median, which follows any level of five
 _SPIKE = 3.0  # times the upper size of the noise: five deviations, for a Gaussian
 _JUMP = 3.5  # upper sizes of the rises: less makes ramps of heavy tails
+_STEEP = 1.5  # times the upper size of the rises' noise: such a slope misleads a median
 _ROUNDING = 1e-9  # in standardised units
+FEWEST_MOVES = 5  # of a series that is otherwise still: fewer are events, not noise
 _MOST_WORSENING = 3.0  # of the typical value's error
 
 
@@ -26,9 +28,19 @@ def clip_tails(values: Floats, multiple: float) -> Floats:
     return np.clip(values, -reach, reach)
 
 
-def without_spikes(values: Floats) -> Floats:
-    """Return a running median, which keeps steps."""
-    return np.asarray(median_filter(values, _WINDOW, mode="mirror"))
+def without_spikes(values: Floats, times: Floats | None = None) -> Floats:
+    """Return a running median, which keeps steps. With `times`, steep slopes too.
+
+    On a steep slope, a spike moves its neighbours' medians by a whole row's rise.
+    """
+    if times is None or len(values) <= _WINDOW:
+        return np.asarray(median_filter(values, _WINDOW, mode="mirror"))
+    gaps, rises = np.diff(times), np.diff(values)
+    usual = np.median(gaps[gaps > 0]) if gaps.any() else 1.0
+    slopes = without_spikes(rises / np.maximum(gaps, usual))
+    is_steep = np.abs(slopes) * usual > _STEEP * upper_size(rises - slopes * gaps)
+    climb = np.append(0.0, np.cumsum(slopes * gaps * is_steep))
+    return climb + without_spikes(values - climb)
 
 
 def running_median(values: Floats, run: int) -> Floats:
@@ -77,9 +89,12 @@ def despiked(values: Floats) -> Floats:
 
 def bridged(values: Floats, times: Floats) -> Floats:
     """Replace spikes from their neighbours: in a walk, a stump looks like a jump."""
-    medians = without_spikes(values)
+    medians = without_spikes(values, times)
     apart = np.abs(values - medians)
-    reach = _SPIKE * upper_size(apart) + _ROUNDING
+    size, moves = upper_size(apart), apart[apart > _ROUNDING]
+    if size <= _ROUNDING and len(moves) >= FEWEST_MOVES:
+        size = upper_size(moves)  # the noise of a coarse sensor is its flicker
+    reach = _SPIKE * size + _ROUNDING
     is_spike = apart > reach
     mended = np.where(is_spike, medians, values)
     is_spike[[0, -1]] = False

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from sktime_cpt._base.arrays import Floats, Ints, inner
-from sktime_cpt._base.robust import thinned, without_spikes
+from sktime_cpt._base.robust import FEWEST_MOVES, thinned, without_spikes
 from sktime_cpt._search.partition import partition_at_price
 from sktime_cpt._search.stuck import stuck_rows
 
@@ -41,7 +41,7 @@ class Spread:
         stuck = stuck_rows(given)
         self.live = np.ones(self._size, dtype=np.bool_) if stuck is None else ~stuck
         self.is_tied = len(self._rows) < 0.75 * (np.count_nonzero(self.live) - 1)
-        self.is_silent = len(self._rows) < 5  # too few moves to call any of them noise
+        self.is_silent = len(self._rows) < FEWEST_MOVES
         self.breaks = np.empty(0, dtype=np.int64)
         if not self.is_silent:
             offset = 0.5 * np.quantile(thinned(self._rises), 0.25)

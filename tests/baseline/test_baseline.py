@@ -53,6 +53,23 @@ def test_repeats_that_are_the_truth_stay():
     assert near(found(coarse), [250], 2)
 
 
+def test_the_flicker_of_a_coarse_sensor_is_noise():
+    def trial(seed):
+        return not len(found(np.round(ar(seed, 500, 0.5) / 4)))
+
+    assert share(trial, 60) >= 0.92
+
+
+def test_spikes_on_a_steep_slope_are_no_changes():
+    def trial(seed):
+        rows = np.arange(200)
+        x = ar(seed, 200, 0.3) + 12.0 * (rows - 60).clip(0) + 4 * (rows % 7 > 4)
+        x[default_rng(seed).integers(80, 197, 2)] += 50
+        return near(found(pd.Series(x, pd.date_range("2020", periods=200))), [60], 3)
+
+    assert share(trial, 20) >= 0.9
+
+
 def test_gaussian_takes_every_row():
     detector = cpt.PenalizedGA(distribution="gaussian", order=0)
     assert len(detector.fit_predict(np.repeat(ar(0, 60), 7))) > 10
