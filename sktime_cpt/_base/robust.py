@@ -92,7 +92,7 @@ def bridged(values: Floats, times: Floats) -> Floats:
     medians = without_spikes(values, times)
     apart = np.abs(values - medians)
     size, moves = upper_size(apart), apart[apart > _ROUNDING]
-    if size <= _ROUNDING and len(moves) >= FEWEST_MOVES:
+    if size == 0.0 and len(moves) >= FEWEST_MOVES:
         size = upper_size(moves)  # the noise of a coarse sensor is its flicker
     reach = _SPIKE * size + _ROUNDING
     is_spike = apart > reach

@@ -52,7 +52,10 @@ class Levels:
         self._weight = 1.0 / (1.0 + max(self.phi, 0.0) * spread.is_tied)
         self.scale = self._innovation_scale()
         # What each change gains beyond doubt from its spread, whatever its mean says.
-        self._spread_gains = self._weigh_spells()
+        if spread.floor is None:
+            self._spread_gains = self._weigh_spells()
+        else:
+            self._spread_gains = self._weigh_amounts(kept, *spread.floor)
         self.scores = self._innovations() * self.local / self.scale
 
     def _sums(self, values: np.ndarray) -> Floats:
@@ -74,6 +77,23 @@ class Levels:
         gains = shifts**2 / (variances[1:] + variances[:-1])
         is_spell = (ratios > LEAP) & (gains > _SIGNIFICANT)
         return np.where(is_spell, gains * np.minimum(ratios, 2.0 * LEAP), 0.0)
+
+    def _weigh_amounts(self, values: Floats, floor: float, side: float) -> Floats:
+        """Return what each change gains from the amounts above a floor alone.
+
+        The dry days of rain hide most of this from a test of the mean. The amounts are
+        taken as gamma variables, no more regular than exponential ones.
+        """
+        amounts = self._kept * np.maximum(side * (values - floor), 0.0)
+        counts, totals = self._sums(amounts > 0.0) + 1e-9, self._sums(amounts) + 1e-9
+        relative = amounts * self._rows(counts / totals)
+        shape = 1.0 / max(inner(relative, relative) / counts.sum() - 1.0, 1.0)
+        apart = counts * np.log(totals / counts)
+        both = counts[1:] + counts[:-1]
+        pooled = both * np.log((totals[1:] + totals[:-1]) / both)
+        gains = pooled - apart[1:] - apart[:-1]
+        agree = side * np.diff(totals / counts) * np.diff(self.means) > 0.0
+        return np.asarray(2.0 * shape * np.maximum(gains, 0.0) * agree)
 
     def _whiten(self, residuals: Floats) -> Floats:
         white = residuals.copy()

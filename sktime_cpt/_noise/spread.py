@@ -41,6 +41,8 @@ class Spread:
         stuck = stuck_rows(given)
         self.live = np.ones(self._size, dtype=np.bool_) if stuck is None else ~stuck
         self.is_tied = len(self._rows) < 0.75 * (np.count_nonzero(self.live) - 1)
+        # Counts and rain rest on a floor, and have no spread but for their level.
+        self.floor = _floor_of(thinned(values)) if self.is_tied else None
         self.is_silent = len(self._rows) < FEWEST_MOVES
         self.breaks = np.empty(0, dtype=np.int64)
         if not self.is_silent:
@@ -73,6 +75,8 @@ class Spread:
 
     def leaps(self) -> Ints:
         """Return the breaks at which the level may well change too."""
+        if self.floor is not None:
+            return self.breaks
         scale = self.scale(self.breaks[:0])
         ratios = scale[self.breaks] / scale[self.breaks - 1]
         return self.breaks[np.maximum(ratios, 1.0 / ratios) > LEAP]
@@ -98,6 +102,14 @@ class Spread:
         lengths = np.diff(starts, append=self._size)
         means = np.maximum(means, capped.mean() * self.wanders)
         return np.repeat(means * math.sqrt(math.pi) / 2.0, lengths)
+
+
+def _floor_of(values: Floats) -> tuple[float, float] | None:
+    """Return the value at one end that many rest on, and the way that the others go."""
+    ends = np.sort(values)[[len(values) // 50, -1 - len(values) // 50]]
+    shares = [np.mean(values == end) for end in ends]
+    side = int(shares[1] > shares[0])
+    return (float(ends[side]), 1.0 - 2.0 * side) if shares[side] > 0.25 else None
 
 
 def swells(squares: Floats) -> tuple[Floats | float, float]:

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.linalg import solve_banded
 
 from sktime_cpt._base.arrays import Floats, Ints, inner
+from sktime_cpt._base.robust import thinned
 from sktime_cpt._input.series import Observations
 from sktime_cpt._likelihood.arma import Noise
 from sktime_cpt._likelihood.outline import Outline, OutlineFit
@@ -12,7 +13,7 @@ from sktime_cpt._posterior.layout import OF_SLOPE
 from sktime_cpt._terms.terms import Terms
 
 _SWINGS = 60  # about this many swings of a walk are followed by the fitted mean
-_OVERSHOOT = 0.02  # of the values' range: a line goes no farther beyond it
+_OVERSHOOT = 0.04  # of half the values' range: a line goes no farther beyond it
 _WALK = 0.02  # 1 less the AR coefficients: below this they are followed in any case
 _SLOW_SHARE = 0.6  # of the residuals' variance: swings that hold more are followed
 
@@ -87,15 +88,19 @@ def shifted(series: Observations, terms: Terms, state: State, shifts: Floats) ->
 
 
 def _possible_levels(series: Observations, rest: Floats) -> tuple[float, float]:
-    """Return the lowest and the highest level that the values allow."""
+    """Return the lowest and the highest level that the values allow.
+
+    A side that is near the median has less margin, so tall bursts give none below.
+    """
     values = series.values if series.regressors is None else rest
-    low, high = float(values.min()), float(values.max())
-    reach = _OVERSHOOT * (high - low)
+    ends = np.array([values.min(), values.max()])
+    reaches = np.minimum(abs(ends - np.median(thinned(values))), np.ptp(ends) / 2)
+    low, high = ends + _OVERSHOOT * reaches * [-1.0, 1.0]
     zero = float(series.units.standardised(np.zeros(1))[0])
-    if not series.is_log and (low >= zero or high <= zero):  # a level keeps their sign
-        zero = float(np.clip(zero, low - reach, high + reach))
-        return (zero, high + reach) if low >= zero else (low - reach, zero)
-    return low - reach, high + reach
+    if not series.is_log:  # a level keeps the values' sign
+        low = max(low, zero) if ends[0] >= zero else low
+        high = min(high, zero) if ends[1] <= zero else high
+    return low, high
 
 
 def _wandering_mean(

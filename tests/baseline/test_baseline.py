@@ -70,6 +70,15 @@ def test_spikes_on_a_steep_slope_are_no_changes():
     assert share(trial, 20) >= 0.9
 
 
+def test_heavier_rain_on_as_many_days_is_a_change():
+    def trial(seed):
+        rng, is_late = default_rng(seed), np.arange(400) >= 240
+        rain = (rng.random(400) < 0.3) * rng.exponential(1 + 4 * is_late)
+        return near(found(rain), [240], 20)
+
+    assert share(trial, 40) >= 0.7
+
+
 def test_gaussian_takes_every_row():
     detector = cpt.PenalizedGA(distribution="gaussian", order=0)
     assert len(detector.fit_predict(np.repeat(ar(0, 60), 7))) > 10
@@ -113,7 +122,8 @@ def test_bursts_give_no_level_that_the_data_never_had(seed):
         rate[start:] += 3000 * np.exp(-ages / 4) * rng.lognormal(0, 0.4, len(ages))
     fitted = cpt.AutoDetector().fit(counts := rng.poisson(rate))
     assert fitted.n_changepoints_ <= 9  # each burst's rise, fall and end
-    assert counts.min() <= fitted.fitted_mean_.min()
+    margin = 0.05 * (np.median(counts) - counts.min())  # a line may pass the lowest
+    assert counts.min() - margin <= fitted.fitted_mean_.min()
     assert fitted.fitted_mean_.max() <= counts.max()
 
 
