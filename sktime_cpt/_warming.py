@@ -17,7 +17,7 @@ def precompile() -> None:
 
     Without it, small fits run as plain Python until compiling pays, with the same
     answers. Call it when you build an image, start a server or run a benchmark. It
-    takes about 20 seconds, or under one if the cache is already filled.
+    takes 20 to 30 seconds, or under one if the cache is already filled.
 
     Examples
     --------
