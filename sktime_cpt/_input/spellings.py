@@ -39,7 +39,11 @@ def compose(
     dates = starts.astype("datetime64[D]") + (days - 1)
     valid = (months >= 1) & (months <= 12) & (dates.astype("datetime64[M]") == starts)
     moments = dates + np.rint(np.multiply(seconds, 1e6)).astype("timedelta64[us]")
-    return pd.DatetimeIndex(np.where(valid, moments, np.datetime64("NaT", "us")))
+    times = pd.DatetimeIndex(np.where(valid, moments, np.datetime64("NaT", "us")))
+    try:  # pandas 2 takes equal dates as unequal, unless they are in one unit
+        return times.as_unit(pd.date_range("2000", periods=1).unit)
+    except pd.errors.OutOfBoundsDatetime:
+        return times
 
 
 def from_parts_of_years(years: Ints, parts: Ints, unit: str) -> pd.Index | None:
