@@ -18,7 +18,7 @@ from sktime_cpt._baseline.rough import NO_DRIFT, Drift, has_only_steps
 from sktime_cpt._likelihood.arma import Noise
 from sktime_cpt._likelihood.outline import OutlineFit
 from sktime_cpt._posterior.chain import State
-from sktime_cpt._posterior.explanations import Scope, explain
+from sktime_cpt._posterior.explanations import Explainer, Scope
 from sktime_cpt._posterior.layout import FLAT
 
 # Times ln N, on each change. The noise is still rough, so only plain ones may count.
@@ -34,8 +34,14 @@ def plain_drift(times: Floats, scope: Scope, values: Floats) -> Drift:
     The treatment finds steps for itself, but not in a series that wanders.
     """
     values = straightened(bridged(values, times), times, scope.min_length)
-    side = orientation(values)
-    states = _explained(side * values, times, scope, _SURCHARGE)
+    scope = scope._replace(order=Order(1))
+    explainer = Explainer(orientation(values) * values, times, scope)
+
+    def explained(surcharge: float) -> list[State]:
+        rng, price = np.random.default_rng(0), surcharge * math.log(len(values))
+        return [one.best for one in explainer.explain(rng, price)[1]]
+
+    states = explained(_SURCHARGE)
     best, wanders = states[0], Noise(states[0].pacf).is_slow
     # A slope or a bend is not plain while steps alone are in the running.
     if not wanders and any(map(_is_of_steps, [best] if best.shape == FLAT else states)):
@@ -45,7 +51,7 @@ def plain_drift(times: Floats, scope: Scope, values: Floats) -> Drift:
         return NO_DRIFT
     surcharge = _TAIL_SURCHARGE * (_tail_ratio(values, times) - 1.0)
     if len(best.firsts) and surcharge > _SURCHARGE:
-        best = _explained(side * values, times, scope, surcharge)[0]
+        best = explained(surcharge)[0]
     outline = best.outline()
     is_step = outline.firsts == outline.lasts
     fit = OutlineFit(values, times, outline, (), best.pacf)
@@ -55,14 +61,6 @@ def plain_drift(times: Floats, scope: Scope, values: Floats) -> Drift:
     steps[outline.lasts] = np.diff(fit.levels) * (is_step & (not wanders))
     mean = fit.mean - np.cumsum(steps)
     return Drift(mean - mean.mean(), wanders)
-
-
-def _explained(
-    values: Floats, times: Floats, scope: Scope, price: float
-) -> list[State]:
-    scope = scope._replace(order=Order(1), surcharge=price * math.log(len(values)))
-    explanations = explain(values, times, scope, np.random.default_rng(0))[1]
-    return [one.best for one in explanations]
 
 
 def _is_of_steps(state: State) -> bool:

@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,7 @@ from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._likelihood.arma import Noise, Whitener
 from sktime_cpt._likelihood.design import Term
 
-_DENSE_WORK, _DENSE_CELLS = 3_000_000, 200_000
-_BLOCK_CELLS = 2**19
+_DENSE_WORK, _DENSE_CELLS = 20_000_000, 200_000
 
 
 def is_small(n_rows: int, n_columns: int) -> bool:
@@ -31,8 +30,7 @@ class Filtering:
     def apply(self, columns: Any) -> Any:
         """Filter a vector, or the columns of a dense or sparse matrix."""
         if sparse.issparse(columns):
-            parts = self._matrices(self.size * len(self._phi) // _BLOCK_CELLS + 1)
-            return sparse.vstack([part @ columns for part in parts], format="csr")
+            return self.matrix @ columns
         if (rows := self._rows) is None:
             return self._whitener.innovations(columns)
         return np.asarray(sum(a * columns[rows - k] for k, a in enumerate(self._phi)))
@@ -40,19 +38,14 @@ class Filtering:
     @functools.cached_property
     def matrix(self) -> Any:
         """The filter written out, as a sparse matrix."""
-        return next(self._matrices(1))
-
-    def _matrices(self, n_blocks: int) -> Iterator[Any]:
-        """Yield `matrix` in blocks of rows, which take less memory."""
-        wanted = np.arange(self.size) if self._rows is None else self._rows
+        rows = np.arange(self.size) if self._rows is None else self._rows
         width, heads = len(self._phi), self._whitener.head
-        for rows in np.array_split(wanted, n_blocks):
-            weights = np.tile(self._phi, (len(rows), 1))  # on a row, and those before
-            for row in rows[rows < len(heads)]:
-                weights[row] = np.append(heads[row, row::-1], np.zeros(width - row - 1))
-            indices = np.maximum(rows[:, None] - np.arange(width), 0).ravel()
-            parts = weights.ravel(), indices, np.arange(0, weights.size + 1, width)
-            yield sparse.csr_array(parts, (len(rows), self.size))
+        weights = np.tile(self._phi, (len(rows), 1))  # on a row, and those before it
+        for row in range(len(heads)):
+            weights[row] = np.append(heads[row, row::-1], np.zeros(width - row - 1))
+        indices = np.maximum(rows[:, None] - np.arange(width), 0).ravel()
+        parts = weights.ravel(), indices, np.arange(0, weights.size + 1, width)
+        return sparse.csr_array(parts, (len(rows), self.size))
 
 
 class Columns:

@@ -9,7 +9,7 @@ from sktime_cpt._base.arrays import Floats, orientation
 from sktime_cpt._posterior import layout as at
 from sktime_cpt._posterior.chain import Chain, State, join, state_at
 from sktime_cpt._posterior.draws import Draws
-from sktime_cpt._posterior.explanations import Explanation, Scope, anchors_of, explain
+from sktime_cpt._posterior.explanations import Explainer, Explanation, Scope, anchors_of
 from sktime_cpt._posterior.sampler import Record
 
 _BATCH = 350  # sweeps
@@ -36,7 +36,7 @@ def average(
 ) -> Average:
     """Average over the segmentations of a series."""
     side = orientation(values)
-    chain, explanations = explain(side * values, times, scope, rng)
+    chain, explanations = Explainer(side * values, times, scope).explain(rng)
     record = _sample(chain, explanations)
     answer = _polish(chain, _likeliest(record))
     draws = Draws.of(record)
@@ -105,12 +105,14 @@ def _in_usual_forms(state: State, draws: Draws, chain: Chain) -> State:
     """
     firsts, lasts, kinds = (part.copy() for part in state[:3])
     size, gap, edge = chain.n_samples, chain.target.min_length, chain.target.edge_length
+    drawn = np.c_[draws.positions, draws.durations, draws.kinds]
+    own = np.c_[state.positions, lasts - firsts + 1, kinds]
     for index, rows in enumerate(draws.matches(state.positions)):
-        if state.shape == at.LINES and len(rows):
+        if (drawn[rows] == own[index]).all():  # the draws all agree with it
+            continue
+        if state.shape == at.LINES:
             kinds[index] = np.bincount(draws.kinds[rows]).argmax()
             rows = rows[draws.kinds[rows] == kinds[index]]
-        if not len(rows):
-            continue
         durations = draws.durations[rows]
         is_gradual = (durations > 1).mean() > _SURELY_GRADUAL
         is_gradual |= np.median(durations) > _LONGEST_BLUR

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sktime_cpt._base.arrays import Floats, Ints
-from sktime_cpt._likelihood.outline import Outline
+from sktime_cpt._likelihood.pieces import Outline
 from sktime_cpt._posterior import layout as at
 from sktime_cpt._posterior import proposals
 from sktime_cpt._posterior.density import Target

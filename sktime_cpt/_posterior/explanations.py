@@ -50,7 +50,6 @@ class Scope(NamedTuple):
     edge_length: int  # the least length of the first and the last segment
     max_changepoints: int | None
     n_held: int = 0  # the coefficients of terms that were taken out beforehand
-    surcharge: float = 0.0  # on each change, in log posterior
     is_rough: bool = True  # unless the noise is known to look Gaussian, outliers apart
 
     def for_terms(self, n_samples: int, n_held: int) -> "Scope":
@@ -85,11 +84,10 @@ def make_target(values: Floats, times: Floats, order: int, scope: Scope) -> Targ
         np.array([inner(values[1:], values[:-1]) / (inner(values, values) or 1.0)])
     )
     crowding = CROWDING * (scope.is_rough or not as_noise.is_persistent)
-    counts = count_prior(scope.shapes, size, most, thinning, crowding)
     return Target(
         make_sums(values, times, order),
         moments.products[0],
-        counts - scope.surcharge * np.arange(counts.shape[1]),
+        count_prior(scope.shapes, size, most, thinning, crowding),
         _RESOLUTION * max(size, 100) * (moments.products[0, 0, 0] or size),
         float(size - scope.n_held),
         scope.min_length,
@@ -100,35 +98,44 @@ def make_target(values: Floats, times: Floats, order: int, scope: Scope) -> Targ
     )
 
 
-def explain(
-    values: Floats, times: Floats, scope: Scope, rng: np.random.Generator
-) -> tuple[Chain, list[Explanation]]:
-    """Return a chain for the series, and its explanations, the likeliest first.
+class Explainer:
+    """Holds the posterior of a series, and the starts from which to explore it."""
 
-    `times` count steps from the middle. The chain sees huge steps cut down.
-    """
-    jumps = find_jumps(values, None).isolated(scope.min_length, scope.max_changepoints)
-    values = jumps.shrunk()
-    problem = Problem(values, Design(), scope.order, BIC(), scope.min_length)
-    target = make_target(values, times, largest_order(scope.order, len(values)), scope)
-    problem = problem._replace(max_changepoints=target.most_changes)
-    maker = Starts(problem, times, target)
-    starts = maker.all(scope.shapes)
-    chain = Chain(target, rng, max(len(s.firsts) for s in starts) * 5 // 4 + 24)
-    chain.aim(starts)
-    found = _explore(chain, maker, starts, [])
-    if scope.order is None and len(target.products) > 2:
-        # A higher order may explain the slighter changes.
-        best, *others = (one.best for one in found)
-        slower = maker.with_longer_memory(best, chain.sizes(best))
-        rivals = [one for one in others[:_RIVALS] if len(one.firsts)]
-        slower += [maker.refitted(one, keeps_order=False) for one in rivals]
-        slower = [one for one in slower if len(one.pacf) > 1]
-        found = _explore(chain, maker, slower, found)
-    chain.aim([*starts, *(one.best for one in found)])
-    distinct = {one.best.key: one for one in reversed(found)}.values()
-    alive = [one for one in distinct if one.mass >= found[0].mass - _HOPELESS]
-    return chain, sorted(alive, key=lambda one: -one.mass)
+    def __init__(self, values: Floats, times: Floats, scope: Scope) -> None:
+        """`times` count steps from the middle. The chain sees huge steps cut down."""
+        length, order = scope.min_length, largest_order(scope.order, len(values))
+        jumps = find_jumps(values, None).isolated(length, scope.max_changepoints)
+        values = jumps.shrunk()
+        self._target = target = make_target(values, times, order, scope)
+        most, self._chooses_order = target.most_changes, not scope.order and order > 1
+        problem = Problem(values, Design(), scope.order, BIC(), length, most)
+        self._maker = Starts(problem, times, target)
+        self._starts = self._maker.all(scope.shapes)
+
+    def explain(
+        self, rng: np.random.Generator, surcharge: float = 0.0
+    ) -> tuple[Chain, list[Explanation]]:
+        """Return a chain for the series, and its explanations, the likeliest first.
+
+        The `surcharge` is taken from the log prior for each change.
+        """
+        maker, starts, counts = self._maker, self._starts, self._target.counts
+        counts = counts - surcharge * np.arange(counts.shape[1])
+        room = max(len(start.firsts) for start in starts) * 5 // 4 + 24
+        chain = Chain(self._target._replace(counts=counts), rng, room)
+        chain.aim(starts)
+        found = _explore(chain, maker, starts, [])
+        if self._chooses_order:  # a higher order may explain the slighter changes
+            best, *others = (one.best for one in found)
+            slower = maker.with_longer_memory(best, chain.sizes(best))
+            rivals = [one for one in others[:_RIVALS] if len(one.firsts)]
+            slower += [maker.refitted(one, keeps_order=False) for one in rivals]
+            slower = [one for one in slower if len(one.pacf) > 1]
+            found = _explore(chain, maker, slower, found)
+        chain.aim([*starts, *(one.best for one in found)])
+        distinct = {one.best.key: one for one in reversed(found)}.values()
+        alive = [one for one in distinct if one.mass >= found[0].mass - _HOPELESS]
+        return chain, sorted(alive, key=lambda one: -one.mass)
 
 
 def anchors_of(explanations: list[Explanation]) -> tuple[Floats, Ints] | None:

@@ -7,7 +7,8 @@ from sktime_cpt._base.arrays import Floats, Ints, inner
 from sktime_cpt._base.robust import thinned
 from sktime_cpt._input.series import Observations
 from sktime_cpt._likelihood.arma import Noise
-from sktime_cpt._likelihood.outline import Outline, OutlineFit
+from sktime_cpt._likelihood.outline import OutlineFit
+from sktime_cpt._likelihood.pieces import Outline
 from sktime_cpt._posterior.chain import State
 from sktime_cpt._posterior.layout import OF_SLOPE
 from sktime_cpt._terms.terms import Terms
@@ -37,7 +38,7 @@ class KnotFit:
         self.times = times = series.observed(terms.steps)
         fit = OutlineFit(values, times, outline, terms.terms, pacf)
         freedom = max(len(values) - fit.n_free - len(pacf), 1)
-        variance = inner(fit.innovations, fit.innovations) / freedom
+        variance = fit.squares / freedom
         self.term_covariance = variance * fit.term_covariance
         of_shifts, of_rises = (np.sqrt(variance * v) for v in fit.rise_variances())
         self.slope_errors = of_rises / np.diff(fit.knots)
@@ -49,10 +50,10 @@ class KnotFit:
         self.swings = None if curve is None else curve - fit.mean
         if not (self.wanders and may_curve):
             bounds = _possible_levels(series, self.rest)
-            if self.wanders or fit.keep_within(*bounds, times):
+            if self.wanders or fit.keep_within(*bounds):
                 # Under correlated noise, the levels would float off the values.
                 fit = OutlineFit(values, times, outline, terms.terms, pacf[:0])
-                fit.keep_within(*bounds, times)
+                fit.keep_within(*bounds)
         self.coefficients, self._knots = fit.coefficients, fit.knots
         self._slopes = np.diff(fit.heights) / np.diff(fit.knots)
         self.bends = len(fit.knots) > 2

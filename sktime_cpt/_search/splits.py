@@ -59,16 +59,24 @@ def _apply_filter(
 
 
 @subkernel
-def _split_terms(
-    series: Filtered, start: int, split: int, stop: int
-) -> tuple[float, float]:
-    """Return the numerator and the denominator of a split's gain."""
-    level, length = series.level, stop - start
-    mass = level * (stop - split) + series.transient_sum
-    energy = level * (mass + series.transient_sum) + series.transient_energy
-    score = level * (series.total[stop] - series.total[split]) + series.transient[split]
-    score = score * length - mass * (series.total[stop] - series.total[start])
-    return score * score, length * (energy * length - mass * mass)
+def _step_shape(series: Filtered, after: int, length: int) -> tuple[float, float]:
+    """Return the sum of a filtered step in a stretch, and its gain's denominator."""
+    mass = series.level * after + series.transient_sum
+    energy = series.level * (mass + series.transient_sum) + series.transient_energy
+    return mass, length * (energy * length - mass * mass)
+
+
+@subkernel
+def _squared_score(
+    series: Filtered, start: int, split: int, stop: int, mass: float
+) -> float:
+    """Return the numerator of a split's gain."""
+    total = series.total
+    # The compiler leaves out its check for a negative index only if it sees none.
+    start, split, stop = max(start, 0), max(split, 0), max(stop, 0)
+    score = series.level * (total[stop] - total[split]) + series.transient[split]
+    score = score * (stop - start) - mass * (total[stop] - total[start])
+    return score * score
 
 
 @subkernel
@@ -82,7 +90,8 @@ def best_split(
     best, best_gain = 0, -1.0
     last = min(last, stop - max(series.order, 1))
     for split in range(max(first, start + 1), last + 1):
-        numerator, denominator = _split_terms(series, start, split, stop)
+        mass, denominator = _step_shape(series, stop - split, stop - start)
+        numerator = _squared_score(series, start, split, stop, mass)
         if numerator > best_gain * denominator and denominator > 0.0:
             best, best_gain = split, numerator / denominator
     return best, max(best_gain, 0.0)
@@ -129,11 +138,15 @@ def _mark_peaks(
         bar = max(2.0 * math.log(n_samples / (_NOISE_PEAKS * width)), 2.0)
         bar = min(bar, ceiling) * variance
         previous, rising = 0.0, False
+        whole = _step_shape(series, width, 2 * width)  # of a window away from the ends
         for split in range(min_length, last + stride + 1, stride):
             gain = 0.0
             if split <= last:
                 start, stop = max(split - width, 0), min(split + width, n_samples)
-                numerator, denominator = _split_terms(series, start, split, stop)
+                mass, denominator = whole
+                if stop - start < 2 * width:
+                    mass, denominator = _step_shape(series, stop - split, stop - start)
+                numerator = _squared_score(series, start, split, stop, mass)
                 if numerator > bar * denominator:
                     gain = numerator / denominator
             if rising and gain <= previous:

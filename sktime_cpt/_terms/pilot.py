@@ -5,14 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, even_bounds, inner
+from sktime_cpt._base.arrays import Floats, even_bounds
 from sktime_cpt._base.params import Order
 from sktime_cpt._base.robust import upper_size
 from sktime_cpt._likelihood.design import Design, Term
 from sktime_cpt._likelihood.likelihood import ARLikelihood
 from sktime_cpt._likelihood.moments import make_moments
 from sktime_cpt._likelihood.order import largest_order
-from sktime_cpt._likelihood.outline import Outline, OutlineFit
+from sktime_cpt._likelihood.outline import OutlineFit
+from sktime_cpt._likelihood.pieces import Outline
 from sktime_cpt._search.objective import PILOT_LENGTH, Problem
 from sktime_cpt._search.partition import partition_at_price
 from sktime_cpt._search.penalties import BIC
@@ -99,11 +100,11 @@ def _pruned(
 
     The terms are held afterwards. Fitted around a doubtful step, they would confirm it.
     """
-    bar, columns = _PLAIN * math.log(len(values)), None
+    bar, pieces = _PLAIN * math.log(len(values)), None
     while True:
-        fit = OutlineFit(values, times, outline, terms, pacf, columns)
-        columns = fit.columns
-        variance = inner(fit.innovations, fit.innovations) / len(values) + _RESOLUTION
+        fit = OutlineFit(values, times, outline, terms, pacf, pieces)
+        pieces = fit.pieces
+        variance = fit.squares / len(values) + _RESOLUTION
         squares, (doubts, of_rises) = np.diff(fit.levels) ** 2, fit.rise_variances()
         is_idle = (squares < bar * variance * doubts) | (doubts > _INSEPARABLE)
         is_line = len(of_rises) == 1 and of_rises[0] < _INSEPARABLE

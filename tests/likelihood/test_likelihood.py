@@ -8,7 +8,7 @@ from statsmodels.tsa.arima_process import arma_pacf
 
 from sktime_cpt import PenalizedGA
 from sktime_cpt._base.params import Order
-from sktime_cpt._likelihood import columns, outline
+from sktime_cpt._likelihood import outline, pieces
 from sktime_cpt._likelihood.arma import Noise, Whitener, ar_to_pacf, pacf_to_ar
 from sktime_cpt._likelihood.design import Design, Term
 from sktime_cpt._likelihood.gains import move_gains
@@ -16,6 +16,7 @@ from sktime_cpt._likelihood.likelihood import ARFit, ARLikelihood
 from sktime_cpt._likelihood.model import fit_model
 from sktime_cpt._likelihood.moments import make_moments
 from sktime_cpt._likelihood.moves import apply_each, list_moves
+from sktime_cpt._likelihood.pieces import Outline
 from sktime_cpt.datasets import make_series
 from tests import naive
 
@@ -108,9 +109,8 @@ def test_the_cost_ignores_the_size_of_a_fitted_step(order):
 )
 def test_many_shifts_have_the_variances_of_dense_algebra(bends, tolerance, monkeypatch):
     monkeypatch.setattr(outline, "_PROBE_CELLS", 0)  # as if there were thousands
-    monkeypatch.setattr(columns, "_BLOCK_CELLS", 500)
     times, steps, pacf = np.arange(1000.0), np.arange(5, 1000, 5), np.array([0.6, -0.2])
-    shape, wave = outline.Outline(steps, steps, bends), np.sin(times)[:, None]
+    shape, wave = Outline(steps, steps, bends), np.sin(times)[:, None]
     fit = outline.OutlineFit(np.cos(times), times, shape, [Term.of_columns(wave)], pacf)
     # In this form each coefficient but the first and the last is a shift or a rise.
     knots = shape.knots(times)
@@ -119,3 +119,32 @@ def test_many_shifts_have_the_variances_of_dense_algebra(bends, tolerance, monke
     spread = naive.gls(times, design, naive.covariance(pacf_to_ar(pacf), [], 1000))[2]
     found = np.concatenate(fit.rise_variances())
     np.testing.assert_allclose(found, np.diag(spread)[1:-1], rtol=tolerance)
+
+
+@pytest.mark.parametrize("is_dense", [True, False])
+@pytest.mark.parametrize("pacf", [[], [0.6], [0.99999], [0.7, -0.3, 0.2]])
+@pytest.mark.parametrize("is_even", [True, False])
+def test_ramps_and_bends_are_fitted_as_by_dense_algebra(
+    is_even, pacf, is_dense, monkeypatch
+):
+    monkeypatch.setattr(pieces, "is_small", lambda *shape: is_dense)
+    rng, pacf = np.random.default_rng(0), np.array(pacf)
+    times = np.cumsum(np.ones(90) if is_even else rng.choice([0.0, 1, 2.5], 90))
+    firsts, lasts = np.array([2, 20, 33, 60, 88]), np.array([2, 31, 33, 62, 88])
+    x, wave = rng.normal(size=90), rng.normal(size=(90, 2))
+    shape, terms = Outline(firsts, lasts, np.array([31, 45])), [Term.of_columns(wave)]
+    whole = outline.OutlineFit(x, times, shape, terms, pacf)
+    kept = [1, 2, 4]  # a fit with fewer corners may use the same pieces
+    fewer = Outline(firsts[kept], lasts[kept], np.array([45]))
+    for fit in whole, outline.OutlineFit(x, times, fewer, terms, pacf, whole.pieces):
+        rows, columns = np.arange(90), [np.ones(90), times]
+        for first, last in zip(*fit.outline[:2], strict=True):
+            share = np.interp(times, times[[first - 1, last]], [0, 1])
+            columns.append(np.where(rows >= last, 1, share * (rows >= first)))
+        columns += [np.maximum(times - times[row], 0) for row in fit.outline.bends]
+        design = np.column_stack([*columns, wave])
+        covariance = naive.covariance(pacf_to_ar(pacf), [], 90)
+        coefficients, squares, _ = naive.gls(x, design, covariance)
+        mean = fit.mean + fit.terms_mean
+        np.testing.assert_allclose(mean, design @ coefficients, atol=1e-4)
+        assert fit.squares == pytest.approx(squares, rel=1e-6)
