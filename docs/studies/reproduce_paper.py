@@ -42,9 +42,8 @@ SCENARIOS = {
 
 def paper_trial(method, order, **settings):
     shared = {"order": order, "min_segment_length": 1, "distribution": "gaussian"}
-    if (
-        method == "binary_segmentation"
-    ):  # the paper gives no level; this fits its tables
+    if method == "binary_segmentation":
+        # The paper gives no level. This one fits its tables.
         test = cpt.SCUSUMzTest(alpha=0.002)
         detector = cpt.BinarySegmentation(test, noise_estimator="difference", **shared)
     elif method == "wbs":

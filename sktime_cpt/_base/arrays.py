@@ -40,6 +40,11 @@ def segment_lengths(changepoints: Ints, n_samples: int) -> Ints:
     return bounds[1:] - bounds[:-1]
 
 
+def segment_means(values: Floats, bounds: Ints) -> Floats:
+    """Return the mean of each segment."""
+    return np.asarray(np.add.reduceat(values, bounds[:-1]) / np.diff(bounds))
+
+
 def orientation(values: Floats) -> float:
     """Return a sign to multiply by before drawing at random, so that -X mirrors X."""
     return float(np.sign(values[np.abs(values).argmax()])) or 1.0
@@ -49,6 +54,12 @@ def runs_of(flags: Flags) -> tuple[Ints, Ints]:
     """Return the start and the stop of each run of true flags."""
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
     return edges[::2], edges[1::2]
+
+
+def equal_runs(values: np.ndarray) -> tuple[Ints, Ints]:
+    """Return the first row and the length of each run of equal values."""
+    starts = np.flatnonzero(np.append(True, values[1:] != values[:-1]))
+    return starts, np.diff(starts, append=len(values))
 
 
 def with_changes(bounds: Ints, changes: Ints | list[int], run: int) -> Ints:

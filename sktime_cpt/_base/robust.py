@@ -12,6 +12,7 @@ _SPIKE = 3.0  # times the upper size of the noise: five deviations, for a Gaussi
 _JUMP = 3.5  # upper sizes of the rises: less makes ramps of heavy tails
 _STEEP = 1.5  # times the upper size of the rises' noise: such a slope misleads a median
 _ROUNDING = 1e-9  # in standardised units
+_ZERO = 1e-14  # likewise, and a few of a float's last digits
 FEWEST_MOVES = 5  # of a series that is otherwise still: fewer are events, not noise
 _MOST_WORSENING = 3.0  # of the typical value's error
 
@@ -20,6 +21,15 @@ def upper_size(values: Floats) -> float:
     """Return the size that nine values in ten stay below: 1.64 Gaussian deviations."""
     rank = max(min(9 * len(values) // 10, len(values) - 2), 0)  # never the largest
     return float(np.partition(np.abs(values), rank)[rank])
+
+
+def usual_size(values: Floats, otherwise: float) -> float:
+    """Return the median size of the values that are not zero, or else `otherwise`.
+
+    Ties, as in counts or a coarse sensor, would make a plain median zero.
+    """
+    sizes = np.abs(values[np.abs(values) > _ZERO])
+    return float(np.median(sizes)) if len(sizes) else otherwise
 
 
 def clip_tails(values: Floats, multiple: float) -> Floats:
@@ -91,8 +101,8 @@ def bridged(values: Floats, times: Floats) -> Floats:
     """Replace spikes from their neighbours: in a walk, a stump looks like a jump."""
     medians = without_spikes(values, times)
     apart = np.abs(values - medians)
-    size, moves = upper_size(apart), apart[apart > _ROUNDING]
-    if size == 0.0 and len(moves) >= FEWEST_MOVES:
+    size = upper_size(apart)
+    if size == 0.0 and len(moves := apart[apart > _ROUNDING]) >= FEWEST_MOVES:
         size = upper_size(moves)  # the noise of a coarse sensor is its flicker
     reach = _SPIKE * size + _ROUNDING
     is_spike = apart > reach
@@ -137,8 +147,7 @@ def straightened(values: Floats, times: Floats, run: int) -> Floats:
 
 def fits_only_bursts(values: Floats, mean: Floats) -> bool:
     """Tell whether a mean fits rare bursts at the cost of the ordinary values."""
-    apart = np.abs(values - np.median(values))
-    usual = np.median(apart[apart > 1e-12]) if (apart > 1e-12).any() else np.inf
+    usual = usual_size(values - np.median(values), np.inf)
     return bool(np.median(np.abs(values - mean)) > _MOST_WORSENING * usual)
 
 

@@ -11,7 +11,8 @@ import numpy as np
 from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._baseline.drift import plain_drift
 from sktime_cpt._baseline.ranks import needs_ranks, normal_scores
-from sktime_cpt._baseline.rough import NO_DRIFT, Drift, has_only_steps, treat
+from sktime_cpt._baseline.rough import has_only_steps, treat
+from sktime_cpt._baseline.settling import NO_DRIFT, Drift
 from sktime_cpt._input.series import Observations, standardise
 from sktime_cpt._likelihood.design import Design
 from sktime_cpt._likelihood.shift_proof import shift_proof_mean

@@ -14,7 +14,8 @@ from sktime_cpt._base.robust import (
     thinned,
     without_spikes,
 )
-from sktime_cpt._baseline.rough import NO_DRIFT, Drift, has_only_steps
+from sktime_cpt._baseline.rough import has_only_steps
+from sktime_cpt._baseline.settling import NO_DRIFT, Drift
 from sktime_cpt._likelihood.arma import Noise
 from sktime_cpt._likelihood.outline import OutlineFit
 from sktime_cpt._posterior.chain import State

@@ -8,8 +8,9 @@ from sktime_cpt._base.params import Order, OrderLike, check_crop
 from sktime_cpt._detectors.single_change import Scanned, SingleChangeTest
 from sktime_cpt._input.series import Observations
 from sktime_cpt._likelihood.arma import Noise
+from sktime_cpt._likelihood.long_run import choose_bandwidth, long_run_variance
 from sktime_cpt._likelihood.model import LEAST_VARIANCE, fit_means
-from sktime_cpt._noise.noise import Whitened, choose_bandwidth, long_run_variance
+from sktime_cpt._noise.noise import Whitened
 from sktime_cpt._noise.obvious import Shifts, find_obvious_shift
 from sktime_cpt._scans.cusum import cropped, cusum, weighted_cusum
 from sktime_cpt._scans.laws import CramerVonMises, CroppedBridge, Law

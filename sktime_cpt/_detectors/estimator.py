@@ -13,7 +13,7 @@ from sktime_cpt._input.held import without_held_rows
 from sktime_cpt._input.layouts import column_names
 from sktime_cpt._input.series import Observations, read_series
 from sktime_cpt._likelihood.arma import Noise
-from sktime_cpt._terms.regressors import without_wild_rows
+from sktime_cpt._terms.wild_rows import without_wild_rows
 
 
 class NamedFeatures(Described):

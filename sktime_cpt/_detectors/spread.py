@@ -11,7 +11,8 @@ from sktime_cpt._base.params import OrderLike, Seed, check_seed
 from sktime_cpt._baseline.baseline import Needs, make_baseline
 from sktime_cpt._detectors.base import Detector
 from sktime_cpt._input.series import Observations
-from sktime_cpt._regimes.spreads import find_spreads, innovations_of
+from sktime_cpt._regimes.innovations import innovations_of
+from sktime_cpt._regimes.spreads import find_spreads
 from sktime_cpt._report.plots import draw_band
 from sktime_cpt._report.regimes import SpreadFindings
 from sktime_cpt._report.tables import POSITIONS

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Flags, Floats, Ints
+from sktime_cpt._base.arrays import Flags, Floats, equal_runs
 from sktime_cpt._base.warning import ModelWarning, warn
 from sktime_cpt._input.series import Observations
 
@@ -31,18 +31,12 @@ def without_held_rows(series: Observations) -> Observations:
     return series.without(rows)
 
 
-def _runs(values: np.ndarray) -> tuple[Ints, Ints]:
-    """Return the first row and the length of each run of equal values."""
-    starts = np.flatnonzero(np.append(True, values[1:] != values[:-1]))
-    return starts, np.diff(starts, append=len(values))
-
-
 def _repeats(values: Floats) -> Flags:
     """Mark the repeats that are neither chance nor the truth."""
     none = np.zeros(len(values), dtype=np.bool_)
     if np.count_nonzero(values[1:] == values[:-1]) < _LEAST_SHARE * len(values):
         return none
-    starts, lengths = _runs(values)
+    starts, lengths = equal_runs(values)
     readings = values[starts]
     distinct, codes = np.unique(readings, return_inverse=True)
     if len(starts) < _FEWEST_READINGS or len(distinct) <= 2:
@@ -71,6 +65,6 @@ def _repeats(values: Floats) -> Flags:
 
 def _crowds(times: np.ndarray) -> Flags:
     """Mark the extra rows of a time that has far more than the others: its reruns."""
-    starts, lengths = _runs(times)
+    starts, lengths = equal_runs(times)
     usual, into = np.median(lengths), np.arange(len(times)) - np.repeat(starts, lengths)
     return np.asarray(np.repeat(lengths > _CROWD * usual, lengths) & (into >= usual))

@@ -23,6 +23,7 @@ _UNIT_NAMES = {
 }
 _UNITS = {name: unit for unit, names in _UNIT_NAMES.items() for name in names.split()}
 PARTS_OF_A_YEAR = {"quarter": 4, "month": 12, "week": 53, "day": 366}  # at most
+_USUAL_UNIT = pd.date_range("2000", periods=1).unit
 _Field: TypeAlias = np.ndarray | int
 
 
@@ -41,7 +42,7 @@ def compose(
     moments = dates + np.rint(np.multiply(seconds, 1e6)).astype("timedelta64[us]")
     times = pd.DatetimeIndex(np.where(valid, moments, np.datetime64("NaT", "us")))
     try:  # pandas 2 takes equal dates as unequal, unless they are in one unit
-        return times.as_unit(pd.date_range("2000", periods=1).unit)
+        return times.as_unit(_USUAL_UNIT)
     except pd.errors.OutOfBoundsDatetime:
         return times
 

@@ -8,15 +8,15 @@ import pandas as pd
 from scipy.special import ndtri
 from sklearn.base import clone
 
-from sktime_cpt._base.arrays import Floats
+from sktime_cpt._base.arrays import Floats, segment_means
 from sktime_cpt._base.robust import clip_tails
 from sktime_cpt._base.warning import Held, held_warnings
 from sktime_cpt._detectors.spread import SpreadDetector
 from sktime_cpt._input.series import trim_missing
 from sktime_cpt._likelihood.arma import Noise
 from sktime_cpt._likelihood.columns import Filtering
+from sktime_cpt._likelihood.long_run import long_run_variance
 from sktime_cpt._likelihood.order import fit_noise
-from sktime_cpt._noise.noise import long_run_variance
 
 # A change stands on its own if its squared z score is over the first, plus the second
 # times the logarithm of the number of columns, each of which could have a false one.
@@ -118,10 +118,7 @@ def _sizes(fitted: Any, is_sure: np.ndarray) -> tuple[Floats, float, Floats]:
     series, spreads = fitted._findings.series, fitted._findings.spreads
     bounds = spreads.bounds[np.r_[True, is_sure, True]]
     means, squares = (
-        np.repeat(
-            np.add.reduceat(spreads.sizes**k, bounds[:-1]) / np.diff(bounds),
-            np.diff(bounds),
-        )
+        np.repeat(segment_means(spreads.sizes**k, bounds), np.diff(bounds))
         for k in (1, 2)
     )
     relative = (

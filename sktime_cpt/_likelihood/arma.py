@@ -67,6 +67,11 @@ def sample_autocovariances(values: Floats, max_lag: int) -> Floats:
     return lagged_products(values, max_lag) / len(values)
 
 
+def lag_one(values: Floats) -> float:
+    """Return the correlation of centred values with the ones before; 0 if all are 0."""
+    return inner(values[1:], values[:-1]) / (inner(values, values) or 1.0)
+
+
 def largest_root(coefficients: Floats) -> float:
     """Return the largest inverse root of 1 - c_1 B - ..., in modulus."""
     if len(coefficients) == 1:

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from sktime_cpt._base.arrays import Floats, inner
+from sktime_cpt._base.arrays import Floats
 from sktime_cpt._base.compiling import kernel, subkernel
 from sktime_cpt._base.robust import clip_tails
 from sktime_cpt._input.clock import Clock
 from sktime_cpt._input.times import read_axis
+from sktime_cpt._likelihood.arma import lag_one
 from sktime_cpt._monitor.history import Batch
 
 WINDOW = 300  # values among which a change is looked for
@@ -113,7 +114,7 @@ class Scan(NamedTuple):
         noise = noise[~np.isnan(noise)]
         tame = clip_tails(noise[~is_outlier] - np.median(noise), 2.0)
         tame /= (unit := float(np.abs(tame).max()) or 1.0)  # for its squares
-        phi = max(inner(tame[1:], tame[:-1]) / (inner(tame, tame) or 1.0), 0.0)
+        phi = max(lag_one(tame), 0.0)
         innovations = noise[1:] - phi * noise[:-1]
         quantiles, counts = np.unique(innovations, return_counts=True)
         scores = ndtri((np.cumsum(counts) - (counts - 1) / 2) / (len(innovations) + 1))

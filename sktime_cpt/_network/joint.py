@@ -16,6 +16,7 @@ from scipy.sparse.linalg import splu
 from scipy.special import gammainc
 
 from sktime_cpt._base.arrays import Floats, Ints, inner
+from sktime_cpt._likelihood.arma import lag_one
 
 # How firmly each is held at zero where the data are silent.
 _SHIFT_RIDGE = 0.25  # values: as if shifts were twice as large as the noise
@@ -168,7 +169,5 @@ class JointFit:
 def _long_run_variance(residuals: Floats) -> float:
     """Return N times the variance of a mean, for AR(1) noise that is not negative."""
     values = residuals[~np.isnan(residuals)]
-    if not (squares := inner(values, values)):
-        return 0.0
-    phi = min(max(inner(values[1:], values[:-1]) / squares, 0.0), 0.99)
-    return squares / len(values) * (1.0 + phi) / (1.0 - phi)
+    phi = min(max(lag_one(values), 0.0), 0.99)
+    return inner(values, values) / max(len(values), 1) * (1.0 + phi) / (1.0 - phi)

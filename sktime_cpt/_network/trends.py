@@ -66,9 +66,7 @@ def _weights(present: Flags, steps: np.ndarray) -> Floats:
     weights = np.where(present, 0.0, np.nan)
     for _ in range(_ALIGNING_TURNS):
         weights += (wanted - np.nansum(weights, axis=0)) / np.maximum(counts, 1)
-        weights -= _mean(weights, axis=1)[
-            :, None
-        ]  # a station's level counts for nothing
+        weights -= _mean(weights, axis=1)[:, None]  # a station's level has no say
     return np.nan_to_num(weights)
 
 

@@ -139,23 +139,3 @@ def _whiten_difference(values: Floats, order: Order) -> Whitened:
     if mended or variance <= 0:
         variance = float(np.mean(np.diff(errors) ** 2) / 2)
     return Whitened(noise, max(variance, LEAST_VARIANCE), errors, Shifts.none())
-
-
-def choose_bandwidth(residuals: Floats) -> int:
-    """Return a number of lags by Andrews's rule, with AR(1) as the working model."""
-    rho = float(arma.yule_walker(arma.sample_autocovariances(residuals, 1))[0])
-    rho = min(max(rho, -0.97), 0.97)
-    curvature = (2.0 * rho / (1.0 - rho * rho)) ** 2
-    size = len(residuals)
-    return min(int(1.1447 * (curvature * size) ** (1 / 3)), size - 1)
-
-
-def long_run_variance(residuals: Floats, bandwidth: int) -> float:
-    """Return the sum of autocovariances, weighted by 1 - |h| / (bandwidth + 1).
-
-    That equals a mean of squared moving sums, which costs O(N) at any bandwidth.
-    """
-    width = bandwidth + 1
-    totals = np.cumsum(np.pad(residuals, (width, bandwidth)))
-    sums = totals[width:] - totals[:-width]
-    return inner(sums, sums) / (len(residuals) * width)

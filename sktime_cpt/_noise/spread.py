@@ -17,6 +17,8 @@ _MEMORY = 0.8  # of a swell: the weight of a neighbour falls by this each row
 LEAP = 4.0  # a spread that changes by this factor marks its position beyond doubt
 _SNAP = 15  # rows: a break this near a change of level is taken to be at it
 
+# A floor holds this share of the values, and one in so many may lie beyond it.
+_RESTING, _STRAYS = 0.25, 50
 _SEEDING = 24  # moves: enough that few series share them
 
 
@@ -106,10 +108,11 @@ class Spread:
 
 def _floor_of(values: Floats) -> tuple[float, float] | None:
     """Return the value at one end that many rest on, and the way that the others go."""
-    ends = np.sort(values)[[len(values) // 50, -1 - len(values) // 50]]
+    cut = len(values) // _STRAYS
+    ends = np.sort(values)[[cut, -1 - cut]]
     shares = [np.mean(values == end) for end in ends]
     side = int(shares[1] > shares[0])
-    return (float(ends[side]), 1.0 - 2.0 * side) if shares[side] > 0.25 else None
+    return (float(ends[side]), 1.0 - 2.0 * side) if shares[side] > _RESTING else None
 
 
 def swells(squares: Floats) -> tuple[Floats | float, float]:

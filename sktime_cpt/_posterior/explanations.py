@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, Ints, inner
+from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._base.params import Order
-from sktime_cpt._likelihood.arma import Noise
+from sktime_cpt._likelihood.arma import Noise, lag_one
 from sktime_cpt._likelihood.design import Design
 from sktime_cpt._likelihood.moments import make_moments
 from sktime_cpt._likelihood.order import largest_order
@@ -80,9 +80,7 @@ def make_target(values: Floats, times: Floats, order: int, scope: Scope) -> Targ
         most = min(most, scope.max_changepoints)
     thinning = thinning_of(size, scope.is_rough)
     # Only a series that keeps coming back to its level can be the swings of its noise.
-    as_noise = Noise(
-        np.array([inner(values[1:], values[:-1]) / (inner(values, values) or 1.0)])
-    )
+    as_noise = Noise(np.array([lag_one(values)]))
     crowding = CROWDING * (scope.is_rough or not as_noise.is_persistent)
     return Target(
         make_sums(values, times, order),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, Ints, runs_of, segment_lengths
+from sktime_cpt._base.arrays import Floats, Ints, as_bounds, runs_of, segment_means
 from sktime_cpt._base.robust import quick_shifts
 
 _GROWTH = 1.4  # from one duration that is tried to the next
@@ -46,9 +46,9 @@ def steep_stretches(values: Floats, run: int, longest: int) -> tuple[Ints, Ints]
 
 def staircases(values: Floats, steps: Ints, longest: int) -> tuple[Ints, Ints]:
     """Return the ramps that runs of close steps in one direction may be tracing."""
-    lengths = segment_lengths(steps, len(values))
-    signs = np.sign(np.diff(np.add.reduceat(values, np.append(0, steps)) / lengths))
-    goes_on = (signs[1:] == signs[:-1]) & (lengths[1:-1] <= longest / 2)
+    bounds = as_bounds(steps, len(values))
+    signs = np.sign(np.diff(segment_means(values, bounds)))
+    goes_on = (signs[1:] == signs[:-1]) & (np.diff(steps) <= longest / 2)
     begins, ends = runs_of(goes_on)
     half_tread = (steps[ends] - steps[begins]) // (2 * (ends - begins))
     firsts, lasts = steps[begins] - half_tread, steps[ends] + half_tread

@@ -2,12 +2,10 @@
 
 import bisect
 import math
-from typing import TypeAlias
 
 import numpy as np
 
 from sktime_cpt._base.arrays import Floats, Ints, even_bounds
-from sktime_cpt._base.compiling import kernel
 from sktime_cpt._base.params import Order
 from sktime_cpt._likelihood.design import Design
 from sktime_cpt._likelihood.likelihood import ARLikelihood
@@ -16,19 +14,16 @@ from sktime_cpt._likelihood.outline import OutlineFit
 from sktime_cpt._posterior import layout as at
 from sktime_cpt._posterior.chain import State, make_parameters
 from sktime_cpt._posterior.density import Target
+from sktime_cpt._posterior.lines import GRID, partition_into_lines
 from sktime_cpt._posterior.ramps import staircases, steep_stretches
-from sktime_cpt._posterior.segments import describe, empty_filters, set_filters
 from sktime_cpt._search.objective import Problem
-from sktime_cpt._search.search import seeds_of
+from sktime_cpt._search.plain import seeds_of
 
 _GENEROUS = 4.0  # a change: by this much a seed may trail BIC's best, and be tried
 _LINE_PRICE = 3.0  # times ln N: lenient, since the sampler deletes more readily
 _TERM_PRICE = 0.5  # times ln N, for an AR term: the posterior has the last word
 _LINE_PHI = 0.4  # of the noise under which lines are first sought
 NOISE_ROWS = 2**16  # of a longer series, a start's noise is fitted to so many
-_GRID = 32  # pieces, between which lines are first sought
-_LOOK_BACK = 40  # candidates that a line may pass over in one pass
-_Room: TypeAlias = tuple[Floats, Floats, Floats, Ints]
 
 
 class Starts:
@@ -124,13 +119,12 @@ class Starts:
         pacf = np.append(_LINE_PHI, np.zeros(order))[:order]
         variance = np.var(np.diff(problem.values)) * (1 + _LINE_PHI) / 2 + self._floor
         parameters = make_parameters(at.LINES, variance, pacf, self._width)
-        grid = even_bounds(min(size // problem.min_length, _GRID) - 1, size)
+        grid = even_bounds(min(size // problem.min_length, GRID) - 1, size)
         grid = np.union1d(grid, np.concatenate([grid[:0], *(s.firsts for s in others)]))
         for _ in range(2):
             variance = math.exp(2 * parameters[at.LOG_SIGMA])
             price = _LINE_PRICE * math.log(size) * variance
-            while len(changes := self._partition(parameters, grid, price)) > self._most:
-                price *= 2.0
+            changes = partition_into_lines(self._target, parameters, grid, price)
             changes = changes if len(changes) else np.array([size // 2])
             kinds = np.full(len(changes), at.OF_BOTH)
             state = self.refitted(State(changes, changes, kinds, parameters))
@@ -139,23 +133,6 @@ class Starts:
             if len(changes) == 1 and moved < 0.4:
                 break
         return state
-
-    def _partition(self, parameters: Floats, nodes: Ints, price: float) -> Ints:
-        """Partition over the nodes, then over ever closer neighbours of the answer."""
-        size, reach = int(nodes[-1]), int(nodes[-1]) // _GRID + 1
-        room = empty_filters(self._width), np.empty(at.WIDTH)
-        while True:
-            costs, parents = np.zeros(len(nodes)), np.zeros(len(nodes), dtype=np.int64)
-            _partition(self._target, parameters, nodes, price, (*room, costs, parents))
-            path = [len(nodes) - 1]
-            while path[-1]:
-                path.append(parents[path[-1]])
-            bounds = nodes[path[::-1]]
-            if reach == 1 or len(bounds) == 2:
-                return bounds[1:-1]
-            reach = (reach + 2) // 3
-            nearby = bounds[1:-1, None] + reach * np.arange(-2, 3)
-            nodes = np.union1d(bounds, nearby.clip(0, size))
 
     def _with_ramps(self, state: State, firsts: Ints, lasts: Ints) -> State | None:
         """Put in the ramps, and keep those of the state's changes that still fit."""
@@ -176,22 +153,3 @@ class Starts:
         return self.refitted(
             State(firsts, lasts, np.full(len(kept), kind), state.parameters)
         )
-
-
-@kernel
-def _partition(
-    target: Target, parameters: Floats, nodes: Ints, price: float, room: _Room
-) -> None:
-    """Find each node's best predecessor: a recent node, or the last node's own."""
-    table, row, costs, parents = room
-    filters = table[: set_filters(parameters, table)]
-    for node in range(1, len(nodes)):
-        costs[node], parents[node] = math.inf, 0
-        for back in range(min(_LOOK_BACK, node) + 1):
-            origin = node - back if back else parents[node - 1]
-            if nodes[node] - nodes[origin] >= max(target.min_length, 3):
-                row[at.START], row[at.STOP] = nodes[origin], nodes[node]
-                squares, _ = describe(target.sums, filters, parameters, row)
-                cost = costs[origin] + squares + row[at.RESIDUAL] + price
-                if cost < costs[node]:
-                    costs[node], parents[node] = cost, origin

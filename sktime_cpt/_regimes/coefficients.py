@@ -17,17 +17,15 @@ from sktime_cpt._base.arrays import (
     with_changes,
 )
 from sktime_cpt._base.params import Order
-from sktime_cpt._likelihood.design import Design
 from sktime_cpt._likelihood.order import fit_noise
 from sktime_cpt._regimes.design import Layout
+from sktime_cpt._regimes.innovations import SHORTEST
 from sktime_cpt._regimes.linear import Equations, Fit, Rows, SquaresCost
 from sktime_cpt._regimes.partitioner import Prices, best_splits, partition
-from sktime_cpt._regimes.spreads import SHORTEST
 from sktime_cpt._regimes.weighing import reweighed
-from sktime_cpt._search.objective import Problem
 from sktime_cpt._search.penalties import MBIC
-from sktime_cpt._search.pricing import Pricing, Rules, make_pricing
-from sktime_cpt._search.search import quick_search
+from sktime_cpt._search.plain import plain_steps
+from sktime_cpt._search.pricing import Pricing, strict_pricing
 from sktime_cpt._terms.harmonics import coefficient_price
 
 _LENIENT = 0.6  # of the penalty, for a proposal: it has yet to be placed and pruned
@@ -105,9 +103,8 @@ class Search:
         return self._polished(fit) if self._ties else fit
 
     def _plain_steps(self, fit: Fit) -> tuple[Rows, Ints]:
-        rest, length = fit.residuals - fit.residuals.mean(), self._pricing.min_length
-        steps, pacf = quick_search(Problem(rest, Design(), Order(1), MBIC(), length))
-        return fit.rows._replace(pacf=pacf), as_bounds(steps, len(rest))
+        steps, pacf = plain_steps(fit.residuals, MBIC(), run=self._pricing.min_length)
+        return fit.rows._replace(pacf=pacf), as_bounds(steps, len(fit.residuals))
 
     def _pacf_in_blocks(self, fit: Fit) -> Floats:
         size = len(fit.residuals)
@@ -256,8 +253,8 @@ def find_coefficients(
     and spread are settled around the changes that mBIC finds, whatever the penalty.
     """
     size, outliers = len(rows.values), np.zeros(len(rows.values), dtype=np.bool_)
-    final, rules = Search(pricing, order, ties=ties), pricing.rules
-    pilot = Search(make_pricing(MBIC(), Rules.of(size, rules.min_length)), order)
+    final = Search(pricing, order, ties=ties)
+    pilot = Search(strict_pricing(size, pricing.min_length), order)
     fit = pilot.at(rows, even_bounds(0, size))
     for turn in range(_TURNS):
         before, fit = fit, pilot.improved(fit, is_first=not turn)

@@ -4,40 +4,22 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import (
-    binary_opening,
-    median_filter,
-    percentile_filter,
-    uniform_filter1d,
-)
+from scipy.ndimage import binary_opening, uniform_filter1d
 
-from sktime_cpt._base.arrays import Flags, Floats, Ints, inner, runs_of
-from sktime_cpt._base.params import Order
-from sktime_cpt._base.robust import without_spikes
-from sktime_cpt._likelihood.arma import Noise
-from sktime_cpt._likelihood.columns import Filtering
-from sktime_cpt._likelihood.design import Design
+from sktime_cpt._base.arrays import Flags, Floats, Ints, inner, runs_of, segment_means
+from sktime_cpt._likelihood.long_run import long_run_variance
 from sktime_cpt._likelihood.moments import running_sums
-from sktime_cpt._likelihood.order import fit_noise
-from sktime_cpt._likelihood.outline import fit_steps
-from sktime_cpt._noise.noise import long_run_variance
+from sktime_cpt._regimes.innovations import NEARBY, SHORTEST, tamed
 from sktime_cpt._regimes.partitioner import Prices, partition
-from sktime_cpt._search.objective import PILOT_LENGTH, Problem
-from sktime_cpt._search.penalties import MBIC
-from sktime_cpt._search.pricing import Pricing, Rules, make_pricing
-from sktime_cpt._search.search import quick_search
+from sktime_cpt._search.pricing import Pricing, strict_pricing
 from sktime_cpt._terms.cycle import Cycle
 from sktime_cpt._terms.harmonics import coefficient_price
 
-SHORTEST = 10  # values: fewer have no spread of their own
-_TALLEST = 4.0  # times the upper quartile nearby: 4.6 deviations for a Gaussian
-_NEARBY = 31  # values
 _NOTHING = 0.01  # of the usual size: spreads below this are all alike
 _GAUSSIAN = math.pi / 2 - 1  # the squared coefficient of variation of a Gaussian's size
 _HARMONICS = 3
 _CLUSTER = 20  # rows, over which calm and wild days may go together
 _TURNS = 4
-_ROUNDING = 1e-9  # of the series: innovations this small are no noise
 
 
 class SizeCost:
@@ -86,40 +68,6 @@ class Spreads(NamedTuple):
         return found
 
 
-def innovations_of(
-    values: Floats, times: Floats, order: Order | None
-) -> tuple[Floats, Floats, float]:
-    """Remove spikes, plain steps, a slope and the correlation.
-
-    Return the innovations, the distances from the series' centre, and the ratio of
-    their deviations. The centre of a series that wanders is its forecast.
-    """
-    medians = without_spikes(values)
-    apart = np.abs(values - medians)
-    moves = np.abs(np.diff(values, prepend=values[0]))
-    is_spike = apart > 2.0 * _TALLEST * _usual_nearby(moves)
-    clean = np.where(is_spike, medians, values)
-    if len(clean) < 2 * PILOT_LENGTH or not np.ptp(clean):
-        return clean - np.median(clean), values - np.median(clean), 1.0
-    clean, design = clean - clean.mean(), Design(times)
-    # Wild stretches are full of false steps, so only those twice as plain count.
-    steps, pacf = quick_search(
-        Problem(clean, design, Order(1), MBIC(2.0), PILOT_LENGTH)
-    )
-    residuals = clean - fit_steps(clean, steps, design, pacf).mean
-    # The correlation is fitted with the spread evened out, so that all rows have a say.
-    usual = _usual_nearby(np.abs(np.diff(residuals, prepend=residuals[0])))
-    pacf = fit_noise(residuals / np.maximum(usual, usual.mean() + 1e-300), order)
-    innovations = Filtering(pacf, len(clean)).apply(residuals)
-    # What is left of the mean would pass for spread where the series is calm.
-    innovations -= median_filter(innovations, 4 * _NEARBY + 1, mode="mirror")
-    innovations *= np.ptp(innovations) > _ROUNDING
-    spikes = np.where(is_spike, values - medians, 0.0)
-    if Noise(pacf).is_persistent:
-        return innovations, innovations + spikes, 1.0
-    return innovations, residuals + spikes, float(np.prod(1.0 - pacf**2) ** -0.5)
-
-
 def find_spreads(
     innovations: Floats, is_live: Flags, cycles: list[Cycle], pricing: Pricing
 ) -> Spreads:
@@ -134,7 +82,7 @@ def find_spreads(
     usual = float(np.median(sizes[sizes > 0])) if sizes.any() else 1.0
     # The likelier a run of repeats is, the less it says of a calm spell.
     floor = max(_NOTHING * usual, chance**2 * float(sizes.mean()))
-    pilot = make_pricing(MBIC(), Rules.of(len(sizes), pricing.min_length))
+    pilot = strict_pricing(len(sizes), pricing.min_length)
     dispersion = _GAUSSIAN
     for _ in range(_TURNS):
         cost = SizeCost(sizes, dispersion, floor)
@@ -147,7 +95,7 @@ def find_spreads(
     cost = SizeCost(sizes, dispersion, floor)
     bounds = partition(cost, Prices(pricing))
     lengths = np.diff(bounds)
-    variances = np.add.reduceat(sizes**2, bounds[:-1]) / lengths
+    variances = segment_means(sizes**2, bounds)
     relative = sizes**2 / np.repeat(variances + 1e-300, lengths)
     # A logarithm of a deviation has a quarter of the variance of the relative squares.
     errors = np.sqrt(_long_run(relative[~is_still] - 1.0) / 4.0 / lengths)
@@ -164,25 +112,6 @@ def _still_rows(is_live: Flags) -> tuple[Flags, float]:
     longest = -2.0 * math.log(len(is_live)) / math.log(chance) if chance else 0.0
     shortest = min(max(int(longest), SHORTEST // 2), len(is_live))
     return binary_opening(~is_live, np.ones(shortest)), float(chance)
-
-
-def _usual_nearby(sizes: Floats) -> Floats:
-    """Return the upper quartile before each size or after it, whichever is larger."""
-    is_moving = sizes > _ROUNDING * sizes.mean()  # dry days say nothing of rain's size
-    if np.count_nonzero(is_moving) < SHORTEST:
-        is_moving[:] = True
-    upper = percentile_filter(sizes[is_moving], 75, _NEARBY, mode="mirror")
-    rows, half = np.cumsum(is_moving) - 1, _NEARBY // 2
-    return np.maximum(
-        upper.take(rows - half, mode="clip"), upper.take(rows + half, mode="clip")
-    )
-
-
-def tamed(sizes: Floats, is_live: Flags | bool = True) -> Floats:
-    """Cut the tail of the sizes, and give a spike the usual size."""
-    upper = _usual_nearby(sizes * is_live)
-    is_spike = sizes > 2.0 * _TALLEST * upper
-    return np.where(is_spike, upper, np.minimum(sizes, _TALLEST * upper))
 
 
 def _long_run(excess: Floats) -> float:
@@ -203,7 +132,7 @@ def _season_of(sizes: Floats, cycles: list[Cycle]) -> Floats | float:
     """
     factor: Floats | float = 1.0
     for cycle in cycles if sizes.any() else ():
-        level = uniform_filter1d(sizes / factor, max(round(2 * cycle.length), _NEARBY))
+        level = uniform_filter1d(sizes / factor, max(round(2 * cycle.length), NEARBY))
         relative = sizes / factor / (np.abs(level) + _NOTHING * sizes.mean()) - 1.0
         waves = cycle.waves(min(_HARMONICS, cycle.most_harmonics))[cycle.phases]
         waves = (waves - waves.mean(axis=0))[:, waves.any(axis=0)]

@@ -4,17 +4,13 @@ import math
 
 import numpy as np
 
-from sktime_cpt._base.arrays import (
-    Flags,
-    Floats,
-    inner,
-)
+from sktime_cpt._base.arrays import Flags, Floats, inner
 from sktime_cpt._base.robust import beyond, fences, without_spikes
 from sktime_cpt._noise.outliers import fill
+from sktime_cpt._regimes.innovations import SHORTEST, tamed
 from sktime_cpt._regimes.linear import Fit, Rows
-from sktime_cpt._regimes.spreads import SHORTEST, find_spreads, tamed
-from sktime_cpt._search.penalties import MBIC
-from sktime_cpt._search.pricing import Rules, make_pricing
+from sktime_cpt._regimes.spreads import find_spreads
+from sktime_cpt._search.pricing import strict_pricing
 
 _LEAST_SPREAD = 0.02  # of the usual: no stretch is trusted without bound
 
@@ -27,10 +23,8 @@ def reweighed(fit: Fit, given: Floats) -> tuple[Rows, Flags]:
         return rows, given != rows.values
     white = rows._replace(spread=np.ones(size)).whitened(fit.residuals)
     by_column = _spread_by_column(tamed(np.abs(white)), rows.columns)
-    rules = Rules.of(size, SHORTEST)
-    found = find_spreads(
-        white / by_column, white != 0.0, [], make_pricing(MBIC(), rules)
-    )
+    pricing = strict_pricing(size, SHORTEST)
+    found = find_spreads(white / by_column, white != 0.0, [], pricing)
     spread = by_column * np.repeat(found.deviations, np.diff(found.bounds))
     spread = np.maximum(spread, _LEAST_SPREAD * spread.mean() + 1e-300)
     errors = (given - mean) * rows.weights

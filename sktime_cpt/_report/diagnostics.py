@@ -17,11 +17,12 @@ from sktime_cpt._likelihood.design import Design
 from sktime_cpt._likelihood.model import Model, fit_means, fit_model
 from sktime_cpt._regimes.coefficients import find_coefficients, shortest_segment
 from sktime_cpt._regimes.design import Layout
-from sktime_cpt._regimes.spreads import SHORTEST, find_spreads
+from sktime_cpt._regimes.innovations import SHORTEST
+from sktime_cpt._regimes.spreads import find_spreads
 from sktime_cpt._report.findings import Findings
 from sktime_cpt._search.objective import PILOT_LENGTH, Problem
 from sktime_cpt._search.penalties import MBIC
-from sktime_cpt._search.pricing import Rules, make_pricing
+from sktime_cpt._search.pricing import strict_pricing
 from sktime_cpt._search.search import search
 from sktime_cpt._terms.cycle import Cycle
 from sktime_cpt._terms.periods import USUAL, calendar_cycles
@@ -261,7 +262,7 @@ def _spread(findings: Findings, clock: Clock) -> _Check:
     size, is_live = len(series.values), np.diff(series.values, prepend=np.nan) != 0.0
     cycles = [one.cycle for one in terms.seasons] if terms else []
     cycles += calendar_cycles(clock, series.rows)
-    pricing = make_pricing(MBIC(), Rules.of(size, SHORTEST))
+    pricing = strict_pricing(size, SHORTEST)
     found = find_spreads(findings.model.innovations(), is_live, cycles, pricing)
     ratio = float(found.deviations.max() / max(found.deviations.min(), 1e-300))
     finding = "none found"
@@ -281,7 +282,7 @@ def _coefficients(findings: Findings) -> _Check:
     series = series._replace(values=values + findings.model.residuals)
     baseline = findings.baseline._replace(series=series, terms=terms.with_seasons([]))
     layout, size = Layout.of(baseline, trend=False, is_sparing=False), len(values)
-    pricing = make_pricing(MBIC(), Rules.of(size, shortest_segment(layout, size)))
+    pricing = strict_pricing(size, shortest_segment(layout, size))
     fit = find_coefficients(
         layout.rows(baseline), series.values, pricing, None, ties=True
     )[0]

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, Ints, segment_lengths
+from sktime_cpt._base.arrays import Floats, Ints, segment_lengths, segment_means
 from sktime_cpt._baseline.baseline import Baseline
 from sktime_cpt._input.series import Observations
 from sktime_cpt._likelihood.arma import Noise
@@ -103,6 +103,6 @@ def _possible_levels(model: Model) -> Model:
     if model.is_exact or not moves.any():
         return model
     if model.noise.is_persistent:
-        moves = np.add.reduceat(model.residuals, starts) / lengths
+        moves = segment_means(model.residuals, model.bounds)
     residuals = model.residuals - np.repeat(moves, lengths)
     return model.raised(moves)._replace(residuals=residuals)

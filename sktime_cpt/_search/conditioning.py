@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sktime_cpt._base.arrays import Floats, Ints, inner, segment_lengths
+from sktime_cpt._base.robust import usual_size
 
 _HARMLESS = 300.0  # the series' spread, in typical differences
 _HUGE = 80.0  # a jump, likewise
@@ -60,8 +61,7 @@ def find_jumps(values: Floats, times: Floats | None) -> Jumps:
         runs = times[sample + 1] - times[sample]
         slope = np.median(rises[runs > 0] / runs[runs > 0]) if runs.any() else 0.0
         rises -= slope * runs
-    moving = np.abs(rises[np.abs(rises) > 1e-14])
-    typical = float(np.median(moving)) if len(moving) else spread
+    typical = usual_size(rises, spread)
     if spread <= _HARMLESS * typical:
         return Jumps(values, np.empty(0, dtype=np.int64), 0.0)
     if times is not None:

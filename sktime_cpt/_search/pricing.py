@@ -9,6 +9,7 @@ from sktime_cpt._base.arrays import Floats, Ints, even_bounds
 from sktime_cpt._base.compiling import kernel
 from sktime_cpt._likelihood.moves import Batch, apply_each, count_changes, write_move
 from sktime_cpt._search.penalties import (
+    MBIC,
     Penalty,
     PenaltyFunction,
     SeparablePenalty,
@@ -40,7 +41,6 @@ class Pricing:
 
     def __init__(self, penalty: PenaltyFunction, rules: Rules) -> None:
         self.n_samples, self.min_length, self.max_count, self.factor = rules
-        self.rules = rules
         if isinstance(penalty, Penalty) and type(penalty).__call__ is Penalty.__call__:
             penalty = penalty._weighted  # the search's positions need no checking
         self._penalty = penalty
@@ -170,3 +170,8 @@ def make_pricing(penalty: PenaltyFunction, rules: Rules) -> Pricing:
     ):
         return _SeparablePricing(penalty, rules)
     return Pricing(penalty, rules)
+
+
+def strict_pricing(n_samples: int, min_length: int) -> Pricing:
+    """Return mBIC's prices, which a pilot or a check uses whatever the penalty."""
+    return make_pricing(MBIC(), Rules.of(n_samples, min_length))

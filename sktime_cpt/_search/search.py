@@ -22,8 +22,9 @@ from sktime_cpt._search.breeding import Settings
 from sktime_cpt._search.conditioning import find_jumps
 from sktime_cpt._search.finishing import Finisher
 from sktime_cpt._search.genetic import Founders, Outcome, evolve
-from sktime_cpt._search.objective import Objective, Problem, Solution
-from sktime_cpt._search.seeding import Seeder
+from sktime_cpt._search.objective import Objective, Problem
+from sktime_cpt._search.penalties import MBIC
+from sktime_cpt._search.plain import plain_steps
 from sktime_cpt._search.stepwise import stepwise_proposals
 
 _STEPS_TRIED = 1_000
@@ -68,24 +69,9 @@ def _regressors_mean(problem: Problem) -> Floats:
     mean = design.shared(0.0, shift_proof_fit(values, design)[1])
     if len(values) >= _ROWS_TO_SETTLE * design.n_free:
         return mean
-    pilot = problem.pilot()._replace(values=values - mean, order=Order(1))
-    steps, pacf = quick_search(pilot)
+    run = problem.pilot().min_length
+    steps, pacf = plain_steps(values - mean, MBIC(), times=design.times, run=run)
     return np.asarray(fit_steps(values, steps, design, pacf).terms_mean)
-
-
-def seeds_of(problem: Problem) -> list[Solution]:
-    """Return the seeds alone, best first. The problem must have an AR order."""
-    assert problem.order is not None
-    moments = make_moments(problem.values, problem.order.ar, problem.design.times)
-    likelihood = ARLikelihood(moments, problem.order.ar)
-    return Seeder(Objective(likelihood, problem.pricing(problem.order))).run([])
-
-
-def quick_search(problem: Problem) -> tuple[Ints, Floats]:
-    """Return the changes and the partial autocorrelations of the best seed alone."""
-    values = find_jumps(problem.values, problem.design.times).shrunk()
-    fit = seeds_of(problem._replace(values=values))[0].fit
-    return fit.bounds[1:-1], fit.pacf
 
 
 def terms_pilot(problem: Problem) -> Model:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Flags, Floats
+from sktime_cpt._base.arrays import Flags, Floats, equal_runs
 
 _RUN = 10  # equal values in a row
 _MAX_FACTOR = 4.0
@@ -13,10 +13,9 @@ def stuck_rows(values: Floats) -> Flags | None:
 
     Counts and coarsely rounded data have none: their runs are part of their noise.
     """
-    tied = values[1:] == values[:-1]
-    if np.count_nonzero(tied) < _RUN - 1:
+    if np.count_nonzero(values[1:] == values[:-1]) < _RUN - 1:
         return None
-    runs = np.diff(np.flatnonzero(~tied), prepend=-1, append=len(tied))
+    runs = equal_runs(values)[1]
     live = runs[runs < _RUN]
     if len(live) < _RUN or live.mean() > 1.25:
         return None

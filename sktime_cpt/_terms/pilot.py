@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from sktime_cpt._base.arrays import Floats, even_bounds
-from sktime_cpt._base.params import Order
 from sktime_cpt._base.robust import upper_size
 from sktime_cpt._likelihood.design import Design, Term
 from sktime_cpt._likelihood.likelihood import ARLikelihood
@@ -14,10 +13,9 @@ from sktime_cpt._likelihood.moments import make_moments
 from sktime_cpt._likelihood.order import largest_order
 from sktime_cpt._likelihood.outline import OutlineFit
 from sktime_cpt._likelihood.pieces import Outline
-from sktime_cpt._search.objective import PILOT_LENGTH, Problem
 from sktime_cpt._search.partition import partition_at_price
 from sktime_cpt._search.penalties import BIC
-from sktime_cpt._search.search import quick_search
+from sktime_cpt._search.plain import plain_steps
 from sktime_cpt._terms.harmonics import coefficient_price
 
 # Times ln N. It is less than in BIC, since steps of one size are cheap to the sampler.
@@ -78,8 +76,7 @@ def fit_pilot(
     values: Floats, times: Floats, terms: tuple[Term, ...], start: Floats | float
 ) -> Pilot:
     """Find the changes around a guess at the terms' mean, then fit both together."""
-    problem = Problem(values - start, Design(times), Order(1), BIC(), PILOT_LENGTH)
-    steps, pacf = quick_search(problem)
+    steps, pacf = plain_steps(values - start, BIC(), times=times)
     fit = _pruned(values, times, Outline(steps, steps, steps[:0]), terms, pacf)
     steps, has_trend = fit.outline.firsts, fit.outline.bends is not None
     pairs = Design(None, terms).split(fit.coefficients)

@@ -4,9 +4,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
-from sktime_cpt._base.arrays import Floats, Ints, inner
+from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._base.robust import despiked, fits_only_bursts
 from sktime_cpt._input.clock import DAY, WEEK, Clock
 from sktime_cpt._likelihood.design import Design, Term
@@ -15,17 +14,16 @@ from sktime_cpt._likelihood.shift_proof import shift_proof_fit
 from sktime_cpt._terms.cycle import Cycle, Season
 from sktime_cpt._terms.harmonics import (
     best_form,
-    coefficient_price,
     filtered_and_clipped,
     first_shape,
 )
 from sktime_cpt._terms.periods import YEAR, calendar_cycles, forms_of, stated_shape
 from sktime_cpt._terms.pilot import Pilot, fit_pilot
+from sktime_cpt._terms.screening import rough_gain
 from sktime_cpt._terms.spectrum import suggested_periods
 
 _FEWEST_VALUES = 8
 _MOST_TRIES = 6
-_SCREEN_HARMONICS = 8  # enough to tell a period; a sharper season shows in free means
 _MANY_CYCLES = 30  # with these, one turn of the pilot settles a season
 # What a period has to gain beyond the price of its coefficients, on the -2 log L scale.
 # Lower prices find fainter seasons, and take more swings of the noise for seasons.
@@ -147,7 +145,8 @@ class SeasonFinder:
         screened = []
         for candidate in candidates:
             forms = candidate.forms
-            gains = np.array([_screen(one, views) for one in forms]) - candidate.price
+            gains = np.array([rough_gain(one, views) for one in forms])
+            gains -= candidate.price
             if (best := gains.max()) > 0.0:
                 kept = [forms[k] for k in np.flatnonzero(gains > best / 2)]
                 screened.append(candidate._replace(forms=kept, gain=float(best)))
@@ -253,32 +252,3 @@ def _next_of(candidates: list[_Candidate], log_size: float) -> _Candidate:
         return False
 
     return max(candidates, key=lambda one: (not waits(one), one.gain))
-
-
-def _screen(cycle: Cycle, views: list[list[Floats]]) -> float:
-    """Return roughly what a season gains in the best view, under its best filter.
-
-    A filtered season is still a season, so only the sums at each phase are needed.
-    """
-    phases, size = cycle.phases[1:], len(cycle.phases) - 1
-    counts = np.bincount(phases, minlength=cycle.n_phases)
-    waves = cycle.waves(min(cycle.most_harmonics, _SCREEN_HARMONICS))
-    n_free = np.cumsum(waves.any(axis=0))[1::2]
-    waves -= counts @ waves / size
-    gram = waves.T @ (counts[:, None] * waves) + 1e-9 * size * np.eye(waves.shape[1])
-    lower, gains = np.linalg.cholesky(gram), []
-    if cycle.allows_free_means:
-        n_free = np.append(n_free, cycle.n_phases - 1)
-    for view in views:
-        without, best = math.inf, math.inf
-        for target in view:
-            total = inner(target, target) + 1e-18 * size
-            sums = np.bincount(phases, target, cycle.n_phases)
-            scores = solve_triangular(lower, sums @ waves, lower=True)
-            free = (sums * sums / np.maximum(counts, 1)).sum()
-            explained = np.append(np.cumsum(scores**2)[1::2], free)[: len(n_free)]
-            costs = size * np.log(np.maximum(total - explained, 1e-9 * total))
-            best = min(best, float((costs + coefficient_price(size) * n_free).min()))
-            without = min(without, size * math.log(total))
-        gains.append(without - best)
-    return max(gains)

@@ -1,0 +1,35 @@
+"""The plain steps of a series, for every pilot that only needs them roughly."""
+
+from sktime_cpt._base.arrays import Floats, Ints
+from sktime_cpt._base.params import Order
+from sktime_cpt._likelihood.design import Design
+from sktime_cpt._likelihood.likelihood import ARLikelihood
+from sktime_cpt._likelihood.moments import make_moments
+from sktime_cpt._search.conditioning import find_jumps
+from sktime_cpt._search.objective import PILOT_LENGTH, Objective, Problem, Solution
+from sktime_cpt._search.penalties import PenaltyFunction
+from sktime_cpt._search.seeding import Seeder
+
+
+def seeds_of(problem: Problem) -> list[Solution]:
+    """Return the seeds alone, best first. The problem must have an AR order."""
+    assert problem.order is not None
+    moments = make_moments(problem.values, problem.order.ar, problem.design.times)
+    likelihood = ARLikelihood(moments, problem.order.ar)
+    return Seeder(Objective(likelihood, problem.pricing(problem.order))).run([])
+
+
+def plain_steps(
+    values: Floats,
+    penalty: PenaltyFunction,
+    *,
+    times: Floats | None = None,
+    run: int = PILOT_LENGTH,
+) -> tuple[Ints, Floats]:
+    """Return the changes of the best seed in AR(1) noise, and that noise's coefficient.
+
+    With `times` there is a slope too. A level lasts for at least `run` values.
+    """
+    values = find_jumps(values, times).shrunk()
+    fit = seeds_of(Problem(values, Design(times), Order(1), penalty, run))[0].fit
+    return fit.bounds[1:-1], fit.pacf
