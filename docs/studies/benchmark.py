@@ -128,11 +128,11 @@ def shifted(n_samples, n_changes):
     return x, np.append(x[0], x[1:] - PHI * x[:-1])
 
 
-def seconds(method, x):
-    """Return the median CPU time of up to 25 runs, after compilation."""
+def seconds(method, x, most):
+    """Return the median CPU time of up to `most` runs, after compilation."""
     method(x[:800])
     times = []
-    while len(times) < 25 and sum(times) < (1.5 if len(x) > 1_000 else 0.2):
+    while len(times) < most and sum(times) < 4.0:
         start = time.process_time()
         method(x)
         times.append(time.process_time() - start)
@@ -147,8 +147,9 @@ def bytes_per_point(method, x):
     return peak / len(x)
 
 
-def timed(name, method, x, **labels):
-    row = {"method": name, "N": len(x), "seconds": seconds(method, x), **labels}
+def timed(study, name, method, x, **labels):
+    row = {"method": name, "N": len(x), **labels}
+    row["seconds"] = seconds(method, x, 1 if study.quick else 25)
     # tracemalloc does not see the memory of ruptures' C code.
     if len(x) == 10**6 and not name.startswith("ruptures"):
         row["bytes"] = bytes_per_point(method, x)
@@ -172,7 +173,9 @@ def scaling(study):
             x, white = shifted(n, 3 if n == 500 else 9)
             for name, method in (OURS | PEERS).items():
                 if name not in too_slow:
-                    rows.append(timed(name, method, x if name in OURS else white))
+                    rows.append(
+                        timed(study, name, method, x if name in OURS else white)
+                    )
                     if (
                         name in PEERS
                         and n > 500
@@ -193,7 +196,7 @@ def hard_series(study):
 
     def compute():
         return pd.DataFrame(
-            timed(name, OURS[name], x, series=label)
+            timed(study, name, OURS[name], x, series=label)
             for n in tqdm([500] if study.quick else [500, 10**5, 10**6], "hard series")
             for label, x in make(n)
             for name in ("AutoDetector()", "PenalizedGA()")
@@ -223,7 +226,7 @@ def seasonal_series(study):
 
     def compute():
         return pd.DataFrame(
-            timed(name, method, make(n))
+            timed(study, name, method, make(n))
             for n in tqdm([800] if study.quick else [1_500, 10_000], "seasonal series")
             for name, method in methods.items()
         )

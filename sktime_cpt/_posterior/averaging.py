@@ -65,7 +65,8 @@ def _sample(chain: Chain, explanations: list[Explanation]) -> Record:
         is_spent = is_still or batch * n_sweeps * n_edits > _MOST_EDITS
         if batch >= _LEAST_BATCHES and (is_spent or _is_settled(records)):
             break
-    return join(records)
+    most = max(record.counts.max() for record in records)  # the rest is empty room
+    return join([one._replace(changes=one.changes[:, :most]) for one in records])
 
 
 def _is_settled(records: list[Record]) -> bool:
