@@ -14,7 +14,6 @@ from sktime_cpt._base.robust import (
     thinned,
     without_spikes,
 )
-from sktime_cpt._baseline.rough import has_only_steps
 from sktime_cpt._baseline.settling import NO_DRIFT, Drift
 from sktime_cpt._likelihood.arma import Noise
 from sktime_cpt._likelihood.outline import OutlineFit
@@ -44,19 +43,18 @@ def plain_drift(times: Floats, scope: Scope, values: Floats) -> Drift:
 
     states = explained(_SURCHARGE)
     best, wanders = states[0], Noise(states[0].pacf).is_slow
-    # A slope or a bend is not plain while steps alone are in the running.
-    if not wanders and any(map(_is_of_steps, [best] if best.shape == FLAT else states)):
-        return NO_DRIFT
-    # Nor is a walk, which the surcharge favours over many steps in a short series.
-    if wanders and has_only_steps(values, scope.min_length):
+    # A slope, a bend or a walk is not plain while steps alone are in the running.
+    if any(map(_is_of_steps, states if wanders or best.shape != FLAT else [best])):
         return NO_DRIFT
     surcharge = _TAIL_SURCHARGE * (_tail_ratio(values, times) - 1.0)
     if len(best.firsts) and surcharge > _SURCHARGE:
-        best = explained(surcharge)[0]
+        best, *_ = states = explained(surcharge)
     outline = best.outline()
     is_step = outline.firsts == outline.lasts
     fit = OutlineFit(values, times, outline, (), best.pacf)
-    if fits_only_bursts(values, fit.mean):
+    # A walk may stray far from its levels. That is no reason to lose its sure jumps.
+    has_jumps = wanders and all(len(one.firsts) for one in states)
+    if not has_jumps and fits_only_bursts(values, fit.mean):
         return NO_DRIFT
     steps = np.zeros(len(values))
     steps[outline.lasts] = np.diff(fit.levels) * (is_step & (not wanders))

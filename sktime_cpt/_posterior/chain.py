@@ -135,6 +135,19 @@ class Chain:
         _, totals, parameters, _ = self.run(state, n_sweeps, 0, greedy=True)
         return float(totals[-1]), state._replace(parameters=parameters[-1])
 
+    def with_plain_hints(self, state: State, gain: float) -> State:
+        """Offer a change at each hint in turn, and keep those that gain this much.
+
+        A short run draws few of the hints, so it could miss the plainest of jumps.
+        """
+        hints = self._aims[0]
+        distinct = np.unique(hints, return_index=True)[1]
+        edits = np.zeros((1, len(distinct), proposals.PER_EDIT))  # births, as hinted
+        edits[..., proposals.PLACE] = 0.5 + 0.5 * (distinct + 0.5) / len(hints)
+        edits[..., proposals.ACCEPT] = math.exp(gain)
+        updates = np.full((1, 3, 2 + len(state.parameters)), 0.5)  # steps of zero
+        return state_at(self._sweep(state, self._proposals(state), edits, updates), 0)
+
     def sizes(self, state: State) -> Floats:
         """Return how large each change of a state looks."""
         changes = self.run(state, 1, 0, greedy=True).changes[0, : len(state.firsts)]
@@ -156,33 +169,46 @@ class Chain:
         Among hundreds of changes it ends early, once they are so plain that they stand
         still. The parameters' steps suit `scale`, by default the start.
         """
-        width, scale = len(start.parameters), scale or start
-        anchors = anchors or (np.empty((0, 2, width)), np.empty(0, dtype=np.int64))
-        n_moving = 2 + np.count_nonzero(scale.parameters[at.ANGLES :])
-        steps = self.errors(scale.parameters) * (1.2 / math.sqrt(n_moving))
-        steps[at.LOG_SIZE], steps[at.LIKENESS] = 0.2, 0.3
-        aims = proposals.Proposals(*self._aims, steps, *anchors)
+        aims = self._proposals(scale or start, anchors)
         records: list[Record] = []
         work = n_edits + 3 * len(start.firsts) + 1  # an update weighs every segment
-        batch, rows = max(_EDITS_PER_CALL // work, 1), self._walker.rows[0]
+        batch = max(_EDITS_PER_CALL // work, 1)
         for done in range(0, n_sweeps, batch):
             before, start = start, state_at(records[-1], -1) if done else start
             if done >= _FEWEST_SWEEPS and _has_stood_still(before, start):
                 break
-            size, count = min(batch, n_sweeps - done), len(start.firsts)
-            rows[1 : count + 1, at.FIRST] = rows[:count, at.STOP] = start.firsts
-            rows[1 : count + 1, at.START] = start.lasts
-            rows[count, at.STOP] = self.n_samples
-            self._walker.parameters[0] = start.parameters
+            size = min(batch, n_sweeps - done)
             edits = self._rng.random((size, n_edits, proposals.PER_EDIT))
-            updates = self._rng.random((size, 3, 2 + anchors[0].shape[2]))
+            updates = self._rng.random((size, 3, 2 + aims.anchors.shape[2]))
             if keeps_count:
                 edits[..., proposals.CHOICE] *= 1.0 - proposals.KEEPS_COUNT
                 edits[..., proposals.CHOICE] += proposals.KEEPS_COUNT
             if greedy:
                 edits[..., proposals.ACCEPT] = updates[..., 0] = 1.0
-            changes = np.zeros((size, self._room, at.RECORDED))
-            counts, parameters = np.empty(size, np.int64), np.empty((size, width))
-            records.append(Record(counts, np.empty(size), parameters, changes))
-            advance(self.target, self._walker, count, aims, edits, updates, records[-1])
+            records.append(self._sweep(start, aims, edits, updates))
         return join(records)
+
+    def _proposals(
+        self, scale: State, anchors: tuple[Floats, Ints] | None = None
+    ) -> proposals.Proposals:
+        width = len(scale.parameters)
+        anchors = anchors or (np.empty((0, 2, width)), np.empty(0, dtype=np.int64))
+        n_moving = 2 + np.count_nonzero(scale.parameters[at.ANGLES :])
+        steps = self.errors(scale.parameters) * (1.2 / math.sqrt(n_moving))
+        steps[at.LOG_SIZE], steps[at.LIKENESS] = 0.2, 0.3
+        return proposals.Proposals(*self._aims, steps, *anchors)
+
+    def _sweep(
+        self, start: State, aims: proposals.Proposals, edits: Floats, updates: Floats
+    ) -> Record:
+        """Make one sweep from `start` for each row of these uniform draws."""
+        size, count, rows = len(edits), len(start.firsts), self._walker.rows[0]
+        rows[1 : count + 1, at.FIRST] = rows[:count, at.STOP] = start.firsts
+        rows[1 : count + 1, at.START] = start.lasts
+        rows[count, at.STOP] = self.n_samples
+        self._walker.parameters[0] = start.parameters
+        changes = np.zeros((size, self._room, at.RECORDED))
+        parameters = np.empty((size, len(start.parameters)))
+        record = Record(np.empty(size, np.int64), np.empty(size), parameters, changes)
+        advance(self.target, self._walker, count, aims, edits, updates, record)
+        return record

@@ -35,6 +35,7 @@ _HOPELESS = 15.0  # in log posterior: an explanation so far behind is dropped
 # Nor is a start followed that trails by this much, and by so much more for each change:
 # each may yet be moved or dropped. Less saves time, and misses rows of modest shifts.
 _TRAILING, _TRAILING_A_CHANGE = 15.0, 5.0
+_PLAIN_GAIN = 20.0  # in log posterior: a change that is taken before a run begins
 _FEW = 2  # changes: such a start may be a few edits from the best, however far behind
 _ENTROPY = 3.0  # a change: about the most by which its doubt adds to the mass
 _MOST_LEAP_CHANGES = 30  # with more, no leap would be accepted
@@ -180,6 +181,8 @@ def _is_hopeful(start: State, behind: float, n_leading: int) -> bool:
 
 def _wander(chain: Chain, maker: Starts, state: State) -> tuple[float, State] | None:
     """Return the changes that a start leads to, if any, and their log posterior."""
+    if not len(state.firsts):  # in a walk, starts with many changes are all hopeless
+        state = chain.with_plain_hints(state, _PLAIN_GAIN)
     for turn in range(_REFITS + 1):
         record = chain.run(state, _SWEEPS, 2 * len(state.firsts) + 6)
         late = np.arange(len(record.counts) // 2, len(record.counts))

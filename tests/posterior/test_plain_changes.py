@@ -159,3 +159,28 @@ def test_irregular_swings_are_not_cut_into_steps(seed):
     rng = np.random.default_rng(seed)
     swings = np.sin(np.cumsum(rng.normal(0.07, 0.15, 1100)))
     assert AutoDetector().fit(rng.normal(swings)).n_changepoints_ == 0
+
+
+def restless_moves(rng, size):
+    """Return the moves of a price: heavy-tailed, in calm and wild spells (GARCH)."""
+    moves, variance = rng.standard_t(6, size) / 1.22, 1.0
+    for row in range(size):
+        moves[row] *= variance**0.5
+        variance = 0.02 + 0.08 * moves[row] ** 2 + 0.9 * variance
+    return moves
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_plain_jump_over_three_rows_is_found_in_a_long_walk(seed):
+    moves = restless_moves(np.random.default_rng([seed, 6000]), 6000)
+    moves[2000:2003] += 8 * moves.std()
+    assert np.isin([2000, 2001, 2002], AutoDetector().fit_predict(moves.cumsum())).any()
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_plain_jump_is_found_in_a_walk_whose_ends_lie_far_from_the_rest(seed):
+    moves = restless_moves(np.random.default_rng(seed), 1500)
+    moves[900] += 14 * moves.std()
+    moves[:300] -= 0.5
+    moves[-300:] += 0.5
+    assert 900 in AutoDetector().fit_predict(moves.cumsum())
