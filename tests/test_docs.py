@@ -73,11 +73,13 @@ def test_the_ci_example_fails_once(n_slow, arguments, code, monkeypatch, capsys)
     assert ("since 140abc: +2" in capsys.readouterr().out) == code
 
 
+@pytest.mark.slow
 def test_the_dask_example():
     printed = run_python(ROOT / "examples" / "stations_on_dask.py")
     assert re.search(r"station 39.*\n.*silent.*All 171 values", printed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", STUDIES)
 def test_a_study_in_quick_mode(name, capsys, monkeypatch):
     monkeypatch.setattr(sys, "argv", [name, "--quick", "--jobs", "1"])
