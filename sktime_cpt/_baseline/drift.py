@@ -48,7 +48,10 @@ def plain_drift(times: Floats, scope: Scope, values: Floats) -> Drift:
         return NO_DRIFT
     surcharge = _TAIL_SURCHARGE * (_tail_ratio(values, times) - 1.0)
     if len(best.firsts) and surcharge > _SURCHARGE:
-        best, *_ = states = explained(surcharge)
+        fewer = explained(surcharge)
+        # Huge steps were cut down to one size, so the surcharge could outweigh them.
+        if np.isin(explainer.huge_steps, fewer[0].firsts).all():
+            best, states = fewer[0], fewer
     outline = best.outline()
     is_step = outline.firsts == outline.lasts
     fit = OutlineFit(values, times, outline, (), best.pacf)

@@ -104,7 +104,7 @@ class Explainer:
         """`times` count steps from the middle. The chain sees huge steps cut down."""
         length, order = scope.min_length, largest_order(scope.order, len(values))
         jumps = find_jumps(values, None).isolated(length, scope.max_changepoints)
-        values = jumps.shrunk()
+        values, self.huge_steps = jumps.shrunk(), jumps.positions
         self._target = target = make_target(values, times, order, scope)
         most, self._chooses_order = target.most_changes, not scope.order and order > 1
         problem = Problem(values, Design(), scope.order, BIC(), length, most)

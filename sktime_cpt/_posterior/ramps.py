@@ -11,7 +11,16 @@ _TRIED_A_DURATION, _MOST_RAMPS = 12, 24
 _SAMPLE = 2_000  # rises that give their spread
 
 
-def steep_stretches(values: Floats, run: int, longest: int) -> tuple[Ints, Ints]:
+def quick_ramps(values: Floats, run: int, longest: int) -> tuple[Ints, Ints]:
+    """Return the first and last rows of the shifts that take a few plain jumps."""
+    firsts, lasts = quick_shifts(np.diff(values), run)
+    fits = lasts - firsts < longest
+    return firsts[fits], lasts[fits]
+
+
+def steep_stretches(
+    values: Floats, quick: tuple[Ints, Ints], longest: int
+) -> tuple[Ints, Ints]:
     """Return the first and last rows of separate stretches with an unusual rise.
 
     Of those that overlap, the one that would be least likely in a random walk is kept.
@@ -19,8 +28,7 @@ def steep_stretches(values: Floats, run: int, longest: int) -> tuple[Ints, Ints]
     # The grid of durations would miss the ends of a shift that dwarfs the noise.
     found = [
         (abs(values[last] - values[first - 1]) / duration**0.5, first, duration)
-        for first, last in zip(*quick_shifts(np.diff(values), run), strict=True)
-        if (duration := last - first + 1) <= longest
+        for first, last, duration in zip(*quick, quick[1] - quick[0] + 1, strict=True)
     ]
     duration = 1
     while duration <= longest:

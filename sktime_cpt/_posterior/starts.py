@@ -15,7 +15,7 @@ from sktime_cpt._posterior import layout as at
 from sktime_cpt._posterior.chain import State, make_parameters
 from sktime_cpt._posterior.density import Target
 from sktime_cpt._posterior.lines import GRID, partition_into_lines
-from sktime_cpt._posterior.ramps import staircases, steep_stretches
+from sktime_cpt._posterior.ramps import quick_ramps, staircases, steep_stretches
 from sktime_cpt._search.objective import Problem
 from sktime_cpt._search.plain import seeds_of
 
@@ -41,7 +41,8 @@ class Starts:
         starts: list[State] = []
         values, order = self._problem.values, min(self._width, self._least_order)
         longest = int(self._target.longest_ramp)
-        steep = steep_stretches(values, self._target.min_length, longest)
+        quick = quick_ramps(values, self._target.min_length, longest)
+        steep = steep_stretches(values, quick, longest)
         for shape in shapes:
             if shape != at.LINES:
                 found = self._levels(shape, order)
@@ -50,6 +51,8 @@ class Starts:
             else:
                 continue
             best, guesses = found[-1], [steep]
+            if len(quick[0]) != len(steep[0]):  # doubtful ramps can sink plain ones
+                guesses += [quick]
             if shape != at.LINES:
                 guesses += [staircases(values, best.firsts, longest)]
             ramped = (self._with_ramps(best, *guess) for guess in guesses)
@@ -136,6 +139,8 @@ class Starts:
 
     def _with_ramps(self, state: State, firsts: Ints, lasts: Ints) -> State | None:
         """Put in the ramps, and keep those of the state's changes that still fit."""
+        if not len(firsts):
+            return None
         size = len(self._times)
         gap, edge = self._target.min_length, self._target.edge_length
         kept: list[tuple[int, int]] = []

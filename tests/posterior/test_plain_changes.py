@@ -184,3 +184,25 @@ def test_a_plain_jump_is_found_in_a_walk_whose_ends_lie_far_from_the_rest(seed):
     moves[:300] -= 0.5
     moves[-300:] += 0.5
     assert 900 in AutoDetector().fit_predict(moves.cumsum())
+
+
+@pytest.mark.parametrize("seed", [1, 3, 5, 9])
+def test_a_shift_over_three_rows_is_one_change_between_long_lines(seed):
+    rng, rows = np.random.default_rng(seed), np.arange(3000)
+    x = lfilter([1], [1, -0.5], rng.standard_t(4, 3000))
+    x += 0.3 * rng.normal(size=3000).cumsum()
+    x += np.interp(rows, [0, 1000, 3000], [0, 20, -30])
+    first = rng.integers(1500, 2250)
+    x += np.interp(rows, [first - 1, first + 2], [0, 80])
+    table = AutoDetector(period=None).fit(x).summary()
+    near = table[(table["position"] - first).abs() <= 7]
+    assert near["shift"].tolist() == pytest.approx([80], abs=10)
+
+
+@pytest.mark.parametrize(("seed", "rate"), [(16, 0.03), (1, 0.05), (17, 0.1)])
+def test_the_largest_of_many_huge_jumps_is_found(seed, rate):
+    rng = np.random.default_rng(seed)
+    moves = (rng.random(900) < rate) * np.round(5 * rng.standard_t(2, 900))
+    moves[595:606] = 250 * (np.arange(595, 606) == 600)
+    price = 300 + np.cumsum(moves + 0.1 * rng.normal(size=900))
+    assert 600 in AutoDetector().fit_predict(price)
