@@ -137,6 +137,7 @@ def test_a_crop_with_no_position_in_it():
         ({"ar": 0.5, "shift": 0.3}, 0.56),
     ],
 )
+@pytest.mark.slow
 def test_size_and_power(settings, rate):
     series = (
         make_series(n_samples=1000, random_state=s, **settings)[0] for s in range(600)

@@ -49,6 +49,7 @@ def test_other_kinds_of_table():
         assert cpt.JointDetector().fit_predict(table).tolist() == [100, 200]
 
 
+@pytest.mark.slow
 def test_a_shift_too_faint_for_one_series():
     def trial(seed):
         table = quiet(seed, 24)

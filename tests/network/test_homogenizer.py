@@ -73,6 +73,7 @@ def test_gaps_ragged_ends_and_outliers():
     assert homogenizer.summary()["mean_before"].abs().max() < 2
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_shifts():
     covered, widths = [], []
     for seed in range(15):

@@ -42,6 +42,7 @@ def drifting(seed):
     return pd.DataFrame(table, pd.date_range("1891", periods=1440, freq="MS"))
 
 
+@pytest.mark.slow
 def test_drift_does_not_rewrite_the_climate():
     with pytest.warns(ModelWarning, match="From 1891-01-01 to 19.*too few"):
         fits = [Homogenizer().fit(drifting(seed)) for seed in range(10)]

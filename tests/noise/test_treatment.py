@@ -243,6 +243,7 @@ def test_gaussian_series_are_left_as_they_are():
 @pytest.mark.parametrize(
     "kind", [rough_noise.spikes, rough_noise.student, rough_noise.tripled_spread]
 )
+@pytest.mark.slow
 def test_coverage(kind):
     rng, covered = np.random.default_rng(0), []
     for _ in range(120):

@@ -235,6 +235,7 @@ def test_the_probabilities_agree_with_each_other():
     )
 
 
+@pytest.mark.slow
 def test_probabilities_are_calibrated():
     given, held = [], []
     for seed in range(120):
@@ -246,6 +247,7 @@ def test_probabilities_are_calibrated():
     assert means["held"].tolist() == pytest.approx(means["given"].tolist(), abs=0.13)
 
 
+@pytest.mark.slow
 def test_another_seed_gives_the_same_count():
     series = [
         make_series("alternating", ar=0.5, shift=2, random_state=s)[0]

@@ -66,6 +66,7 @@ def test_least_squares_breaks_against_enumeration():
     assert least_squares(2).fit_predict(table).tolist() == [*min(pairs, key=squares)]
 
 
+@pytest.mark.slow
 def test_the_interval_of_a_shift_covers_it():
     def covers(seed):
         rows = detector().fit(table_of(seed)).summary()

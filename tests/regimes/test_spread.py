@@ -56,6 +56,7 @@ def test_a_spread_that_falls_to_nothing():
     assert fitted.segment_spreads_[1] < 0.01
 
 
+@pytest.mark.slow
 def test_the_interval_of_a_ratio_covers_it():
     def covers(seed):
         table = cpt.SpreadDetector(cpt.FixedCount(1)).fit(wilder(seed)).summary()

@@ -59,6 +59,7 @@ def test_the_position_interval_is_a_likelihood_region():
 
 
 @pytest.mark.parametrize("kind", [PenalizedGA, SCUSUMzTest])
+@pytest.mark.slow
 def test_coverage(kind):
     covered = []
     for seed in range(500):
@@ -98,6 +99,7 @@ def test_a_planted_fault_is_flagged(kind, check, noise, extra, order, advice):
 
 
 @pytest.mark.parametrize(("n", "ar"), [(500, 0.5), (100, 0.3)])
+@pytest.mark.slow
 def test_sound_models_pass(n, ar):
     settings = {"n_samples": n, "ar": ar, "shift": 2}
     series = (make_series(random_state=seed, **settings)[0] for seed in range(80))

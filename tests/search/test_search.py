@@ -62,6 +62,7 @@ def test_the_search_equals_enumeration(seed, order, n, length, most):
         assert detector.objective_ == pytest.approx(best, abs=1e-3), penalty
 
 
+@pytest.mark.slow
 def test_the_search_is_as_good_as_long_annealing():
     cases = itertools.product(annealing.SCENARIOS, [[0.5], [0.9], [0.6, 0.35]])
     settings = itertools.cycle(itertools.product((1, 5), annealing.PENALTIES))

@@ -73,6 +73,7 @@ def test_the_search_equals_enumeration(seed, period):
     )
 
 
+@pytest.mark.slow
 def test_false_alarms_and_distance():
     quiet = [monthly().fit(record("none", seed=seed)[0]) for seed in range(40)]
     assert sum(detector.n_changepoints_ > 0 for detector in quiet) <= 2

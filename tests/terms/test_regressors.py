@@ -47,6 +47,7 @@ def test_the_fit_is_that_of_statsmodels(order):
 
 
 @both
+@pytest.mark.slow
 def test_the_intervals_of_coefficients_cover(Detector):
     fits = [Detector(target="load").fit(meter(seed)) for seed in range(500, 600)]
     scores = np.array([(fit.coef_ - [3, -6]) / fit.coef_stderr_ for fit in fits])

@@ -182,6 +182,7 @@ class Stalling(PenalizedGA):
         return super().fit(X)
 
 
+@pytest.mark.slow
 def test_dask_also_when_a_worker_is_closed(wide, expected, tmp_path):
     signal = tmp_path / "started"
     settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
