@@ -66,12 +66,14 @@ def from_parts_of_years(years: Ints, parts: Ints, unit: str) -> pd.Index | None:
 def iso_weeks(years: Ints, weeks: Ints) -> pd.DatetimeIndex:
     """Return the Monday of each week."""
     fourth = compose(years, 1, 4)  # always in the first week
-    return compose(years, 1, 4, 86_400 * (7 * (weeks - 1) - np.asarray(fourth.weekday)))
+    return compose(
+        years, 1, 4, 86_400 * (7 * (weeks - 1) - np.asarray(fourth.day_of_week))
+    )
 
 
 def _weeks_from_zero(years: Ints, weeks: Ints) -> pd.DatetimeIndex:
     """Read strftime's %W or %U, whose week 1 begins on the first Monday or Sunday."""
-    weekdays = np.asarray(compose(years).weekday)
+    weekdays = np.asarray(compose(years).day_of_week)
     readings = [
         compose(years, seconds=86_400 * ((first - weekdays) % 7 + 7 * (weeks - 1)))
         for first in (0, 6)
