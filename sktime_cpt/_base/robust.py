@@ -13,6 +13,7 @@ _JUMP = 3.5  # upper sizes of the rises: less makes ramps of heavy tails
 _STEEP = 1.5  # times the upper size of the rises' noise: such a slope misleads a median
 _ROUNDING = 1e-9  # in standardised units
 _ZERO = 1e-14  # likewise, and a few of a float's last digits
+FEWEST_VALUES = 10  # fewer say nothing of their distribution, noise or shape
 FEWEST_MOVES = 5  # of a series that is otherwise still: fewer are events, not noise
 _MOST_WORSENING = 3.0  # of the typical value's error
 

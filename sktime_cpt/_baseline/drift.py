@@ -44,7 +44,10 @@ def plain_drift(times: Floats, scope: Scope, values: Floats) -> Drift:
     states = explained(_SURCHARGE)
     best, wanders = states[0], Noise(states[0].pacf).is_slow
     # A slope, a bend or a walk is not plain while steps alone are in the running.
-    if any(map(_is_of_steps, states if wanders or best.shape != FLAT else [best])):
+    # A rival's best draw may blur a step over a few rows, by chance.
+    is_flat = best.shape == FLAT and not wanders
+    rivals, longest = ([best], 1) if is_flat else (states, scope.min_length)
+    if any(_is_of_steps(one, longest) for one in rivals):
         return NO_DRIFT
     surcharge = _TAIL_SURCHARGE * (_tail_ratio(values, times) - 1.0)
     if len(best.firsts) and surcharge > _SURCHARGE:
@@ -65,8 +68,8 @@ def plain_drift(times: Floats, scope: Scope, values: Floats) -> Drift:
     return Drift(mean - mean.mean(), wanders)
 
 
-def _is_of_steps(state: State) -> bool:
-    is_sharp = np.array_equal(state.firsts, state.lasts)
+def _is_of_steps(state: State, longest: int) -> bool:
+    is_sharp = bool((state.lasts - state.firsts < longest).all())
     return state.shape == FLAT and is_sharp and not Noise(state.pacf).is_slow
 
 

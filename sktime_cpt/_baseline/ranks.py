@@ -8,12 +8,11 @@ from scipy.special import ndtri
 from scipy.stats import rankdata
 
 from sktime_cpt._base.arrays import Floats, Ints, as_bounds, runs_of
-from sktime_cpt._base.robust import thinned
+from sktime_cpt._base.robust import FEWEST_VALUES, thinned
 from sktime_cpt._baseline.rough import has_only_steps
 from sktime_cpt._input.series import Observations
 from sktime_cpt._noise.screening import has_two_sizes
 
-_FEWEST_VALUES = 10  # distinct ones: fewer have no ranks to speak of
 _BULK = (0.02, 0.98)
 _FEWEST_BURSTS = 3
 _ERRATIC = 0.15  # of its height: a burst moves this much from row to row
@@ -33,7 +32,7 @@ def needs_ranks(
     `series` has its outliers filled in, and `rest` is what the terms leave of it.
     """
     given = series.observed(series.raw)
-    if len(np.unique(thinned(given))) < _FEWEST_VALUES:
+    if len(np.unique(thinned(given))) < FEWEST_VALUES:
         return False
     is_wild = has_two_sizes(given) and has_two_sizes(rest)
     is_wild = is_wild or (may_bend and _has_bursts(series.values))

@@ -5,15 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, orientation
+from sktime_cpt._base.arrays import Floats, Ints, orientation
 from sktime_cpt._posterior import layout as at
 from sktime_cpt._posterior.chain import Chain, State, join, state_at
 from sktime_cpt._posterior.draws import Draws
 from sktime_cpt._posterior.explanations import Explainer, Explanation, Scope, anchors_of
 from sktime_cpt._posterior.sampler import Record
 
-_BATCH = 350  # sweeps
+_BATCH, _TERMS_A_BATCH = 350, 3  # sweeps, and the AR terms for which they are enough
 _LEAST_BATCHES, _MOST_BATCHES = 2, 5  # more only while the count is in doubt
+_MASS_ERROR = 2.0  # in log posterior: how well a short run measures an explanation
 _MOST_EDITS = 6_000_000
 _CLEAR_LEAD = 0.65  # the share of a batch that settles the count
 _STRAY = 0.4  # a change less probable than this is not reported
@@ -22,6 +23,7 @@ _SURELY_GRADUAL = 0.8  # of a change's draws: below this it is reported as a ste
 _LONGEST_BLUR = 3  # rows: unless it is mostly longer than noise could make a step look
 _CLEAR_PLACE = 0.2  # of a change's draws: if no row has as many, their median is safer
 _POLISH_SWEEPS = 40
+_EXAMPLES = 6  # draws that are kept whole
 
 
 class Average(NamedTuple):
@@ -29,6 +31,7 @@ class Average(NamedTuple):
 
     answer: State
     draws: Draws
+    examples: Record  # the last draw of each equal part of the run
 
 
 def average(
@@ -49,24 +52,41 @@ def average(
     if is_sure.any() and not is_sure.all():
         answer = _polish(chain, answer.keep(is_sure))
     answer = _in_usual_forms(answer, draws, chain)
-    return Average(answer, draws._replace(shifts=side * draws.shifts))
+    sweeps = np.arange(1, _EXAMPLES + 1) * draws.n_draws // _EXAMPLES - 1
+    examples = Record._make(part[sweeps] for part in record)
+    return Average(answer, draws._replace(shifts=side * draws.shifts), examples)
 
 
 def _sample(chain: Chain, explanations: list[Explanation]) -> Record:
     """Run a chain that leaps among the explanations."""
     n_edits = 2 * max(len(one.best.firsts) for one in explanations[:2]) + 6
-    n_sweeps = _BATCH if n_edits < 1_000 else _BATCH // 2
-    anchors, first, records = anchors_of(explanations), explanations[0].best, []
-    state = first
-    for batch in range(1, _MOST_BATCHES + 1):
-        records.append(chain.run(state, n_sweeps, n_edits, anchors, scale=first))
-        state = state_at(records[-1], -1)
+    order = max(len(one.best.pacf) for one in explanations[:2])
+    n_sweeps = _BATCH * max(order // _TERMS_A_BATCH, 1)
+    n_sweeps = n_sweeps if n_edits < 1_000 else _BATCH // 2
+    anchors, records = anchors_of(explanations), []
+    states = [one.best for one in explanations]
+    for batch, own in enumerate(_shared_out(explanations), 1):
+        start, first = states[own], explanations[own].best
+        records.append(chain.run(start, n_sweeps, n_edits, anchors, scale=first))
+        states[own] = state_at(records[-1], -1)
         is_still = len(records[-1].counts) < n_sweeps
         is_spent = is_still or batch * n_sweeps * n_edits > _MOST_EDITS
         if batch >= _LEAST_BATCHES and (is_spent or _is_settled(records)):
             break
     most = max(record.counts.max() for record in records)  # the rest is empty room
     return join([one._replace(changes=one.changes[:, :most]) for one in records])
+
+
+def _shared_out(explanations: list[Explanation]) -> Ints:
+    """Return the explanation in which each batch begins, the likelier ones more often.
+
+    Where leaps are rare, a chain that stayed in one would be too sure of its changes.
+    """
+    masses = np.array([one.mass for one in explanations])
+    shares = np.cumsum(np.exp((masses - masses[0]) / _MASS_ERROR))
+    middles = (np.arange(_MOST_BATCHES) + 0.5) / _MOST_BATCHES
+    first, *between, last = shares.searchsorted(shares[-1] * middles)
+    return np.array([first, last, *between])  # if these two agree, the run may end
 
 
 def _is_settled(records: list[Record]) -> bool:

@@ -106,6 +106,8 @@ class Chain:
             np.array([empty_filters(order)] * 2),
         )
         self._span = float(target.sums[-2, at.TIME] - target.sums[0, at.TIME])
+        values = target.sums[:-1, at.VALUE]
+        self._unhinted = proposals.birth_chances(values, target.products)
         self.aim([])
 
     def aim(self, states: list[State]) -> None:
@@ -115,11 +117,12 @@ class Chain:
         ends = np.arange(self.target.edge_length, self.target.min_length)[:4]
         offered = np.concatenate([[1], ends, size - ends, *(s.firsts for s in states)])
         hints = offered.astype(np.int64).clip(1, size - 1)
-        chances = np.bincount(hints, minlength=size) * (0.5 / len(hints)) + 0.5 / size
+        hinted = np.bincount(hints, minlength=size) / len(hints)
+        below = np.append(0.0, np.cumsum(hinted + self._unhinted))
         extras = np.zeros(size, dtype=np.int64)
         for state in states:
             np.maximum.at(extras, state.firsts, state.lasts - state.firsts)
-        self._aims = hints, chances, extras
+        self._hints, self._aims = np.unique(hints), (below / below[-1], extras)
 
     def errors(self, parameters: Floats) -> Floats:
         """Return the rough standard errors of parameters, where there is no change."""
@@ -140,10 +143,9 @@ class Chain:
 
         A short run draws few of the hints, so it could miss the plainest of jumps.
         """
-        hints = self._aims[0]
-        distinct = np.unique(hints, return_index=True)[1]
-        edits = np.zeros((1, len(distinct), proposals.PER_EDIT))  # births, as hinted
-        edits[..., proposals.PLACE] = 0.5 + 0.5 * (distinct + 0.5) / len(hints)
+        hints, below = self._hints, self._aims[0]
+        edits = np.zeros((1, len(hints), proposals.PER_EDIT))  # births, as hinted
+        edits[..., proposals.PLACE] = (below[hints] + below[hints + 1]) / 2
         edits[..., proposals.ACCEPT] = math.exp(gain)
         updates = np.full((1, 3, 2 + len(state.parameters)), 0.5)  # steps of zero
         return state_at(self._sweep(state, self._proposals(state), edits, updates), 0)
@@ -181,8 +183,8 @@ class Chain:
             edits = self._rng.random((size, n_edits, proposals.PER_EDIT))
             updates = self._rng.random((size, 3, 2 + aims.anchors.shape[2]))
             if keeps_count:
-                edits[..., proposals.CHOICE] *= 1.0 - proposals.KEEPS_COUNT
-                edits[..., proposals.CHOICE] += proposals.KEEPS_COUNT
+                edits[..., proposals.CHOICE] *= 1.0 - proposals.NEARBY
+                edits[..., proposals.CHOICE] += proposals.NEARBY
             if greedy:
                 edits[..., proposals.ACCEPT] = updates[..., 0] = 1.0
             records.append(self._sweep(start, aims, edits, updates))

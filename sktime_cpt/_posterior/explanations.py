@@ -7,6 +7,7 @@ import numpy as np
 
 from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._base.params import Order
+from sktime_cpt._base.robust import FEWEST_VALUES
 from sktime_cpt._likelihood.arma import Noise, lag_one
 from sktime_cpt._likelihood.design import Design
 from sktime_cpt._likelihood.moments import make_moments
@@ -26,7 +27,6 @@ from sktime_cpt._search.conditioning import find_jumps
 from sktime_cpt._search.objective import Problem
 from sktime_cpt._search.penalties import BIC
 
-_FEWEST_TO_CHOOSE = 10  # values, beyond the terms: fewer cannot tell shapes apart
 _SWEEPS = 60
 _CLIMBING_SWEEPS = 200  # fit the noise to the whole of a long series
 _REFITS, _CLIMB = 2, 15.0  # a run that climbs this far has left its noise behind
@@ -55,7 +55,7 @@ class Scope(NamedTuple):
 
     def for_terms(self, n_samples: int, n_held: int) -> "Scope":
         """Return the scope that is left beside so many held coefficients."""
-        can_choose = n_samples >= _FEWEST_TO_CHOOSE + n_held
+        can_choose = n_samples >= FEWEST_VALUES + n_held
         return self._replace(
             shapes=self.shapes[: None if can_choose else 1], n_held=n_held
         )

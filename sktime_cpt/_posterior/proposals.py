@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
+
 from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._base.compiling import subkernel
 from sktime_cpt._posterior import layout as at
@@ -12,9 +14,10 @@ from sktime_cpt._posterior.prior import log_uniform
 CHOICE, PLACE, REACH, ACCEPT, PER_EDIT = range(5)
 # Where each kind of edit ends on the scale of CHOICE. Each is as likely as its reverse.
 # A merge turns two sharp changes into a ramp between them.
-_BIRTH, _DEATH, _TWO_BIRTHS, _TWO_DEATHS, _MERGE = 0.2, 0.4, 0.47, 0.54, 0.57
-KEEPS_COUNT = 0.6  # below it, a split; from here, a change or its ends move
-_MOVE, _MOVE_FIRST, _MOVE_LAST = 0.82, 0.88, 0.94
+_BIRTH, _DEATH, _TWO_BIRTHS, _TWO_DEATHS = 0.18, 0.36, 0.43, 0.5
+_MERGE, _SPLIT = 0.53, 0.56
+NEARBY = 0.66  # below it, a change hops afar; from here, it or its ends move nearby
+_MOVE, _MOVE_FIRST, _MOVE_LAST = 0.85, 0.9, 0.95
 _HINTED, _SHARP = 0.5, 0.85  # below these, a birth's duration is the hint's, or else 1
 
 # A site, how many changes after it go, the first and last rows of two that may come (or
@@ -25,14 +28,28 @@ Edit: TypeAlias = tuple[int, int, float, float, float, float, float]
 class Proposals(NamedTuple):
     """Where births and leaps are aimed, and how far the parameters step."""
 
-    hints: Ints  # half the births begin at one of these rows
-    chances: Floats  # of a birth at each row
+    below: Floats  # the chance that a birth comes before each row, and before the end
     extras: Ints  # at each row, the likely duration less one
     steps: Floats
     # For each explanation, the centre and the Laplace scale of its parameters, followed
     # by those of each change's middle and duration. A scale of zero holds a value.
     anchors: Floats  # [anchor, centre or scale, value]
     counts: Ints
+
+
+def birth_chances(values: Floats, products: Floats) -> Floats:
+    """Return a chance for each row: half is even, and half lies where the series jumps.
+
+    In persistent noise a step fits only at such rows, and blind proposals miss them.
+    `products` are those of the values' lags.
+    """
+    ar = np.linalg.lstsq(products[1:, 1:], products[1:, 0], rcond=None)[0]
+    weights = np.append(1.0, -ar)
+    # The squared z score of a step, from the whitened values just after it.
+    scores = np.correlate(np.convolve(values, weights), np.cumsum(weights)) ** 2
+    scores /= scores.mean() or 1.0
+    ratios = np.exp(np.minimum(scores / 2, math.log(len(values))))  # of likelihoods
+    return np.asarray(0.5 * ratios / ratios.sum() + 0.5 / len(values))
 
 
 @subkernel
@@ -42,19 +59,33 @@ def _laplace(uniform: float) -> float:
 
 
 @subkernel
+def _chance(aims: Proposals, row: int) -> float:
+    return aims.below[row + 1] - aims.below[row]
+
+
+@subkernel
+def _draw_row(aims: Proposals, low: int, high: int, uniform: float) -> int:
+    """Draw a row from `low` up to `high`, by its chance of a birth."""
+    wanted = aims.below[low] + uniform * (aims.below[high] - aims.below[low])
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if aims.below[middle] <= wanted else (low, middle)
+    return low
+
+
+@subkernel
 def _birth_chance(aims: Proposals, first: int, extra: float, longest: float) -> float:
     own = (1.0 - _SHARP) * log_uniform(extra, longest) if extra else _SHARP - _HINTED
-    return aims.chances[first] * (own + _HINTED * (extra == aims.extras[first]))
+    return _chance(aims, first) * (own + _HINTED * (extra == aims.extras[first]))
 
 
 @subkernel
 def _birth(
     rows: Floats, count: int, aims: Proposals, longest: float, draws: Floats
 ) -> Edit:
-    size, place, reach = len(aims.chances), 2.0 * draws[PLACE], draws[REACH]
-    first = int(place * size)
-    if place >= 1.0:
-        first = aims.hints[int((place - 1.0) * len(aims.hints))]
+    size, reach = len(aims.extras), draws[REACH]
+    zero = size - size  # a literal would make numba compile the callee again
+    first = _draw_row(aims, zero, size, draws[PLACE])
     site, high = 0, count
     while site < high:
         middle = (site + high + 1) // 2
@@ -65,7 +96,7 @@ def _birth(
     row = float(first)
     if draws[CHOICE] >= _BIRTH:  # two steps
         gap = float(math.floor(float(size) ** reach))
-        chance = aims.chances[first] * log_uniform(gap, float(size))
+        chance = _chance(aims, first) * log_uniform(gap, float(size))
         return site, 0, row, row, row + gap, row + gap, -math.log(chance * (count + 1))
     extra = float(aims.extras[first]) if reach < _HINTED else 0.0
     if reach >= _SHARP:
@@ -79,7 +110,7 @@ def choose_edit(
     rows: Floats, count: int, aims: Proposals, longest: float, draws: Floats
 ) -> Edit:
     """Turn uniform draws into an edit. Its site is -1 if there is none to make."""
-    choice, size = draws[CHOICE], float(len(aims.chances))
+    choice, size = draws[CHOICE], float(len(aims.extras))
     if choice < _BIRTH or _DEATH <= choice < _TWO_BIRTHS:
         return _birth(rows, count, aims, longest, draws)
     is_pair = _TWO_BIRTHS <= choice < _MERGE
@@ -97,10 +128,15 @@ def choose_edit(
             return nothing
         if choice >= _TWO_DEATHS:
             return site, 2, first + 1.0, second, -1.0, -1.0, 0.0
-        chance = aims.chances[int(first)] * log_uniform(second - first, size)
+        chance = _chance(aims, int(first)) * log_uniform(second - first, size)
         return site, 2, -1.0, -1.0, -1.0, -1.0, math.log(chance * options)
-    if choice < KEEPS_COUNT:
+    if choice < _SPLIT:
         return site, 1, first - 1.0, first - 1.0, last, last, 0.0
+    if choice < NEARBY:  # to anywhere between its neighbours
+        low, high = int(rows[site, at.START]), int(rows[site + 1, at.STOP])
+        row = _draw_row(aims, low, high, draws[REACH])
+        odds = math.log(_chance(aims, int(first)) / _chance(aims, row))
+        return site, 1, float(row), row + last - first, -1.0, -1.0, odds
     reach = 2.0 * draws[REACH] - 1.0
     farthest = 4.0 + (size / (count + 1.0) if choice < _MOVE else longest)
     shift = math.copysign(math.floor(farthest ** (reach * reach)), reach)
@@ -175,5 +211,5 @@ def leap(aims: Proposals, parameters: Floats, rows: Floats, draws: Floats) -> in
             rows[change, at.STOP] = rows[change + 1, at.FIRST] = first
             rows[change + 1, at.START] = first + extra
     rows[0, at.FIRST] = rows[0, at.START] = 0.0
-    rows[count, at.STOP] = len(aims.chances)
+    rows[count, at.STOP] = len(aims.extras)
     return count

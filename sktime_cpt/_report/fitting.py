@@ -1,6 +1,7 @@
 """Fits the series itself at the sampler's answer, and settles what is reported."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -56,10 +57,11 @@ class MeanFit:
             steps = placed_by_ranks(baseline.stand_in, answer.firsts, scope.min_length)
             steps = np.where(answer.kinds == at.OF_LEVEL, steps, answer.firsts)
             answer = answer._replace(firsts=steps, lasts=steps)
-        fit = KnotFit(
-            series, terms, answer, may_curve=may_curve, is_ranked=baseline.is_ranked
-        )
-        reported = _reported(series, fit, Average(answer, found.draws), smallest)
+        fit_of = partial(KnotFit, may_curve=may_curve, is_ranked=baseline.is_ranked)
+        fit, found = fit_of(series, terms, answer), found._replace(answer=answer)
+        rest = series._replace(values=fit.rest)
+        visible = visible_knots(found, fit, partial(fit_of, rest, terms.emptied()))
+        reported = _reported(series, fit, found, smallest, *visible)
         self.changes, is_reported, self.draws = reported
         has_shift = self.changes.kinds != at.OF_SLOPE
         shifts = fit.shifts[is_reported] * has_shift
@@ -117,11 +119,15 @@ class MeanFit:
 
 
 def _reported(
-    series: Observations, fit: KnotFit, found: Average, smallest: SmallestShift
+    series: Observations,
+    fit: KnotFit,
+    found: Average,
+    smallest: SmallestShift,
+    is_visible: Flags,
+    votes: Flags,
 ) -> tuple[State, Flags, Draws]:
     """Return the changes that show and are large enough: as knots, and in the draws."""
-    (answer, draws), mean = found, series.observed(fit.mean)
-    is_reported = visible_knots(answer, fit)
+    (answer, draws, _), mean = found, series.observed(fit.mean)
     is_large = smallest.admits(series, mean[answer.firsts - 1], fit.shifts)
     # A bend is as large as the gap that it opens from the old line by the next knot,
     # but no larger than the mean's own rise or fall on one of its sides.
@@ -131,7 +137,7 @@ def _reported(
     gaps = np.clip((after - before) * spans[1:], -rises, rises)
     is_sharp = smallest.admits(series, mean[answer.firsts - 1], gaps)
     has_shift, has_bend = answer.kinds != at.OF_SLOPE, answer.kinds != at.OF_LEVEL
-    is_reported &= (is_large & has_shift) | (is_sharp & has_bend)
+    is_reported = is_visible & ((is_large & has_shift) | (is_sharp & has_bend))
     # A change of both that shifts too little is still a bend.
     changes = answer._replace(
         firsts=np.where(is_large, answer.firsts, answer.lasts),
@@ -140,9 +146,10 @@ def _reported(
     keep = smallest.admits(series, mean[draws.positions - 1], draws.shifts)
     keep |= draws.kinds != at.OF_LEVEL
     keep &= draws.heights >= VISIBLE * fit.extent
-    if not (is_reported.all() and keep.all()):
+    if not (is_reported.all() and keep.all() and votes.all()):
+        parts = draws.owners * len(votes) // draws.n_draws  # each goes by its example
         matches = draws.matches(answer.positions)
-        for rows, is_kept in zip(matches, is_reported, strict=True):
-            keep[rows] = is_kept
+        for rows, is_kept in zip(matches, (votes & is_reported).T, strict=True):
+            keep[rows] = is_kept[parts[rows]]
         draws = draws.keep(keep)
     return changes.keep(is_reported), is_reported, draws

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import solve_banded
 
 from sktime_cpt._base.arrays import Floats, Ints, inner
-from sktime_cpt._base.robust import thinned
+from sktime_cpt._base.robust import FEWEST_VALUES, thinned
 from sktime_cpt._input.series import Observations
 from sktime_cpt._likelihood.arma import Noise
 from sktime_cpt._likelihood.outline import OutlineFit
@@ -50,7 +50,7 @@ class KnotFit:
         self.swings = None if curve is None else curve - fit.mean
         if not (self.wanders and may_curve):
             bounds = _possible_levels(series, self.rest)
-            if self.wanders or fit.keep_within(*bounds):
+            if self.wanders or len(values) < FEWEST_VALUES or fit.keep_within(*bounds):
                 # Under correlated noise, the levels would float off the values.
                 fit = OutlineFit(values, times, outline, terms.terms, pacf[:0])
                 fit.keep_within(*bounds)

@@ -3,11 +3,15 @@
 Lines follow a smooth curve by many slight bends. They stay in the trend, unreported.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from sktime_cpt._base.arrays import Flags, Floats
 from sktime_cpt._posterior import layout as at
-from sktime_cpt._posterior.chain import State
+from sktime_cpt._posterior.averaging import Average
+from sktime_cpt._posterior.chain import State, state_at
+from sktime_cpt._posterior.draws import Draws
 from sktime_cpt._report.knots import KnotFit
 
 # Shares of the series' range. Lower ones report more of a curve's knots.
@@ -18,8 +22,29 @@ _SHOULDER = 1 / 20  # of the record: a bend this near a larger shift may be part
 _CURVE = 4  # bends in a row that turn one way
 
 
-def visible_knots(state: State, fit: KnotFit) -> Flags:
-    """Mark the changes that show."""
+def visible_knots(
+    found: Average, fit: KnotFit, fit_of: Callable[[State], KnotFit]
+) -> tuple[Flags, Flags]:
+    """Mark the answer's changes that show: by a vote, and in each of the examples.
+
+    A knot can be certain and yet at the edge of showing. One fit would then decide by
+    chance, and report it as sure.
+    """
+    answer, _, examples = found
+    own = _visible(answer, fit)
+    votes = np.tile(own, (len(examples.counts), 1))
+    if answer.shape == at.LINES:
+        states = (state_at(examples, sweep) for sweep in range(len(votes)))
+        shows = np.concatenate([_visible(one, fit_of(one)) for one in states])
+        drawn = Draws.of(examples)
+        has_lines = examples.parameters[drawn.owners, at.SHAPE] == at.LINES
+        for index, rows in enumerate(drawn.matches(answer.positions)):
+            rows = rows[has_lines[rows]]
+            votes[drawn.owners[rows], index] = shows[rows]
+    return votes.sum(axis=0) + own > len(votes) / 2, votes
+
+
+def _visible(state: State, fit: KnotFit) -> Flags:
     shifts, trend, times, extent = fit.shifts, fit.lines, fit.times, fit.extent
     if state.shape != at.LINES or not len(shifts):
         return np.ones(len(shifts), dtype=np.bool_)

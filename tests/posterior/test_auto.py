@@ -235,6 +235,35 @@ def test_the_probabilities_agree_with_each_other():
     )
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_two_equal_jumps_share_the_one_change_that_is_allowed(seed):
+    moves = np.random.default_rng(seed).normal(size=3000)
+    moves[[700, 2200]] = 7, -7
+    detector = AutoDetector(max_changepoints=1, trend=False, distribution="gaussian")
+    chances = detector.fit(moves.cumsum()).probability_[[700, 2200]]
+    assert chances == pytest.approx([0.5, 0.5], abs=0.15)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_level_of_a_few_values_does_not_float_towards_the_last(seed):
+    X = np.append(np.random.default_rng(seed).normal(200, 2, 7), 350)
+    fitted = AutoDetector(random_state=seed).fit(X).fitted_mean_
+    assert fitted[:6].mean() <= X.mean() + 1e-9
+
+
+def test_a_certain_bend_at_the_edge_of_showing_is_not_always_sure():
+    rows, noise = np.arange(400), 6 * np.random.default_rng(0).normal(size=400)
+
+    def chances(turn):
+        X = rows + turn * np.maximum(rows - 200, 0) + noise
+        fits = [AutoDetector(random_state=seed).fit(X) for seed in range(8)]
+        return [fit.changepoint_probabilities_.sum() for fit in fits]
+
+    at_the_edge = np.array([chances(turn) for turn in (0.146, 0.148, 0.15, 0.152)])
+    assert ((at_the_edge > 0.0) & (at_the_edge < 0.85)).any()
+    assert min(chances(0.3)) > 0.9
+
+
 @pytest.mark.slow
 def test_probabilities_are_calibrated():
     given, held = [], []

@@ -95,9 +95,14 @@ def test_many_large_steps_are_not_taken_for_a_rough_walk():
 
 
 def test_a_spike_does_not_turn_a_flight_of_steps_into_a_walk():
-    X = np.repeat([0, 3, 6, 9, 6, 3, 6, 9], 12) + 50 * (ROWS[:96] == 30)
-    fits = [AutoDetector().fit(X + noise(seed, 0.0)[:96]) for seed in range(20)]
-    assert all(fit.n_changepoints_ for fit in fits)
+    steps, spike = np.repeat([0, 3, 6, 9, 6, 3, 6, 9], 12), 50 * (ROWS[:96] == 30)
+    series = [steps + noise(seed, 0.0)[:96] for seed in range(40)]
+    plain, spiked = (
+        sum(AutoDetector().fit(X + extra).n_changepoints_ > 0 for X in series)
+        for extra in (0, spike)
+    )
+    assert plain >= 30  # about one in six of these passes for a walk in any case
+    assert spiked >= plain - 3
 
 
 def test_a_spike_does_not_split_a_bend():

@@ -8,10 +8,10 @@ import pytest
 from scipy.special import logsumexp
 
 from sktime_cpt._base.params import Order
-from sktime_cpt._posterior import averaging, prior
+from sktime_cpt._posterior import averaging, prior, proposals
 from sktime_cpt._posterior import layout as at
 from sktime_cpt._posterior.chain import Chain, State, make_parameters, state_at
-from sktime_cpt._posterior.explanations import Scope, make_target
+from sktime_cpt._posterior.explanations import Explainer, Scope, make_target
 from sktime_cpt.datasets import make_series
 from tests import naive
 
@@ -211,10 +211,35 @@ def test_probabilities_equal_enumeration(seed, shift, monkeypatch):
         n_ramps += chance * sum(a < b for a, b in changes)
     monkeypatch.setattr(averaging, "_BATCH", 40_000)
     scope = Scope([at.FLAT], Order(1), gap, 2, 2)
-    _, draws = averaging.average(x, times, scope, np.random.default_rng(0))
+    draws = averaging.average(x, times, scope, np.random.default_rng(0)).draws
     assert n_ramps > 0.05
     sampled = np.bincount(draws.positions, minlength=n) / draws.n_draws
     np.testing.assert_allclose(sampled, by_row, atol=0.015)
     np.testing.assert_allclose(draws.by_count(), by_count, atol=0.015)
     found = np.sum(draws.durations > 1) / draws.n_draws
     assert found == pytest.approx(n_ramps, abs=0.015)
+
+
+@pytest.mark.parametrize("order", [0, 1, 4])
+def test_births_are_aimed_at_a_jump_and_can_come_anywhere(order):
+    moves = np.random.default_rng(0).normal(size=2000)
+    moves[1234] = 6.0
+    x = moves.cumsum() - moves.cumsum().mean()
+    scope = Scope([at.FLAT], None, 5, 2, None)
+    target = make_target(x, np.arange(2000.0), order, scope)
+    chances = proposals.birth_chances(x, target.products)
+    assert chances.sum() == pytest.approx(1.0)
+    assert chances.min() >= 0.5 / 2000
+    assert (chances[1234] > 0.05) == (order > 0)  # only persistent noise shows it there
+
+
+@pytest.mark.parametrize(("behind", "share"), [(0.0, 0.4), (2.0, 0.2), (12.0, 0.0)])
+def test_without_leaps_a_close_rival_still_gets_its_turn(behind, share, monkeypatch):
+    x = make_series("none", n_samples=100, ar=0.3, random_state=0)[0]
+    scope = Scope([at.FLAT, at.SLOPED], Order(1), 5, 2, 0)
+    explainer = Explainer(x - x.mean(), np.arange(100) - 49.5, scope)
+    chain, (flat, sloped) = explainer.explain(np.random.default_rng(0))
+    monkeypatch.setattr(averaging, "anchors_of", lambda explanations: None)
+    monkeypatch.setattr(averaging, "_LEAST_BATCHES", averaging._MOST_BATCHES)
+    record = averaging._sample(chain, [flat, sloped._replace(mass=flat.mass - behind)])
+    assert np.mean(record.parameters[:, at.SHAPE] == at.SLOPED) == pytest.approx(share)
