@@ -11,7 +11,7 @@ _WINDOW = 9  # values in the running median, which follows any level of five
 _SPIKE = 3.0  # times the upper size of the noise: five deviations, for a Gaussian
 _JUMP = 3.5  # upper sizes of the rises: less makes ramps of heavy tails
 _STEEP = 1.5  # times the upper size of the rises' noise: such a slope misleads a median
-_ROUNDING = 1e-9  # in standardised units
+ROUNDING = 1e-9  # in standardised units: less is no noise
 _ZERO = 1e-14  # likewise, and a few of a float's last digits
 FEWEST_VALUES = 10  # fewer say nothing of their distribution, noise or shape
 FEWEST_MOVES = 5  # of a series that is otherwise still: fewer are events, not noise
@@ -103,9 +103,9 @@ def bridged(values: Floats, times: Floats) -> Floats:
     medians = without_spikes(values, times)
     apart = np.abs(values - medians)
     size = upper_size(apart)
-    if size == 0.0 and len(moves := apart[apart > _ROUNDING]) >= FEWEST_MOVES:
+    if size == 0.0 and len(moves := apart[apart > ROUNDING]) >= FEWEST_MOVES:
         size = upper_size(moves)  # the noise of a coarse sensor is its flicker
-    reach = _SPIKE * size + _ROUNDING
+    reach = _SPIKE * size + ROUNDING
     is_spike = apart > reach
     mended = np.where(is_spike, medians, values)
     is_spike[[0, -1]] = False

@@ -11,9 +11,8 @@ import numpy as np
 
 from sktime_cpt._base.arrays import Floats
 from sktime_cpt._base.compiling import kernel, subkernel
-from sktime_cpt._base.robust import FEWEST_VALUES
+from sktime_cpt._base.robust import FEWEST_VALUES, ROUNDING
 
-_EXACT = 1e-9  # a range, in standardised units, that is only rounding
 _SAMPLE = 4096  # differences, for the scale and the correlation
 # A move of the largest tenth, over one of the smallest quarter. A Gaussian has 5.
 _TWO_SIZES, _STRETCH = 15.0, 48  # and the moves among which it is looked for
@@ -43,7 +42,7 @@ def has_two_sizes(values: Floats) -> bool:
 def looks_rough(values: Floats, run: int) -> bool:
     """Look for ties, spikes shorter than `run`, heavy tails and uneven spread."""
     size, run = len(values), shortest_run(run, len(values))
-    if size < FEWEST_VALUES or np.ptp(values) < _EXACT:
+    if size < FEWEST_VALUES or np.ptp(values) < ROUNDING:
         return False
     stride = (size // _SAMPLE) | 1
     rises = values[2::stride] - values[1:-1:stride]

@@ -11,12 +11,10 @@ from typing import TypeAlias
 from sktime_cpt._base.arrays import Floats
 from sktime_cpt._base.compiling import subkernel
 from sktime_cpt._posterior import layout as at
-from sktime_cpt._posterior.segments import fit_line, slope_variance, stretch
+from sktime_cpt._posterior.segments import RIDGE, fit_line, slope_variance, stretch
 
 # The jump, the bend, the jump's variance, their covariance, and the bend's variance.
 Estimate: TypeAlias = tuple[float, float, float, float, float]
-
-_RIDGE = 1e-10
 
 
 @subkernel
@@ -83,7 +81,7 @@ def link(
     squares += residual - old[at.RESIDUAL]
     level = (cy - slope * cu) / cc
     ry -= level * cr + slope * ur
-    floor, rr = _RIDGE * rr, rr - cr * cr / cc
+    floor, rr = RIDGE * rr, rr - cr * cr / cc
     if parameters[at.SHAPE] != at.LINES:
         rr = abs(rr) + floor
         factor *= math.sqrt(2.0 * math.pi * variance * old[at.VOLUME] / (volume * rr))
@@ -93,7 +91,7 @@ def link(
     spread, ur, uh = slope_variance(cc, cu, uu), ur - cu * cr / cc, uh - cu * ch / cc
     rr, rh = abs(rr - ur * ur * spread) + floor, rh - cr * ch / cc - ur * uh * spread
     # What is left of the hinge beside the ramp gives the bend.
-    hh = abs(hh - ch * ch / cc - uh * uh * spread - rh * rh / rr) + _RIDGE * (hh + rr)
+    hh = abs(hh - ch * ch / cc - uh * uh * spread - rh * rh / rr) + RIDGE * (hh + rr)
     bend = (hy - rh * ry / rr) / hh
     jump, lean = (ry - rh * bend) / rr, rh / rr
     factor *= 2.0 * math.pi * variance * math.sqrt(old[at.VOLUME] / (volume * rr * hh))

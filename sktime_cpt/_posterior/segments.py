@@ -16,7 +16,7 @@ from sktime_cpt._likelihood.ar_filter import set_coefficients
 from sktime_cpt._likelihood.moments import running_sums
 from sktime_cpt._posterior import layout as at
 
-_RIDGE = 1e-10
+RIDGE = 1e-10  # of a sum of squares: keeps a difference of such sums above zero
 # With y the whitened values, c the whitened constant and u the whitened time since an
 # origin: the sums of cc, cu, uu, cy and uy.
 Normal: TypeAlias = tuple[float, float, float, float, float]
@@ -57,7 +57,7 @@ def set_filters(parameters: Floats, table: Floats) -> int:
 @subkernel
 def slope_variance(ones: float, cross: float, times: float) -> float:
     """Return the variance of a free slope beside a free level."""
-    return 1.0 / (abs(times - cross * cross / ones) + _RIDGE * (ones + abs(times)))
+    return 1.0 / (abs(times - cross * cross / ones) + RIDGE * (ones + abs(times)))
 
 
 @subkernel

@@ -5,7 +5,7 @@ from scipy.ndimage import median_filter, percentile_filter
 
 from sktime_cpt._base.arrays import Flags, Floats
 from sktime_cpt._base.params import Order
-from sktime_cpt._base.robust import without_spikes
+from sktime_cpt._base.robust import ROUNDING, without_spikes
 from sktime_cpt._likelihood.arma import Noise
 from sktime_cpt._likelihood.columns import Filtering
 from sktime_cpt._likelihood.design import Design
@@ -18,7 +18,6 @@ from sktime_cpt._search.plain import plain_steps
 SHORTEST = 10  # values: fewer have no spread of their own
 _TALLEST = 4.0  # times the upper quartile nearby: 4.6 deviations for a Gaussian
 NEARBY = 31  # values
-_ROUNDING = 1e-9  # of the series: innovations this small are no noise
 
 
 def innovations_of(
@@ -46,7 +45,7 @@ def innovations_of(
     innovations = Filtering(pacf, len(clean)).apply(residuals)
     # What is left of the mean would pass for spread where the series is calm.
     innovations -= median_filter(innovations, 4 * NEARBY + 1, mode="mirror")
-    innovations *= np.ptp(innovations) > _ROUNDING
+    innovations *= np.ptp(innovations) > ROUNDING
     spikes = np.where(is_spike, values - medians, 0.0)
     if Noise(pacf).is_persistent:
         return innovations, innovations + spikes, 1.0
@@ -55,7 +54,7 @@ def innovations_of(
 
 def _usual_nearby(sizes: Floats) -> Floats:
     """Return the upper quartile before each size or after it, whichever is larger."""
-    is_moving = sizes > _ROUNDING * sizes.mean()  # dry days say nothing of rain's size
+    is_moving = sizes > ROUNDING * sizes.mean()  # dry days say nothing of rain's size
     if np.count_nonzero(is_moving) < SHORTEST:
         is_moving[:] = True
     upper = percentile_filter(sizes[is_moving], 75, NEARBY, mode="mirror")
