@@ -34,10 +34,12 @@ def visible_knots(
     own = _visible(answer, fit)
     votes = np.tile(own, (len(examples.counts), 1))
     if answer.shape == at.LINES:
-        states = (state_at(examples, sweep) for sweep in range(len(votes)))
-        shows = np.concatenate([_visible(one, fit_of(one)) for one in states])
         drawn = Draws.of(examples)
         has_lines = examples.parameters[drawn.owners, at.SHAPE] == at.LINES
+        shows = np.zeros_like(has_lines)
+        for sweep in np.unique(drawn.owners[has_lines]).tolist():
+            state = state_at(examples, sweep)
+            shows[drawn.owners == sweep] = _visible(state, fit_of(state))
         for index, rows in enumerate(drawn.matches(answer.positions)):
             rows = rows[has_lines[rows]]
             votes[drawn.owners[rows], index] = shows[rows]
