@@ -22,6 +22,23 @@ SERIES = [
     {"scenario": "staircase", "ar": [0.3, -0.4], "shift": 1.5},
     {"scenario": "keyblade", "ar": 0.25, "shift": 2},
 ]
+
+
+def rough_series():
+    """Return series that reach the treatment of rough noise, each with one shift."""
+    rng, after = np.random.default_rng(0), np.arange(400) >= 240
+    noise = cpt.datasets.make_series("none", n_samples=400, ar=0.4)[0].ravel()
+    is_spike, is_frequent = rng.random((2, 400)) < [[0.015], [0.2]]
+    return {
+        "spikes": noise + 2 * after + 30 * is_spike,
+        "heavy tails": rng.standard_t(2.5, 400) + 2 * after,
+        "uneven spread": noise * np.repeat([1, 4], [120, 280]) + 8 * after,
+        "counts": rng.poisson(0.3 + 1.5 * after),
+        "rain": (rng.random(400) < 0.3) * rng.gamma(0.7, 5 + 30 * after),
+        "frequent spikes": noise + 8 * after + is_frequent * rng.uniform(40, 99, 400),
+    }
+
+
 DETECTORS = [
     "PenalizedGA()",
     "PenalizedGA('bic', order=2)",
@@ -65,21 +82,29 @@ def signatures(modules=("sktime_cpt", "sktime_cpt.datasets")):
 
 
 def answers(code, **settings):
-    """Return what a detector stores and reports, and its answers on `SERIES`."""
+    """Return what a detector stores and reports, and its answers."""
     detector = eval(code, vars(cpt)).set_params(**settings)
-    fits = []
-    for seed, series in enumerate(SERIES):
-        x, _ = cpt.datasets.make_series(random_state=seed, **series)
+
+    def answer(x):
         detector.fit(pd.DataFrame({"x": x}))
         numbers = [*detector.segment_means_, detector.noise_variance_]
         numbers += [getattr(detector, name, 0) for name in ("objective_", "statistic_")]
-        fits.append([detector.changepoints_.tolist(), np.round(numbers, 5).tolist()])
+        return [detector.changepoints_.tolist(), np.round(numbers, 5).tolist()]
+
+    rough = {}
+    for name, x in rough_series().items():
+        rough[name] = [*answer(x), detector.outliers_.tolist()]
+    fits = [
+        answer(cpt.datasets.make_series(random_state=seed, **series)[0])
+        for seed, series in enumerate(SERIES)
+    ]
     return {
         "attributes": sorted(name for name in vars(detector) if name[0] != "_"),
         "summary": list(detector.summary()),
         "parts": list(detector.decompose()),
         "checks": list(detector.diagnose().index),
         "fits": fits,
+        "rough": rough,
     }
 
 

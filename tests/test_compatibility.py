@@ -7,9 +7,11 @@ import pytest
 
 from tests import snapshot
 
+COMMITS = ["cb633be", "13a685b", "02c3647", "cc71b83"]  # the oldest first
+FOLDER = Path(__file__).parent / "releases"
 RELEASES = {
-    path.stem: json.loads(path.read_text("utf-8"))
-    for path in sorted(Path(__file__).parent.glob("releases/*.json"))
+    commit: json.loads((FOLDER / f"{commit}.json").read_text("utf-8"))
+    for commit in COMMITS
 }
 
 
@@ -34,11 +36,23 @@ def test_attributes_and_answers(code):
         for names in old.keys() & {"summary", "parts", "checks"}:
             assert new[names][: len(old[names])] == old[names]
         kinds = [series["scenario"] for series in snapshot.SERIES]
-        for before, now, kind in zip(old["fits"], new["fits"], kinds, strict=True):
-            if (
-                code == "AutoDetector()"
-            ):  # it samples, and a false alarm may be corrected
-                assert now[0] == pytest.approx(before[0], abs=3) or kind == "none"
+        trials = list(zip(kinds, old["fits"], new["fits"], strict=True))
+        rough = old.get("rough", {})
+        trials += [(name, rough[name], new["rough"][name]) for name in rough]
+        for kind, before, now in trials:
+            if code == "AutoDetector()":  # it samples, so a position may move a little
+                # A false alarm may have gone. No new one may come in its place.
+                is_corrected = old is not records[-1] or not now[0]
+                has_gone = kind == "none" and before[0] and is_corrected
+                assert has_gone or now[0] == pytest.approx(before[0], abs=3), kind
             else:
-                assert now[0] == before[0]
-                assert now[1] == pytest.approx(before[1], rel=1e-4, abs=1e-4)
+                assert now[0] == before[0], kind
+                assert now[1] == pytest.approx(before[1], rel=1e-4, abs=1e-4), kind
+                assert now[2:] == before[2:], kind  # the outliers
+
+
+@pytest.mark.parametrize(("name", "x"), snapshot.rough_series().items())
+def test_the_rough_series_reach_the_treatment(name, x):
+    checks = snapshot.cpt.PenalizedGA().fit(x).diagnose()
+    assert "set aside" in checks.loc["outliers", "finding"]
+    assert ("ranks" in checks.loc["outliers", "finding"]) == (name == "frequent spikes")
