@@ -13,7 +13,7 @@ FLOORS = [
     ["_scans", "_search", "datasets"],
     ["_noise", "_posterior", "_terms"],
     ["_baseline"],
-    ["_regimes"],
+    ["_fit", "_regimes"],
     ["_report"],
     ["_detectors"],
     ["_workflows", "sktime_adapter"],
@@ -33,6 +33,13 @@ def test_imports_run_downwards():
             if module.startswith("sktime_cpt."):
                 other = module.split(".")[1]
                 assert other == own or FLOOR[other] < FLOOR[own], (path, module)
+
+
+def test_nothing_above_the_fit_imports_the_sampler():
+    for path in PACKAGE.rglob("*.py"):
+        own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        if own not in ("_posterior", "_baseline", "_fit") or path.name == "result.py":
+            assert "sktime_cpt._posterior" not in path.read_text("utf-8"), path
 
 
 def test_the_core_imports_no_extra():

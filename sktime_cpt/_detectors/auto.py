@@ -1,5 +1,6 @@
 """The detector that needs no arguments."""
 
+import functools
 import re
 from collections.abc import Hashable
 from typing import Any
@@ -15,25 +16,14 @@ from sktime_cpt._base.checks import (
 )
 from sktime_cpt._base.params import OrderLike, Seed, check_seed
 from sktime_cpt._detectors.levels import LevelDetector
+from sktime_cpt._fit.averaged import EDGE_LENGTH, TRENDS, fit_average
+from sktime_cpt._fit.mean import SmallestShift
+from sktime_cpt._fit.result import Fit
 from sktime_cpt._input.series import Observations
-from sktime_cpt._posterior.averaging import average
-from sktime_cpt._posterior.explanations import Scope
-from sktime_cpt._posterior.layout import FLAT, LINES, SLOPED
-from sktime_cpt._report.averaged import read_average, tabulate_average
 from sktime_cpt._report.cautions import warn_of_bursts
-from sktime_cpt._report.findings import Findings
-from sktime_cpt._report.fitting import MeanFit, SmallestShift
 from sktime_cpt._report.tables import COLUMNS
 from sktime_cpt._terms.periods import PeriodLike, check_harmonics, check_periods
-from sktime_cpt._terms.terms import Request, warn_unless_timed
-
-_EDGE_LENGTH = 2  # values that are enough for the first or the last segment
-_SHAPES = {
-    "auto": [FLAT, SLOPED, LINES],
-    "changing": [SLOPED, LINES],
-    True: [SLOPED],
-    False: [FLAT],
-}
+from sktime_cpt._terms.terms import Request
 
 
 class AutoDetector(LevelDetector):
@@ -103,7 +93,6 @@ class AutoDetector(LevelDetector):
     _is_automatic = True
     _end_advice = "A change needs two or more values that agree on a new level."
     _walk_advice = "trend='auto'"
-    _tabulate = staticmethod(tabulate_average)
 
     def __init__(
         self,
@@ -134,45 +123,26 @@ class AutoDetector(LevelDetector):
         self.target = target
         self.min_shift = min_shift
 
-    def _detect(self, series: Observations) -> Findings:
-        """Make the baseline, average over its segmentations, and fit the answer."""
-        shapes, rng = self._checked_shapes(), check_seed(self.random_state)
-        smallest, size = _check_min_shift(self.min_shift), len(series.values)
-        order, length, most = self._checked_limits(size, _EDGE_LENGTH)
-        scope = Scope(shapes, order, length, min(_EDGE_LENGTH, length), most)
-
-        baseline = self._baseline(
-            series,
-            run=length,
-            edge=scope.edge_length,
-            request=self._request(),
-            holds_terms=True,
-            scope=scope,
-        )
-        series, terms = baseline.series, baseline.terms
-        assert terms is not None
-        scope = scope.for_terms(size, terms.design(trend=False).n_free)
-        scope = scope._replace(is_rough=baseline.is_rough)
-
-        found = average(baseline.stand_in, terms.paces, scope, rng)
-        if found.answer.shape != FLAT or terms.seasons:
-            warn_unless_timed(series)
-        fit = MeanFit(baseline, found, scope, smallest, may_curve=LINES in shapes)
-        return read_average(baseline, fit, is_changing=self.trend == "changing")
+    def _detect(self, series: Observations) -> Fit:
+        trend, rng = self._checked_trend(), check_seed(self.random_state)
+        smallest = _check_min_shift(self.min_shift)
+        limits = self._checked_limits(len(series.values), EDGE_LENGTH)
+        baseline = functools.partial(self._baseline, series, request=self._request())
+        return fit_average(baseline, limits, trend, smallest, rng)
 
     def _check_parameters(self) -> None:
         """Refuse bad settings before there are rows enough to fit."""
         check_choice("nan_policy", self.nan_policy, ("raise", "omit"))
         check_integer("min_segment_length", self.min_segment_length, 1)
         _check_min_shift(self.min_shift)
-        self._checked_shapes(), self._request(), self._is_gaussian()
+        self._checked_trend(), self._request(), self._is_gaussian()
 
-    def _checked_shapes(self) -> list[int]:
+    def _checked_trend(self) -> bool | str:
         if not isinstance(self.trend, str):
-            return _SHAPES[check_flag("trend", self.trend)]
-        if self.trend not in _SHAPES:
+            return check_flag("trend", self.trend)
+        if self.trend not in TRENDS:
             raise refuse("trend", "'auto', False, True or 'changing'", self.trend)
-        return _SHAPES[self.trend]
+        return self.trend
 
     def _request(self) -> Request:
         periods = None if _is_auto(self.period) else check_periods(self.period)
@@ -182,9 +152,9 @@ class AutoDetector(LevelDetector):
         harmonics = check_harmonics(self.harmonics)
         return Request(periods, harmonics, log)
 
-    def _warn(self, findings: Findings) -> None:
-        super()._warn(findings)
-        warn_of_bursts(findings, self.min_segment_length)
+    def _warn(self, fit: Fit) -> None:
+        super()._warn(fit)
+        warn_of_bursts(fit, self.min_segment_length)
 
 
 def _is_auto(setting: Any) -> bool:

@@ -86,7 +86,7 @@ class Detector(SeriesEstimator, FindsChanges, ABC):
         """
 
     @abstractmethod
-    def _store(self, findings: Any) -> None:
+    def _store(self, result: Any) -> None:
         """Set the attributes that only this kind of detector has."""
 
     @on_one_thread
@@ -104,21 +104,21 @@ class Detector(SeriesEstimator, FindsChanges, ABC):
         """
         return self._keep(X, self._detect(self._measurements(X)))
 
-    def _keep(self, X: Any, findings: Any) -> Self:
+    def _keep(self, X: Any, result: Any) -> Self:
         """Store what was found, in the place of any earlier fit."""
-        self._warn(findings)
+        self._warn(result)
         self._forget()
-        series = findings.series
-        self._findings, self._fitted_with = findings, _describe(self)
-        self.changepoints_ = series.positions(findings.changepoints)
+        series = result.series
+        self._result, self._fitted_with = result, _describe(self)
+        self.changepoints_ = series.positions(result.changepoints)
         self.changepoint_times_ = series.labels[self.changepoints_]
         self.n_changepoints_ = len(self.changepoints_)
         self.labels_ = changepoints_to_labels(self.changepoints_, len(series.raw))
         self._store_features(X, series)
-        self._store(findings)
+        self._store(result)
         return self
 
-    def _warn(self, findings: Any) -> None:
+    def _warn(self, result: Any) -> None:
         """Speak of what does not suit the model."""
 
     def _checked_limits(
@@ -164,7 +164,7 @@ class Detector(SeriesEstimator, FindsChanges, ABC):
         check_is_fitted(self)
         series = self._measurements(X)
         is_timed = vars(self).get("trend") or vars(self).get("period") is not None
-        is_same = series.equals(self._findings.series, in_time=bool(is_timed))
+        is_same = series.equals(self._result.series, in_time=bool(is_timed))
         if is_same and self._fitted_with == _describe(self):
             return self.changepoints_.copy()
         detector = copy.copy(self)

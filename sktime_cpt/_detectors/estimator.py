@@ -58,10 +58,10 @@ class SeriesEstimator(NamedFeatures):
             if name.endswith("_") and not name.startswith("_"):
                 delattr(self, name)
 
-    def _store_noise(self, series: Observations, noise: Noise, variance: float) -> None:
+    def _store_noise(self, noise: Noise, variance: float) -> None:
         self.order_ = noise.order.public
         self.ar_coef_, self.ma_coef_ = noise.ar, noise.ma.copy()
-        self.noise_variance_ = float(series.units.difference(variance, power=2))
+        self.noise_variance_ = variance
 
     def _store_features(self, X: Any, series: Observations) -> None:
         names = column_names(X) or list(getattr(X, "data_vars", ()))

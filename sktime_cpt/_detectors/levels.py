@@ -7,40 +7,38 @@ from sklearn.utils.validation import check_is_fitted
 
 from sktime_cpt._base.checks import check_number
 from sktime_cpt._detectors.base import Detector
+from sktime_cpt._fit.result import Fit
 from sktime_cpt._report.cautions import warn_of_jumps_at_the_ends, warn_of_wandering
 from sktime_cpt._report.diagnostics import diagnose
 from sktime_cpt._report.drawing import draw_series
-from sktime_cpt._report.findings import Findings
-from sktime_cpt._report.tables import COLUMNS, tabulate_levels, tabulate_rows
+from sktime_cpt._report.tables import COLUMNS, tabulate_changes, tabulate_rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 class LevelDetector(Detector):
-    """A detector of mean shifts, whose `_detect` returns `Findings`."""
+    """A detector of mean shifts, whose `_detect` returns `Fit`."""
 
     _summary_columns: tuple[str, ...] = (*COLUMNS, "relative_shift")
     _end_advice = "A lower min_segment_length allows it."  # on a jump at an end
     _is_automatic = False  # whether it chooses the trend and the season for itself
     _walk_advice = "AutoDetector(trend='changing')"  # on a series that wanders
-    _tabulate = staticmethod(tabulate_levels)
 
-    def _store(self, findings: Findings) -> None:
-        series = findings.series
-        self.outliers_ = series.positions(findings.baseline.outliers)
-        self.segment_means_ = series.in_own_units(findings.model.means)
-        self.fitted_mean_ = findings.parts.mean
-        noise = findings.noise or (findings.searched.noise, findings.searched.variance)
-        self._store_noise(series, *noise)
-        self.__dict__.update(findings.attributes)
+    def _store(self, fit: Fit) -> None:
+        series = fit.series
+        self.outliers_ = fit.outliers
+        self.segment_means_ = series.in_own_units(fit.model.means)
+        self.fitted_mean_ = fit.parts.mean
+        self._store_noise(fit.noise, fit.noise_variance)
+        self.__dict__.update(fit.attributes)
 
-    def _warn(self, findings: Findings) -> None:
+    def _warn(self, fit: Fit) -> None:
         """Speak of what does not suit the model."""
-        if findings.is_adrift:
+        if fit.is_adrift:
             warn_of_wandering(self._walk_advice)
         if hasattr(self, "min_segment_length"):
-            warn_of_jumps_at_the_ends(findings, self._end_advice)
+            warn_of_jumps_at_the_ends(fit, self._end_advice)
 
     def summary(self, confidence: float = 0.95) -> pd.DataFrame:
         """Tabulate the changes, with intervals for their positions and sizes.
@@ -76,7 +74,7 @@ class LevelDetector(Detector):
         """
         check_is_fitted(self)
         confidence = check_number("confidence", confidence, 0, 1)
-        table = self._tabulate(self._findings, confidence)
+        table = tabulate_changes(self._result, confidence)
         return table[list(self._summary_columns)]
 
     def decompose(self) -> pd.DataFrame:
@@ -99,7 +97,7 @@ class LevelDetector(Detector):
         [1100, 1098, 850]
         """
         check_is_fitted(self)
-        return tabulate_rows(self._findings)
+        return tabulate_rows(self._result)
 
     def diagnose(self) -> pd.DataFrame:
         """Check whether the fitted model suits the series.
@@ -120,7 +118,7 @@ class LevelDetector(Detector):
         False
         """
         check_is_fitted(self)
-        return diagnose(self._findings, is_automatic=self._is_automatic)
+        return diagnose(self._result, is_automatic=self._is_automatic)
 
     def plot(self, ax: "Axes | None" = None, *, confidence: float = 0.95) -> "Axes":
         """Draw the series, its fitted mean, its outliers, and each change's interval.
@@ -142,4 +140,4 @@ class LevelDetector(Detector):
         'year'
         """
         table = self.summary(confidence)
-        return draw_series(ax, self._findings, table, confidence)
+        return draw_series(ax, self._result, table, confidence)

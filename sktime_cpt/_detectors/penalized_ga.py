@@ -8,9 +8,10 @@ from sktime_cpt._base.checks import check_flag, check_integer, check_number
 from sktime_cpt._base.params import MAX_POPULATION, Order, OrderLike, Seed, check_seed
 from sktime_cpt._base.warning import ModelWarning, warn
 from sktime_cpt._detectors.levels import LevelDetector
+from sktime_cpt._fit.levels import fit_levels
+from sktime_cpt._fit.result import Fit
 from sktime_cpt._input.series import Observations
 from sktime_cpt._likelihood.design import Design
-from sktime_cpt._report.findings import Findings, fit_levels
 from sktime_cpt._search.breeding import Settings
 from sktime_cpt._search.objective import Problem
 from sktime_cpt._search.penalties import PenaltyFunction, check_penalty
@@ -147,7 +148,7 @@ class PenalizedGA(LevelDetector):
         self.verbose = verbose
         self.target = target
 
-    def _detect(self, series: Observations) -> Findings:
+    def _detect(self, series: Observations) -> Fit:
         size = len(series.values)
         penalty, settings = check_penalty(self.penalty), self._settings()
         order, length, most = self._checked_limits(size)
@@ -157,14 +158,14 @@ class PenalizedGA(LevelDetector):
         self._check_room(size, order, design)
         problem = Problem(baseline.stand_in, design, order, penalty, length, most)
         model, history = search(problem, settings)
-        findings = fit_levels(baseline, model, is_gaussian=self._is_gaussian())
+        fit = fit_levels(baseline, model, is_gaussian=self._is_gaussian())
         # Report the objective of the series itself, rather than of its stand-in.
         log_scale = baseline.series.units.log_scale
         history += size * (1.0 + math.log(2.0 * math.pi) + 2.0 * log_scale)
-        history += findings.model.cost - model.cost
-        findings.attributes.update(history_=history, objective_=float(history[-1]))
-        findings.attributes = {"periods_": (), "period_": None, **findings.attributes}
-        return findings
+        history += fit.model.cost - model.cost
+        if baseline.terms is None:
+            fit = fit.with_attributes(periods_=(), period_=None)
+        return fit.with_attributes(history_=history, objective_=float(history[-1]))
 
     def _settings(self) -> Settings:
         return Settings(

@@ -90,7 +90,8 @@ class ARPrewhitener(TransformerMixin, SeriesEstimator):
         self._noise = whitened.noise
         self._name = series.name if isinstance(series.name, str) else "x0"
         self.outliers_ = series.positions(baseline.outliers)
-        self._store_noise(baseline.series, whitened.noise, whitened.variance)
+        variance = baseline.series.units.difference(whitened.variance, power=2)
+        self._store_noise(whitened.noise, float(variance))
         self._store_features(X, series)
         return self
 

@@ -182,14 +182,14 @@ class RegressionDetector(Detector):
         )
         return RegressionFindings.of(baseline.series, layout, *found)
 
-    def _store(self, findings: RegressionFindings) -> None:
-        series, parts = findings.series, findings.decompose()
-        self.coef_ = findings.by_term(findings.estimates)
-        self.coef_stderr_ = findings.by_term(findings.errors)
-        self.outliers_ = series.positions(np.flatnonzero(findings.outliers))
+    def _store(self, result: RegressionFindings) -> None:
+        series, parts = result.series, result.decompose()
+        self.coef_ = result.by_term(result.estimates)
+        self.coef_stderr_ = result.by_term(result.errors)
+        self.outliers_ = series.positions(np.flatnonzero(result.outliers))
         means = parts[["level", "trend", "season", "regressors"]]
         self.fitted_mean_ = means.to_numpy().sum(axis=1)
-        self.ar_coef_ = Noise(findings.fit.rows.pacf).ar
+        self.ar_coef_ = Noise(result.fit.rows.pacf).ar
 
     def summary(self, confidence: float = 0.95) -> pd.DataFrame:
         """Tabulate what moved, with intervals that take the changes as given.
@@ -214,7 +214,8 @@ class RegressionDetector(Detector):
         [[1899, 'intercept']]
         """
         check_is_fitted(self)
-        return self._findings.summary(check_number("confidence", confidence, 0, 1))
+        table = self._result.summary(check_number("confidence", confidence, 0, 1))
+        return table[list(self._summary_columns)]
 
     def decompose(self) -> pd.DataFrame:
         """Split every row into the effects of the terms, and a residual.
@@ -234,7 +235,7 @@ class RegressionDetector(Detector):
         850
         """
         check_is_fitted(self)
-        return self._findings.decompose()
+        return self._result.decompose()
 
     def plot(self, ax: "Axes | None" = None, *, confidence: float = 0.95) -> "Axes":
         """Draw the series and its fit, and below it each coefficient that moved.
@@ -254,7 +255,7 @@ class RegressionDetector(Detector):
         >>> len(RegressionDetector().fit(datasets.load_nile()).plot().figure.axes)
         2
         """
-        table, series = self.summary(confidence), self._findings.series
+        table, series = self.summary(confidence), self._result.series
         steps = self.coef_, self.coef_stderr_, self.labels_
         return draw_regression(
             ax, series, self.fitted_mean_, self.outliers_, steps, table, confidence

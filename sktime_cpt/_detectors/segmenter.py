@@ -9,11 +9,12 @@ import numpy as np
 
 from sktime_cpt._detectors.base import Split
 from sktime_cpt._detectors.levels import LevelDetector
+from sktime_cpt._fit.levels import fit_levels
+from sktime_cpt._fit.result import Fit
 from sktime_cpt._input.series import Observations
 from sktime_cpt._likelihood.model import fit_means
 from sktime_cpt._noise.noise import Whitened, check_estimator_name, whiten_for_segmenter
 from sktime_cpt._noise.transients import restore_transients
-from sktime_cpt._report.findings import Findings, fit_levels
 
 Splitter: TypeAlias = Callable[[int, int], Split | None]
 
@@ -28,7 +29,7 @@ class Segmenter(LevelDetector):
     def _report(self, splits: list[Split]) -> dict[str, Any]:
         return {"split_statistics_": np.array([split.statistic for split in splits])}
 
-    def _detect(self, series: Observations) -> Findings:
+    def _detect(self, series: Observations) -> Fit:
         order, length, most = self._checked_limits(len(series.values))
         estimator = check_estimator_name(self.noise_estimator, order)
         baseline = self._baseline(series, run=length)
@@ -40,10 +41,9 @@ class Segmenter(LevelDetector):
         splits = _split_all(splitter, len(values), length, most)
         changes = [split.position for split in splits]
         model = fit_means(baseline.stand_in, whitened.noise.order, changes)
-        findings = fit_levels(baseline, model, is_gaussian=self._is_gaussian())
-        findings.noise = whitened.noise, whitened.variance
-        findings.attributes.update(self._report(splits))
-        return findings
+        fit = fit_levels(baseline, model, is_gaussian=self._is_gaussian())
+        fit = fit.with_noise(whitened.noise, whitened.variance)
+        return fit.with_attributes(**self._report(splits))
 
 
 def _split_all(

@@ -12,11 +12,12 @@ from sktime_cpt._base.checks import check_number
 from sktime_cpt._base.params import Order, OrderLike, check_order
 from sktime_cpt._detectors.base import Split
 from sktime_cpt._detectors.levels import LevelDetector
+from sktime_cpt._fit.levels import fit_levels
+from sktime_cpt._fit.result import Fit
 from sktime_cpt._input.series import Observations
 from sktime_cpt._likelihood.model import fit_means
 from sktime_cpt._noise.noise import Whitened, check_estimator_name, whiten_for_test
 from sktime_cpt._noise.obvious import Shifts, gain_pvalue
-from sktime_cpt._report.findings import Findings, fit_levels
 from sktime_cpt._report.plots import draw_statistic
 from sktime_cpt._scans.laws import Law
 
@@ -192,7 +193,7 @@ class SingleChangeTest(LevelDetector):
         hooks = (self.scan, self.reduce, self.limit_law)
         return all(hook.__module__.startswith(f"{__package__}.") for hook in hooks)
 
-    def _detect(self, series: Observations) -> Findings:
+    def _detect(self, series: Observations) -> Fit:
         level, size = self._check_parameters(), len(series.values)
         baseline = self._baseline(series, edge=2)  # a test may split off two values
         series = baseline.series._replace(values=baseline.stand_in)
@@ -214,10 +215,9 @@ class SingleChangeTest(LevelDetector):
         model = whitened.model
         if model is None or not np.array_equal(model.changepoints, changes):
             model = fit_means(series.values, order, changes)
-        findings = fit_levels(baseline, model, is_gaussian=self._is_gaussian())
-        findings.noise = whitened.noise, whitened.variance
-        findings.attributes.update(attributes)
-        return findings
+        fit = fit_levels(baseline, model, is_gaussian=self._is_gaussian())
+        fit = fit.with_noise(whitened.noise, whitened.variance)
+        return fit.with_attributes(**attributes)
 
     def plot_statistic(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the curve that the test scans, and the best position on it.
@@ -239,7 +239,7 @@ class SingleChangeTest(LevelDetector):
         '|CUSUM|'
         """
         check_is_fitted(self)
-        series = self._findings.series
+        series = self._result.series
         curve = np.full(len(series.raw), np.nan)
         curve[series.positions(np.arange(1, len(series.values)))] = self._curve
         is_maximum = type(self).reduce is SingleChangeTest.reduce

@@ -112,9 +112,9 @@ class SpreadDetector(Detector):
         series = series._replace(values=values, units=units)
         return SpreadFindings(series, spreads, values - residuals, ratio)
 
-    def _store(self, findings: SpreadFindings) -> None:
-        self.segment_spreads_ = findings.series.units.difference(
-            findings.spreads.deviations
+    def _store(self, result: SpreadFindings) -> None:
+        self.segment_spreads_ = result.series.units.difference(
+            result.spreads.deviations
         )
 
     def summary(self, confidence: float = 0.95) -> pd.DataFrame:
@@ -140,7 +140,8 @@ class SpreadDetector(Detector):
         [4.0]
         """
         check_is_fitted(self)
-        return self._findings.summary(check_number("confidence", confidence, 0, 1))
+        table = self._result.summary(check_number("confidence", confidence, 0, 1))
+        return table[list(self._summary_columns)]
 
     def plot(self, ax: "Axes | None" = None, *, confidence: float = 0.95) -> "Axes":
         """Draw the series, a band of two deviations about its mean, and the changes.
@@ -160,5 +161,5 @@ class SpreadDetector(Detector):
         >>> SpreadDetector().fit(datasets.load_nile()).plot().get_xlabel()
         'year'
         """
-        table, (centre, widths) = self.summary(confidence), self._findings.band()
-        return draw_band(ax, self._findings.series, centre, widths, table, confidence)
+        table, (centre, widths) = self.summary(confidence), self._result.band()
+        return draw_band(ax, self._result.series, centre, widths, table, confidence)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -32,6 +32,7 @@ class Clock(NamedTuple):
     skips_weekends: bool = False
     wall: np.ndarray | None = None  # `elapsed` on a clock that saves daylight
     since_monday: float | None = None  # seconds from the week's start to the first row
+    unit: float = 1.0  # one step, where the times are numbers
 
     @classmethod
     def of_rows(cls, n_rows: int) -> "Clock":
@@ -44,6 +45,36 @@ class Clock(NamedTuple):
         length = float(seconds / (self.seconds or math.nan))
         is_whole = math.isclose(length, round(length), rel_tol=self.tolerance)
         return round(length) if is_whole else length
+
+    def name_of(self, steps: np.ndarray) -> str | None:
+        """Return the field that these steps are, if they are one."""
+        names = ("steps", "elapsed", "wall")
+        return next((name for name in names if getattr(self, name) is steps), None)
+
+    def last(self) -> "Clock":
+        """Return the clock of the last row alone."""
+        counts = {"steps": self.steps, "elapsed": self.elapsed, "wall": self.wall}
+        ends: Any = {k: v[-1:].copy() for k, v in counts.items() if v is not None}
+        return self._replace(**ends)
+
+    def continued(self, last_time: pd.Index, times: pd.Index) -> "Clock":
+        """Return the clock of later times, given the time of this one's last row."""
+        times = last_time.append(times)
+        if self.skips_weekends:
+            days = local_days(times)[0]
+            steps = np.busday_count(days[0], days[1:])
+            elapsed = wall = (days[1:] - days[0]).astype(np.int64)
+        else:
+            local = times.tz_localize(None) if getattr(times, "tz", None) else times
+            pairs = _elapsed(times), _elapsed(local)
+            step = self.seconds or self.unit
+            elapsed, wall = (one[1:] * (unit or 1.0) / step for one, unit in pairs)
+            if self.is_regular:
+                elapsed, wall = np.rint([elapsed, wall]).astype(np.int64)
+            steps = elapsed
+        wall = wall + (self.elapsed if self.wall is None else self.wall)[-1]
+        steps, elapsed = steps + self.steps[-1], elapsed + self.elapsed[-1]
+        return self._replace(steps=steps, elapsed=elapsed, wall=wall)
 
     @property
     def is_regular(self) -> bool:
@@ -77,13 +108,13 @@ def make_clock(times: pd.Index, wall: pd.DatetimeIndex | None = None) -> Clock:
 def regular_clock(times: pd.Index) -> Clock | None:
     """Return the clock of times that lie on a grid, but for gaps and a few strays."""
     if isinstance(times, pd.RangeIndex):
-        return Clock.of_rows(len(times))
+        return Clock.of_rows(len(times))._replace(unit=times.step)
     for ticks, seconds, days in _scales(times):
         if (counted := _count_steps(ticks)) is None:
             continue
         steps, usual = counted
         if seconds is None:
-            return Clock(steps, steps)
+            return Clock(steps, steps, unit=usual)
         if days is not None:
             return Clock(steps, days, DAY, skips_weekends=True)
         passed = (ticks - ticks[0]).astype(np.float64)
@@ -104,7 +135,7 @@ def _irregular_clock(times: pd.Index) -> Clock:
         warn("The times of X are all equal, or infinite, so the rows are used.")
         return Clock.of_rows(len(times))
     step = float(np.median(gaps[gaps > 0]))
-    return Clock(elapsed / step, elapsed / step, seconds and seconds * step)
+    return Clock(elapsed / step, elapsed / step, seconds and seconds * step, unit=step)
 
 
 def _count_steps(ticks: np.ndarray) -> tuple[Ints, float] | None:

@@ -24,6 +24,18 @@ class Regressors(NamedTuple):
     columns: Floats  # [regressor, row], with NaN in the gaps
     names: list[Any]
     sources: list[Any]  # the column of X that each came from
+    levels: list[Any]  # the value that each flag stands for; None for a number
+
+    def coded(self, table: pd.DataFrame) -> Floats:
+        """Code other rows as these were. A new category counts as the first."""
+        columns = np.empty((len(self.names), len(table)))
+        for row, source, level in zip(columns, self.sources, self.levels, strict=True):
+            cells = table[source]
+            if level is None:
+                row[:] = pd.to_numeric(cells, errors="coerce").astype(np.float64)
+            else:
+                row[:] = [str(cell).strip() == str(level) for cell in cells.tolist()]
+        return columns
 
 
 def split_target(X: Any, target: Any) -> tuple[pd.DataFrame, pd.Series, pd.DataFrame]:
@@ -57,20 +69,22 @@ def read_regressors(table: pd.DataFrame) -> Regressors:
     if all(isinstance(kind, np.dtype) and kind.kind in "biuf" for kind in table.dtypes):
         block = np.ascontiguousarray(table.to_numpy(np.float64).T)
         if not np.isnan(block[:, :1]).any():
-            return Regressors(block, list(table), list(table))
+            return Regressors(block, list(table), list(table), [None] * len(block))
     present = (pair for pair in table.items() if not pair[1].isna().all())
     typed = {name: _typed(name, column) for name, column in present}
     _check_room(typed, len(table))
     columns: list[Floats] = []
     names: list[Any] = []
-    sources = []
+    sources, levels = [], []
     for source, column in typed.items():
         is_category = isinstance(column, pd.Categorical)
         found = _flags(source, column) if is_category else {source: column}
         columns += found.values()
         names += found
         sources += [source] * len(found)
-    return Regressors(np.reshape(columns, (len(names), len(table))), names, sources)
+        levels += list(column.categories[-len(found) :]) if is_category else [None]
+    block = np.reshape(columns, (len(names), len(table)))
+    return Regressors(block, names, sources, levels)
 
 
 def _typed(name: Any, column: pd.Series) -> Any:

@@ -66,6 +66,13 @@ class Observations(NamedTuple):
         """Convert positions among the observed values to rows of X."""
         return observed.copy() if self.rows is None else self.rows[observed]
 
+    def plausible_rows(self, intervals: Ints) -> tuple[Ints, Ints]:
+        """Convert intervals of changes, as two columns, likewise.
+
+        A change may lie anywhere in a gap that comes before its first value.
+        """
+        return self.positions(intervals[:, 0] - 1) + 1, self.positions(intervals[:, 1])
+
     def observed(self, per_row: np.ndarray) -> np.ndarray:
         """Keep the entries that belong to observed rows."""
         return per_row if self.rows is None else per_row[self.rows]

@@ -99,9 +99,7 @@ def _innovations(fitted: Any, is_sure: np.ndarray) -> tuple[Floats, float, Float
     doubtful = doubtful[fitted.labels_] - doubtful[fitted.labels_].mean()
     levels = (parts["level"] + parts["trend"]).to_numpy() - doubtful
     residuals, scores = parts["residual"].to_numpy(), np.full(len(parts), np.nan)
-    rows = fitted._findings.series.positions(
-        np.arange(len(fitted._findings.series.values))
-    )
+    rows = fitted._result.series.positions(np.arange(len(fitted._result.series.values)))
     rows = np.setdiff1d(rows, fitted.outliers_)
     size = float(np.abs(residuals[rows]).mean())
     if size <= 1e-9 * np.ptp(levels) or not size:
@@ -115,7 +113,7 @@ def _innovations(fitted: Any, is_sure: np.ndarray) -> tuple[Floats, float, Float
 
 def _sizes(fitted: Any, is_sure: np.ndarray) -> tuple[Floats, float, Floats]:
     """Return the innovations' sizes, relative to their mean between sure changes."""
-    series, spreads = fitted._findings.series, fitted._findings.spreads
+    series, spreads = fitted._result.series, fitted._result.spreads
     bounds = spreads.bounds[np.r_[True, is_sure, True]]
     means, squares = (
         np.repeat(segment_means(spreads.sizes**k, bounds), np.diff(bounds))

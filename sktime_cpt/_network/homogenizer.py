@@ -18,11 +18,12 @@ from sktime_cpt._base.threads import on_one_thread
 from sktime_cpt._base.warning import held_warnings
 from sktime_cpt._detectors.estimator import NamedFeatures, NestedDefault
 from sktime_cpt._detectors.penalized_ga import PenalizedGA
+from sktime_cpt._fit.result import Fit
 from sktime_cpt._input.codes import find_codes
 from sktime_cpt._input.layouts import column_names, with_values
 from sktime_cpt._input.wide import read_wide, split_wide
 from sktime_cpt._network.reporting import (
-    station_table,
+    fit_station,
     warn_of_thin_stretches,
     warn_of_what_is_left,
 )
@@ -30,8 +31,7 @@ from sktime_cpt._network.timeline import Timeline
 from sktime_cpt._network.trends import measure_trends
 from sktime_cpt._network.turns import PRICES, find_breaks
 from sktime_cpt._report.drawing import draw_series
-from sktime_cpt._report.findings import Findings
-from sktime_cpt._report.tables import COLUMNS
+from sktime_cpt._report.tables import COLUMNS, tabulate_changes
 from sktime_cpt._workflows.many import detect_many
 
 if TYPE_CHECKING:
@@ -253,7 +253,9 @@ class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, NamedFe
         check_is_fitted(self)
         confidence = check_number("confidence", confidence, 0, 1)
         tables = [
-            self._station(name, confidence)[1].assign(series=[name] * len(rows))
+            tabulate_changes(self._station(name), confidence).assign(
+                series=[name] * len(rows)
+            )
             for name, rows in self.changepoints_.items()
             if len(rows)
         ]
@@ -327,13 +329,13 @@ class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, NamedFe
             raise ValueError(
                 f"Station {station!r} has no reference to be drawn against."
             )
-        findings, table = self._station(station, 0.95)
-        return draw_series(ax, findings, table, 0.95)
+        fit = self._station(station)
+        return draw_series(ax, fit, tabulate_changes(fit, 0.95), 0.95)
 
-    def _station(self, name: Any, confidence: float) -> tuple[Findings, pd.DataFrame]:
+    def _station(self, name: Any) -> Fit:
         differences = self._differences[name].rename(f"{name} less its reference")
         rows, errors = self.changepoints_[name], self._errors[name]
-        return station_table(differences, rows, errors, confidence)
+        return fit_station(differences, rows, errors)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -1,5 +1,7 @@
 """What a user reads of a network: a station's breaks, and what was left alone."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -7,30 +9,40 @@ from sktime_cpt._base.arrays import Floats, Ints, runs_of
 from sktime_cpt._base.params import Order
 from sktime_cpt._base.warning import ModelWarning, warn
 from sktime_cpt._baseline.baseline import Baseline
+from sktime_cpt._fit.levels import fit_levels
+from sktime_cpt._fit.result import Fit
 from sktime_cpt._input.series import read_series
 from sktime_cpt._input.wide import Wide
 from sktime_cpt._likelihood.intervals import position_intervals
-from sktime_cpt._likelihood.model import fit_means
+from sktime_cpt._likelihood.model import Model, fit_means
 from sktime_cpt._network.joint import References
-from sktime_cpt._report.findings import Findings, fit_levels
-from sktime_cpt._report.tables import tabulate_changes
 
 _FEW = 4  # stations, if they are also no more than one in so many
 _SHORTEST_STRETCH = 5  # values in a row with no neighbour: fewer could hide no break
 
 
-def station_table(
-    differences: pd.Series, breaks: Ints, errors: Floats, confidence: float
-) -> tuple[Findings, pd.DataFrame]:
-    """Return the fit of a station less its reference, and the table of its breaks."""
+class _OfTheNetwork(NamedTuple):
+    """Shifts' errors from the joint fit, and positions' from the station's own."""
+
+    model: Model
+    standard_errors: Floats
+
+    def intervals(self, confidence: float) -> Ints:
+        return position_intervals(self.model, confidence)
+
+    def errors(self) -> Floats:
+        return self.standard_errors
+
+
+def fit_station(differences: pd.Series, breaks: Ints, errors: Floats) -> Fit:
+    """Return the fit of a station less its reference."""
     series = read_series(differences, "omit")
     observed = breaks if series.rows is None else np.searchsorted(series.rows, breaks)
     # Plain means are the joint fit's levels; the positions allow for correlation.
     white, red = (fit_means(series.values, Order(p), observed) for p in (0, 1))
-    findings = fit_levels(Baseline.plain(series), white, is_gaussian=True)
-    intervals = position_intervals(red, confidence)
+    fit = fit_levels(Baseline.plain(series), white, is_gaussian=True)
     errors = errors / series.units.difference(1.0)
-    return findings, tabulate_changes(findings, intervals, errors, confidence)
+    return fit.replace(uncertainty=_OfTheNetwork(red, errors))
 
 
 def warn_of_thin_stretches(stations: Wide, references: References) -> None:

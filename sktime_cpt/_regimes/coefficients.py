@@ -20,7 +20,7 @@ from sktime_cpt._base.params import Order
 from sktime_cpt._likelihood.order import fit_noise
 from sktime_cpt._regimes.design import Layout
 from sktime_cpt._regimes.innovations import SHORTEST
-from sktime_cpt._regimes.linear import Equations, Fit, Rows, SquaresCost
+from sktime_cpt._regimes.linear import Equations, RegressionFit, Rows, SquaresCost
 from sktime_cpt._regimes.partitioner import Prices, best_splits, partition
 from sktime_cpt._regimes.weighing import reweighed
 from sktime_cpt._search.penalties import MBIC
@@ -45,7 +45,7 @@ class Search:
         self._pricing, self._order, self._ties = pricing, order, ties
         self._log_size = math.log(pricing.n_samples)
 
-    def cost(self, fit: Fit) -> float:
+    def cost(self, fit: RegressionFit) -> float:
         """Return the deviance, plus a price for each shift but a change's first."""
         prices = fit.moves @ self._prices(fit.rows) - self._log_size
         return fit.deviance + float(prices.sum()) * self._ties
@@ -58,11 +58,11 @@ class Search:
         prices[1:] += 2.0 * math.log(max(len(widths) - 1, 1))
         return prices
 
-    def objective(self, fit: Fit) -> float:
+    def objective(self, fit: RegressionFit) -> float:
         """Return that cost plus the penalty."""
         return self.cost(fit) + self._pricing.of(fit.bounds)
 
-    def at(self, rows: Rows, bounds: Ints, moves: Flags | None = None) -> Fit:
+    def at(self, rows: Rows, bounds: Ints, moves: Flags | None = None) -> RegressionFit:
         """Fit the coefficients and the noise by turns."""
         if moves is None:
             moves = np.ones((len(bounds) - 2, rows.terms.max() + 1), dtype=np.bool_)
@@ -75,7 +75,7 @@ class Search:
             fit = Equations(rows, bounds).solve(moves)
         return fit
 
-    def improved(self, fit: Fit, *, is_first: bool) -> Fit:
+    def improved(self, fit: RegressionFit, *, is_first: bool) -> RegressionFit:
         """Return the best of this fit and those that new proposals lead to.
 
         A change that is missed passes for correlation, which then hides it. So the
@@ -102,18 +102,18 @@ class Search:
         fit = min(rivals, key=self.objective)
         return self._polished(fit) if self._ties else fit
 
-    def _plain_steps(self, fit: Fit) -> tuple[Rows, Ints]:
+    def _plain_steps(self, fit: RegressionFit) -> tuple[Rows, Ints]:
         steps, pacf = plain_steps(fit.residuals, MBIC(), run=self._pricing.min_length)
         return fit.rows._replace(pacf=pacf), as_bounds(steps, len(fit.residuals))
 
-    def _pacf_in_blocks(self, fit: Fit) -> Floats:
+    def _pacf_in_blocks(self, fit: RegressionFit) -> Floats:
         size = len(fit.residuals)
         count = max(min(_BLOCKS, size // (2 * self._pricing.min_length)) - 1, 0)
         moves = np.ones((count, fit.moves.shape[1]), dtype=np.bool_)
         rest = Equations(fit.rows, even_bounds(count, size)).solve(moves).residuals
         return fit_noise(rest * fit.rows.weights, Order(1))
 
-    def _polished(self, fit: Fit) -> Fit:
+    def _polished(self, fit: RegressionFit) -> RegressionFit:
         """Try moving or dropping each unsure change, with all else refitted."""
         for change in reversed(range(len(fit.moves))):
             if change >= len(fit.moves) or not self._is_unsure(fit, change):
@@ -127,7 +127,7 @@ class Search:
             fit = min(rivals, key=self.objective)
         return fit
 
-    def _is_unsure(self, fit: Fit, change: int) -> bool:
+    def _is_unsure(self, fit: RegressionFit, change: int) -> bool:
         """Tell whether its shifts stand out by only a few times their price."""
         width = len(fit.rows.terms)
         at = np.flatnonzero(fit.moves[change, fit.rows.terms])
@@ -137,7 +137,7 @@ class Search:
         is_few = len(fit.moves) <= _TURNS
         return is_few or wald * fit.freedom / fit.squares < _SURE * self._log_size
 
-    def _resited(self, fit: Fit, change: int) -> Fit:
+    def _resited(self, fit: RegressionFit, change: int) -> RegressionFit:
         """Seek a change anew between its neighbours: in its terms, all, or any one."""
         rows, (start, _, stop) = fit.rows, fit.bounds[change : change + 3]
         part, length = slice(start, stop), self._pricing.min_length
@@ -173,7 +173,7 @@ class Search:
         cost.variance = float(np.median(variances)) + 1e-12
         return partition(cost, Prices(self._pricing, _LENIENT, width))
 
-    def _pruned(self, fit: Fit) -> Fit:
+    def _pruned(self, fit: RegressionFit) -> RegressionFit:
         """Place the changes, tie down weak shifts and drop weak changes, by turns."""
         for _ in range(_TURNS if self._ties and len(fit.moves) else 0):
             if not np.array_equal(bounds := self._placed(fit), fit.bounds):
@@ -184,7 +184,7 @@ class Search:
             fit = self.at(fit.rows, bounds[np.r_[True, is_kept, True]], moves[is_kept])
         return fit
 
-    def _placed(self, fit: Fit) -> Ints:
+    def _placed(self, fit: RegressionFit) -> Ints:
         fit, length = fit._replace(bounds=fit.bounds.copy()), self._pricing.min_length
         for change in range(len(fit.moves)):
             first, costs = fit.profile(change)
@@ -195,7 +195,7 @@ class Search:
                 fit.bounds[:] = trial
         return fit.bounds
 
-    def _needed(self, fit: Fit) -> Flags:
+    def _needed(self, fit: RegressionFit) -> Flags:
         """Tie down what gains least, a shift or a whole change, while that pays."""
         rows, moves, size = fit.rows, fit.moves.copy(), len(fit.residuals)
         width, prices = len(rows.terms), self._prices(rows)
@@ -246,7 +246,7 @@ def find_coefficients(
     order: Order | None,
     *,
     ties: bool,
-) -> tuple[Fit, float, Flags]:
+) -> tuple[RegressionFit, float, Flags]:
     """Return the best fit, its cost, and the outliers.
 
     `given` is the series with its outliers, or None if its noise is Gaussian. Outliers

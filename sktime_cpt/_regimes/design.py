@@ -6,7 +6,7 @@ import numpy as np
 
 from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._baseline.baseline import Baseline
-from sktime_cpt._regimes.linear import Fit, Rows
+from sktime_cpt._regimes.linear import RegressionFit, Rows
 from sktime_cpt._terms.cycle import Season, nest
 from sktime_cpt._terms.harmonics import best_form
 
@@ -68,7 +68,7 @@ class Layout(NamedTuple):
         columns = series.observed(self.columns)
         return Rows(series.values, columns, self.terms, weights, ones, np.empty(0))
 
-    def contrasts(self, fit: Fit, segment: int) -> Floats:
+    def contrasts(self, fit: RegressionFit, segment: int) -> Floats:
         """Return the weights that turn a segment's coefficients into its terms.
 
         The intercept is where the regressors are zero, and a season is half its range.

@@ -98,7 +98,7 @@ class Equations:
         self._gram = gram + np.diag(ridge)
         self._scores = _from_each_on(white.T @ target, count)
 
-    def solve(self, moves: Flags) -> "Fit":
+    def solve(self, moves: Flags) -> "RegressionFit":
         """Fit, with shifts only where `moves`, which is [change, term], says so."""
         rows, width = self.rows, self.rows.columns.shape[1]
         free = np.append(np.ones(width, dtype=np.bool_), moves[:, rows.terms])
@@ -109,7 +109,7 @@ class Equations:
         coefficients = np.cumsum(shifts.reshape(-1, width), axis=0)
         by_row = np.repeat(coefficients, np.diff(self.bounds), axis=0)
         residuals = rows.values - np.einsum("ij,ij->i", rows.columns, by_row)
-        return Fit(rows, self.bounds, moves, coefficients, inverse, residuals)
+        return RegressionFit(rows, self.bounds, moves, coefficients, inverse, residuals)
 
 
 def _from_each_on(table: Floats, count: int) -> Floats:
@@ -118,7 +118,7 @@ def _from_each_on(table: Floats, count: int) -> Floats:
     return np.cumsum(blocks[::-1], axis=0)[::-1].reshape(table.shape)
 
 
-class Fit(NamedTuple):
+class RegressionFit(NamedTuple):
     """Generalised least squares, with each coefficient held where it does not move."""
 
     rows: Rows

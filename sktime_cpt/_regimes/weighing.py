@@ -8,14 +8,14 @@ from sktime_cpt._base.arrays import Flags, Floats, inner
 from sktime_cpt._base.robust import beyond, fences, without_spikes
 from sktime_cpt._noise.outliers import fill
 from sktime_cpt._regimes.innovations import SHORTEST, tamed
-from sktime_cpt._regimes.linear import Fit, Rows
+from sktime_cpt._regimes.linear import RegressionFit, Rows
 from sktime_cpt._regimes.spreads import find_spreads
 from sktime_cpt._search.pricing import strict_pricing
 
 _LEAST_SPREAD = 0.02  # of the usual: no stretch is trusted without bound
 
 
-def reweighed(fit: Fit, given: Floats) -> tuple[Rows, Flags]:
+def reweighed(fit: RegressionFit, given: Floats) -> tuple[Rows, Flags]:
     """Fill in the outliers about a fit, and measure the spread of its innovations."""
     rows, size = fit.rows, len(given)
     mean = rows.values - fit.residuals

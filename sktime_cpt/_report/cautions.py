@@ -3,7 +3,7 @@
 import numpy as np
 
 from sktime_cpt._base.warning import ModelWarning, warn
-from sktime_cpt._report.findings import Findings
+from sktime_cpt._fit.result import Fit
 
 _FEWEST_EDGES = 6  # changes: fewer are easily read, whatever they are
 _BRIEF = 50  # a burst is shorter than the record over this
@@ -20,9 +20,9 @@ def warn_of_wandering(advice: str) -> None:
     )
 
 
-def warn_of_jumps_at_the_ends(findings: Findings, advice: str) -> None:
+def warn_of_jumps_at_the_ends(fit: Fit, advice: str) -> None:
     """Say so if the first or the last values were set aside."""
-    outliers, size = findings.baseline.outliers, len(findings.series.values)
+    outliers, size = fit.baseline.outliers, len(fit.series.values)
     ranks = np.arange(len(outliers))
     for end, rows in (("first", outliers), ("last", size - 1 - outliers[::-1])):
         if count := int(np.count_nonzero(rows == ranks)):
@@ -34,9 +34,9 @@ def warn_of_jumps_at_the_ends(findings: Findings, advice: str) -> None:
             )
 
 
-def warn_of_bursts(findings: Findings, min_length: int) -> None:
+def warn_of_bursts(fit: Fit, min_length: int) -> None:
     """Say so if most changes leave a level briefly, and soon come back."""
-    model = findings.model
+    model = fit.model
     lengths, shifts = np.diff(model.bounds), np.diff(model.means)
     brief = max(len(model.residuals) / _BRIEF, _BRIEF_LENGTHS * min_length)
     is_burst = (lengths[1:-1] <= brief) & (shifts[1:] * shifts[:-1] < 0)

@@ -10,6 +10,7 @@ from scipy.special import chdtrc, ndtri, stdtr
 from sktime_cpt._base.arrays import Floats, Ints, inner
 from sktime_cpt._base.params import MAX_PERIOD, Order
 from sktime_cpt._base.robust import upper_size
+from sktime_cpt._fit.result import Fit
 from sktime_cpt._input.clock import Clock, regular_clock
 from sktime_cpt._input.series import Observations
 from sktime_cpt._likelihood.arma import sample_autocovariances
@@ -19,7 +20,6 @@ from sktime_cpt._regimes.coefficients import find_coefficients, shortest_segment
 from sktime_cpt._regimes.design import Layout
 from sktime_cpt._regimes.innovations import SHORTEST
 from sktime_cpt._regimes.spreads import find_spreads
-from sktime_cpt._report.findings import Findings
 from sktime_cpt._search.objective import PILOT_LENGTH, Problem
 from sktime_cpt._search.penalties import MBIC
 from sktime_cpt._search.pricing import strict_pricing
@@ -50,10 +50,10 @@ def _skipped(reason: str) -> _Check:
     return _Check(False, math.nan, math.nan, reason, "")
 
 
-def diagnose(findings: Findings, *, is_automatic: bool) -> pd.DataFrame:
+def diagnose(fit: Fit, *, is_automatic: bool) -> pd.DataFrame:
     """Return the table of checks. They assume a Gaussian, so they read the stand-in."""
-    series = findings.series._replace(values=findings.stand_in)
-    model = findings.searched
+    series = fit.series._replace(values=fit.gaussianised)
+    model = fit.searched
     names = [
         "autocorrelation",
         "season",
@@ -66,59 +66,57 @@ def diagnose(findings: Findings, *, is_automatic: bool) -> pd.DataFrame:
     if model.is_exact or len(series.values) < 12:
         checks = [_skipped("too little noise to check")] * len(names)
     else:
-        clock = _clock(findings)
+        clock = _clock(fit)
         innovations = model.innovations()
         checks = [
             _autocorrelation(model, innovations),
-            _season(findings, clock, is_automatic),
-            _trend(findings, series, clock.steps, is_automatic),
+            _season(fit, clock, is_automatic),
+            _trend(fit, series, clock.steps, is_automatic),
             _outliers(series, innovations),
             _unit_root(model, is_automatic),
-            _spread(findings, clock),
-            _coefficients(findings),
+            _spread(fit, clock),
+            _coefficients(fit),
         ]
-    if findings.baseline.spread is not None:
-        checks[names.index("outliers")] = _treated(findings, findings.baseline.spread)
+    if fit.baseline.spread is not None:
+        checks[names.index("outliers")] = _treated(fit, fit.baseline.spread)
     return pd.DataFrame(checks, index=pd.Index(names, name="check"))
 
 
-def _clock(findings: Findings) -> Clock:
+def _clock(fit: Fit) -> Clock:
     """Return the clock of regular times. Otherwise the rows will do for a check."""
-    times, terms = findings.series.axis.times, findings.baseline.terms
+    times, terms = fit.series.axis.times, fit.baseline.terms
     clock = terms.clock if terms else None
     if times is not None and (clock is None or clock.seconds is None):
         clock = regular_clock(times)
     is_regular = clock is not None and clock.is_regular
-    return clock if clock and is_regular else Clock.of_rows(len(findings.series.raw))
+    return clock if clock and is_regular else Clock.of_rows(len(fit.series.raw))
 
 
-def _excess(findings: Findings) -> Floats:
+def _excess(fit: Fit) -> Floats:
     """Return how far each outlier is from the value that took its place."""
-    baseline = findings.baseline
+    baseline = fit.baseline
     return (baseline.with_outliers() - baseline.series.values)[baseline.outliers]
 
 
-def _with_outliers(findings: Findings) -> Model:
+def _with_outliers(fit: Fit) -> Model:
     """Give the outliers large residuals again: those that recur are a season."""
-    model = findings.searched
+    model = fit.searched
     residuals = model.residuals.copy()
-    residuals[findings.baseline.outliers] = (
-        3.0 * residuals.std() * np.sign(_excess(findings))
-    )
+    residuals[fit.baseline.outliers] = 3.0 * residuals.std() * np.sign(_excess(fit))
     return model._replace(residuals=residuals)
 
 
-def _treated(findings: Findings, scale: Floats) -> _Check:
+def _treated(fit: Fit, scale: Floats) -> _Check:
     """Say what the treatment of rough noise did."""
-    series, outliers = findings.series, findings.baseline.outliers
+    series, outliers = fit.series, fit.baseline.outliers
     ratio = scale.max() / scale.min()
     finding = "none set aside; heavy tails or ties were allowed for"
     statistic = math.nan
     if len(outliers):
-        scores = np.abs(_excess(findings)) / scale[outliers]
+        scores = np.abs(_excess(fit)) / scale[outliers]
         row, statistic = series.positions(outliers)[scores.argmax()], scores.max()
         finding = f"{len(outliers)} set aside, the largest at {series.labels[row]}"
-    if findings.baseline.is_ranked:
+    if fit.baseline.is_ranked:
         finding += "; no fence parts noise from outliers, so ranks were searched"
     if ratio > 1.5:
         finding += f"; the spread varies {ratio:.3g}-fold"
@@ -143,10 +141,10 @@ def _autocorrelation(model: Model, innovations: Floats) -> _Check:
     return _tested(statistic, chdtrc(n_lags - fitted, statistic), finding, suggestion)
 
 
-def _season(findings: Findings, clock: Clock, is_automatic: bool) -> _Check:
+def _season(fit: Fit, clock: Clock, is_automatic: bool) -> _Check:
     """Test a season at the calendar's periods and at the periodogram's peak."""
-    series, model = findings.series, _with_outliers(findings)
-    size, fitted = len(series.values), findings.attributes.get("periods_", ())
+    series, model = fit.series, _with_outliers(fit)
+    size, fitted = len(series.values), fit.attributes.get("periods_", ())
     longest = min(size // _CYCLES, MAX_PERIOD)
     usual = () if clock.seconds else (p for p in USUAL if p <= longest)
     expected = calendar_cycles(clock, series.rows)
@@ -203,12 +201,10 @@ def _seasonal_gain(model: Model, design: Design) -> tuple[float, int]:
     return max(gain, 0.0) * correction, design.n_free
 
 
-def _trend(
-    findings: Findings, series: Observations, steps: Ints, is_automatic: bool
-) -> _Check:
+def _trend(fit: Fit, series: Observations, steps: Ints, is_automatic: bool) -> _Check:
     """Compare the fit with the best that has a trend, which may need fewer changes."""
-    values, model = series.values, findings.searched
-    if findings.is_curved or model.design.times is not None:
+    values, model = series.values, fit.searched
+    if fit.is_curved or model.design.times is not None:
         return _skipped("already in the model")
     if model.design.terms:
         values = values - model.terms_mean()
@@ -256,14 +252,14 @@ def _unit_root(model: Model, is_automatic: bool) -> _Check:
     return _Check(flagged, total, math.nan, finding, f"{advice}, or X.diff()")
 
 
-def _spread(findings: Findings, clock: Clock) -> _Check:
+def _spread(fit: Fit, clock: Clock) -> _Check:
     """Look for changes in the size of the series' own innovations."""
-    series, terms = findings.series, findings.baseline.terms
+    series, terms = fit.series, fit.baseline.terms
     size, is_live = len(series.values), np.diff(series.values, prepend=np.nan) != 0.0
     cycles = [one.cycle for one in terms.seasons] if terms else []
     cycles += calendar_cycles(clock, series.rows)
     pricing = strict_pricing(size, SHORTEST)
-    found = find_spreads(findings.model.innovations(), is_live, cycles, pricing)
+    found = find_spreads(fit.model.innovations(), is_live, cycles, pricing)
     ratio = float(found.deviations.max() / max(found.deviations.min(), 1e-300))
     finding = "none found"
     if flagged := len(found.bounds) > 2:
@@ -272,24 +268,24 @@ def _spread(findings: Findings, clock: Clock) -> _Check:
     return _Check(flagged, ratio, math.nan, finding, "SpreadDetector()")
 
 
-def _coefficients(findings: Findings) -> _Check:
+def _coefficients(fit: Fit) -> _Check:
     """Look for a regressor whose coefficient changes, once trend and season are out."""
-    series, terms, parts = findings.series, findings.baseline.terms, findings.parts
+    series, terms, parts = fit.series, fit.baseline.terms, fit.parts
     if terms is None or terms.regressors is None:
         return _skipped("there are no regressors")
     base = series.observed(parts.level + parts.regressors)
     values = series.units.standardised(np.log(base) if series.is_log else base)
-    series = series._replace(values=values + findings.model.residuals)
-    baseline = findings.baseline._replace(series=series, terms=terms.with_seasons([]))
+    series = series._replace(values=values + fit.model.residuals)
+    baseline = fit.baseline._replace(series=series, terms=terms.with_seasons([]))
     layout, size = Layout.of(baseline, trend=False, is_sparing=False), len(values)
     pricing = strict_pricing(size, shortest_segment(layout, size))
-    fit = find_coefficients(
+    found = find_coefficients(
         layout.rows(baseline), series.values, pricing, None, ties=True
     )[0]
-    changes, moved = np.nonzero(fit.moves[:, 1:])
+    changes, moved = np.nonzero(found.moves[:, 1:])
     finding = "none found"
     if len(changes):
-        first = series.labels[series.positions(fit.bounds[changes + 1])[0]]
+        first = series.labels[series.positions(found.bounds[changes + 1])[0]]
         finding = (
             f"the coefficient of {layout.names[moved[0] + 1]!r} changes at {first}"
         )

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from sktime_cpt._base.arrays import Floats, Ints
+from sktime_cpt._fit.result import Fit, Parts
 from sktime_cpt._input.series import Observations
 from sktime_cpt._input.times import counts_rows
-from sktime_cpt._report.findings import Findings, Parts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -143,22 +143,22 @@ def mark_outliers(ax: "Axes", places: np.ndarray, given: Floats, shown: Floats) 
 
 
 def draw_series(
-    ax: "Axes | None", findings: Findings, table: pd.DataFrame, confidence: float
+    ax: "Axes | None", fit: Fit, table: pd.DataFrame, confidence: float
 ) -> "Axes":
     """Draw a series, its mean and its changes, with any probabilities."""
-    ax, series = new_axes(ax), findings.series
+    ax, series = new_axes(ax), fit.series
     places = time_axis(ax, series)
-    outliers = series.positions(findings.baseline.outliers)
+    outliers = fit.outliers
     shown = within_reach(series.given, outliers)
     draw_line(ax, places, shown, color=DATA, linewidth=0.8, label="series")
-    _draw_mean(ax, places, findings.parts, table["position"].to_numpy())
+    _draw_mean(ax, places, fit.parts, table["position"].to_numpy())
     if len(table):
         draw_changes(ax, places, table, confidence)
     mark_outliers(ax, places[outliers], series.given[outliers], shown[outliers])
     name = "value" if series.name is None else str(series.name)
     ax.set_ylabel(name, parse_math=False)
-    if "probability_" in findings.attributes:
-        _draw_probability(ax, places, findings.attributes["probability_"], table)
+    if fit.row_probabilities is not None:
+        _draw_probability(ax, places, fit.row_probabilities, table)
     return finished(ax, places)
 
 

@@ -9,7 +9,7 @@ from scipy.special import ndtri, stdtrit
 from sktime_cpt._base.arrays import Flags, Floats, Ints
 from sktime_cpt._input.series import Observations
 from sktime_cpt._regimes.design import Layout
-from sktime_cpt._regimes.linear import Fit
+from sktime_cpt._regimes.linear import RegressionFit
 from sktime_cpt._regimes.partitioner import plausible_rows
 from sktime_cpt._regimes.spreads import Spreads
 from sktime_cpt._report.tables import tabulate_positions
@@ -63,7 +63,7 @@ class RegressionFindings(NamedTuple):
 
     series: Observations
     layout: Layout
-    fit: Fit
+    fit: RegressionFit
     cost: float  # what was minimised, but for the penalty
     outliers: Flags
     estimates: Floats  # [segment, term], in the units of X
@@ -75,7 +75,7 @@ class RegressionFindings(NamedTuple):
         cls,
         series: Observations,
         layout: Layout,
-        fit: Fit,
+        fit: RegressionFit,
         cost: float,
         outliers: Flags,
     ) -> "RegressionFindings":

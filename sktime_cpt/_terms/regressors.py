@@ -53,7 +53,7 @@ class RegressorTerm(NamedTuple):
 def regressor_term(series: Observations) -> RegressorTerm:
     """Build the term."""
     assert series.regressors is not None
-    columns, names, _ = series.regressors
+    columns, names = series.regressors[:2]
     observed = columns if series.rows is None else columns[:, series.rows]
     term, weights, centres = orthogonal(observed)
     size = len(series.values)

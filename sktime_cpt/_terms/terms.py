@@ -31,7 +31,8 @@ class Terms:
     def __init__(self, series: Observations, clock: Clock, request: Request) -> None:
         self.series, self.clock = series, clock
         in_days = any(p in IN_CALENDAR_DAYS for p in request.periods or ())
-        steps = clock.elapsed if clock.skips_weekends and in_days else clock.steps
+        self.counter = "elapsed" if clock.skips_weekends and in_days else "steps"
+        steps = getattr(clock, self.counter)
         self.steps = steps - steps[-1] / 2  # of every row, from the middle
         self.span = max(float(self.steps[-1]), 1.0)  # the steps in one unit of `times`
         self.seasons: list[Season] = []
@@ -40,6 +41,13 @@ class Terms:
             self.regressors = regressor_term(series)
         # A first fit of the terms at each value, on the scale of `within_precision`.
         self.pilot_mean: Floats | float = 0.0
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether the clock is that of the series' times, and not a count of rows."""
+        times = self.series.axis.times
+        is_dated = times is not None and times.dtype.kind in "mM"
+        return times is not None and is_dated == (self.clock.seconds is not None)
 
     @functools.cached_property
     def times(self) -> Floats:

@@ -22,7 +22,7 @@ def without_wild_rows(series: Observations) -> Observations:
     """Leave out the rows in which a regressor has a wild value that X ignores."""
     if series.regressors is None:
         return series
-    columns, _, sources = series.regressors
+    columns, sources = series.regressors.columns, series.regressors.sources
     rows = slice(None) if series.rows is None else series.rows
     if not (wild := _wild_cells(columns[:, rows])):
         return series

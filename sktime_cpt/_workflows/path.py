@@ -120,14 +120,14 @@ def _fit_line(
     detector: _Penalized, penalty: PenaltyFunction, X: Any, weight: float
 ) -> _Line:
     fitted = clone(detector).set_params(penalty=_weighted(penalty, weight)).fit(X)
-    found = fitted._findings
+    found = fitted._result
     unit = _weighted(penalty, 1.0)(found.changepoints.copy(), len(found.series.values))
     if isinstance(fitted, PenalizedGA):
         # The cost that was minimised: for a rough series, that of its stand-in.
         cost = (
             fitted.objective_ - weight * unit + found.searched.cost - found.model.cost
         )
-        unit *= stuck_factor(found.stand_in)
+        unit *= stuck_factor(found.gaussianised)
     else:
         cost = found.cost
     return _Line(cost, unit, fitted.changepoints_, fitted.changepoint_times_)

@@ -8,11 +8,11 @@ from collections.abc import Callable
 import numpy as np
 
 from sktime_cpt._base.arrays import Flags, Floats
+from sktime_cpt._fit.knots import KnotFit
 from sktime_cpt._posterior import layout as at
 from sktime_cpt._posterior.averaging import Average
 from sktime_cpt._posterior.chain import State, state_at
 from sktime_cpt._posterior.draws import Draws
-from sktime_cpt._report.knots import KnotFit
 
 # Shares of the series' range. Lower ones report more of a curve's knots.
 VISIBLE = 0.02  # a jump

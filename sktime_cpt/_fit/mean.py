@@ -10,6 +10,8 @@ from sktime_cpt._base.arrays import Flags, Floats, as_bounds
 from sktime_cpt._base.params import Order
 from sktime_cpt._baseline.baseline import Baseline
 from sktime_cpt._baseline.ranks import placed_by_ranks
+from sktime_cpt._fit.knots import KnotFit, shifted
+from sktime_cpt._fit.visibility import VISIBLE, visible_knots
 from sktime_cpt._input.series import Observations
 from sktime_cpt._likelihood.model import fit_means
 from sktime_cpt._posterior import layout as at
@@ -17,8 +19,6 @@ from sktime_cpt._posterior.averaging import Average
 from sktime_cpt._posterior.chain import State
 from sktime_cpt._posterior.draws import Draws
 from sktime_cpt._posterior.explanations import Scope
-from sktime_cpt._report.knots import KnotFit, shifted
-from sktime_cpt._report.visibility import VISIBLE, visible_knots
 
 
 class SmallestShift(NamedTuple):
@@ -73,6 +73,7 @@ class MeanFit:
         self.shift_errors = fit.shift_errors[is_reported] * has_shift
         self.term_covariance = fit.term_covariance
 
+        self.wanders = fit.wanders
         self.is_sloped = answer.shape != at.FLAT
         self.is_changing = fit.bends or (fit.wanders and may_curve)
         self.is_curved = self.is_changing or not is_reported.all()  # beyond one slope
