@@ -41,7 +41,7 @@ def innovations_of(
     residuals = clean - fit_steps(clean, steps, Design(times), pacf).mean
     # The correlation is fitted with the spread evened out, so that all rows have a say.
     usual = _usual_nearby(np.abs(np.diff(residuals, prepend=residuals[0])))
-    pacf = fit_noise(residuals / np.maximum(usual, usual.mean() + 1e-300), order)
+    pacf = fit_noise(residuals / np.maximum(usual, usual.mean() or 1.0), order)
     innovations = Filtering(pacf, len(clean)).apply(residuals)
     # What is left of the mean would pass for spread where the series is calm.
     innovations -= median_filter(innovations, 4 * NEARBY + 1, mode="mirror")
