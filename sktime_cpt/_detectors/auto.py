@@ -21,7 +21,7 @@ from sktime_cpt._fit.mean import SmallestShift
 from sktime_cpt._fit.result import Fit
 from sktime_cpt._input.series import Observations
 from sktime_cpt._report.cautions import warn_of_bursts
-from sktime_cpt._report.tables import COLUMNS
+from sktime_cpt._report.tables import COLUMNS, TIME_BOUNDS
 from sktime_cpt._terms.periods import PeriodLike, check_harmonics, check_periods
 from sktime_cpt._terms.terms import Request
 
@@ -67,11 +67,14 @@ class AutoDetector(LevelDetector):
         The probability of each number of changes.
     trend_ : bool or "changing"
         The trend that was fitted.
+    wanders_ : bool
+        Whether the noise is so near a random walk that there are no steady levels.
     log_ : bool
         Whether the logarithms were analysed.
     slope_, slope_stderr_ : float
         If `trend_` is True: the slope per time step, and its standard error. If it is
-        "changing", or with `log_`, `slope_` is the latest slope.
+        "changing", or with `log_`, `slope_` is the latest slope. In a series that
+        wanders, that is its drift, or else the slope of a line across the last segment.
     periods_, period_, seasonal_means_, harmonics_, coef_, coef_stderr_
         As in `PenalizedGA`. With `log_`, they hold at the series' mean level.
 
@@ -88,7 +91,7 @@ class AutoDetector(LevelDetector):
     _summary_columns = (
         *COLUMNS,
         *("probability", "kind", "slope_before", "slope_after"),
-        *("duration", "relative_shift"),
+        *("duration", "relative_shift", *TIME_BOUNDS),
     )
     _is_automatic = True
     _end_advice = "A change needs two or more values that agree on a new level."

@@ -147,6 +147,7 @@ class Detector(SeriesEstimator, FindsChanges, ABC):
             )
         return order, length, most
 
+    @on_one_thread
     def predict(self, X: ArrayLike) -> Ints:
         """Find the changes in `X`, leaving the fitted attributes as they are.
 
@@ -154,7 +155,8 @@ class Detector(SeriesEstimator, FindsChanges, ABC):
         ----------
         X : array-like of shape (n_samples,) or (n_samples, 1)
             One series. If it is the fitted one, and no parameter has changed since,
-            the stored answer is returned.
+            the stored answer is returned. A warning names any columns that differ from
+            the fitted ones.
 
         Returns
         -------
@@ -162,6 +164,7 @@ class Detector(SeriesEstimator, FindsChanges, ABC):
             Sorted positions, each the first row after a change.
         """
         check_is_fitted(self)
+        self._warn_of_other_columns(X)
         series = self._measurements(X)
         is_timed = vars(self).get("trend") or vars(self).get("period") is not None
         is_same = series.equals(self._result.series, in_time=bool(is_timed))

@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.utils import Tags
 
 from sktime_cpt._base.checks import check_choice
+from sktime_cpt._base.warning import warn
 from sktime_cpt._baseline.baseline import Baseline, Needs, make_baseline
 from sktime_cpt._detectors.parameters import Described
 from sktime_cpt._input.held import without_held_rows
@@ -24,6 +25,17 @@ class NamedFeatures(Described):
         self.__dict__.pop("feature_names_in_", None)
         if len(names) == self.n_features_in_ and all(isinstance(n, str) for n in names):
             self.feature_names_in_ = np.array(names, dtype=object)
+        self._columns = names
+
+    def _warn_of_other_columns(self, X: Any) -> None:
+        """Say so if X names its columns, and not as the fitted table did."""
+        names = column_names(X)
+        if names and self._columns and names != self._columns:
+            warn(
+                f"X has the columns {names}, but those seen in fit were "
+                f"{self._columns}. X is analysed as it is, so a target that was given "
+                "by position may now be another column."
+            )
 
 
 class SeriesEstimator(NamedFeatures):

@@ -6,12 +6,20 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from sktime_cpt._base.checks import check_number
+from sktime_cpt._base.threads import on_one_thread
 from sktime_cpt._detectors.base import Detector
 from sktime_cpt._fit.result import Fit
 from sktime_cpt._report.cautions import warn_of_jumps_at_the_ends, warn_of_wandering
 from sktime_cpt._report.diagnostics import diagnose
 from sktime_cpt._report.drawing import draw_series
-from sktime_cpt._report.tables import COLUMNS, tabulate_changes, tabulate_rows
+from sktime_cpt._report.tables import (
+    COLUMNS,
+    TIME_BOUNDS,
+    tabulate_changes,
+    tabulate_episodes,
+    tabulate_rows,
+    tabulate_segments,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,7 +28,7 @@ if TYPE_CHECKING:
 class LevelDetector(Detector):
     """A detector of mean shifts, whose `_detect` returns `Fit`."""
 
-    _summary_columns: tuple[str, ...] = (*COLUMNS, "relative_shift")
+    _summary_columns: tuple[str, ...] = (*COLUMNS, "relative_shift", *TIME_BOUNDS)
     _end_advice = "A lower min_segment_length allows it."  # on a jump at an end
     _is_automatic = False  # whether it chooses the trend and the season for itself
     _walk_advice = "AutoDetector(trend='changing')"  # on a series that wanders
@@ -58,11 +66,14 @@ class LevelDetector(Detector):
             ``position_upper`` (both included), ``mean_before``, ``mean_after``,
             ``shift``, ``shift_lower``, ``shift_upper``, and ``relative_shift``: the
             shift over the size of the level just before it, or NaN where that is zero.
+            ``time_lower`` and ``time_upper`` are the position's interval as times.
 
             `AutoDetector` adds ``probability``, ``kind`` ("level", "slope" or "both"),
             ``slope_before`` and ``slope_after`` (per time step), and ``duration``: the
             rows from the old level to the new, which is 1 for a step. Under a changing
-            trend or logarithms, its means are those at the change.
+            trend or logarithms, its means are those at the change. A bend has no shift:
+            its ``relative_shift`` is how far the new line has left the old by the next
+            change, or by the last row.
 
         Examples
         --------
@@ -76,6 +87,68 @@ class LevelDetector(Detector):
         confidence = check_number("confidence", confidence, 0, 1)
         table = tabulate_changes(self._result, confidence)
         return table[list(self._summary_columns)]
+
+    @on_one_thread
+    def segments(self, confidence: float = 0.95) -> pd.DataFrame:
+        """Tabulate each segment's level and slope, with intervals.
+
+        The intervals allow for the autocorrelation, and for the error in its estimate.
+        They take the number of changes as given.
+
+        Parameters
+        ----------
+        {confidence}
+
+        Returns
+        -------
+        DataFrame
+            A row per segment, with ``start`` and ``stop`` (as in a slice),
+            ``start_time`` and ``end_time`` (of its last row), and ``mean``, ``slope``
+            and ``growth``, each with ``_lower`` and ``_upper``. The mean is without any
+            season, regressors and gradual shifts. The slope is per time step. Where the
+            fitted mean is level, curved or wanders, it is that of a line across the
+            segment. The growth is the slope as a share of the mean, compounded under
+            logarithms: in yearly data, the annual percent change over 100.
+
+        Examples
+        --------
+        >>> from sktime_cpt import PenalizedGA, datasets
+        >>> table = PenalizedGA().fit(datasets.load_nile()).segments()
+        >>> table[["mean", "mean_lower", "mean_upper"]].round(-1)
+             mean  mean_lower  mean_upper
+        0  1100.0      1040.0      1160.0
+        1   850.0       810.0       890.0
+        """
+        check_is_fitted(self)
+        confidence = check_number("confidence", confidence, 0, 1)
+        return tabulate_segments(self._result, confidence)
+
+    def episodes(self) -> pd.DataFrame:
+        """Tabulate outbreaks and outages that are too brief to be segments.
+
+        An episode is a run of outliers on one side of the fitted mean, together with
+        the rows beside it that lie over 2.5 standard deviations to that side. With
+        ``distribution="gaussian"`` there are none.
+
+        Returns
+        -------
+        DataFrame
+            A row per episode, with ``start``, ``stop``, ``start_time`` and ``end_time``
+            as in `segments`, ``peak`` (the value farthest from the fitted mean), and
+            ``excess`` (the sum of the values less that mean).
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from sktime_cpt import AutoDetector
+        >>> cases = np.random.default_rng(0).poisson(3, 200)
+        >>> cases[120:123] = 40, 45, 20
+        >>> AutoDetector().fit(cases).episodes()[["start", "stop", "peak"]]
+           start  stop  peak
+        0    120   123  45.0
+        """
+        check_is_fitted(self)
+        return tabulate_episodes(self._result)
 
     def decompose(self) -> pd.DataFrame:
         """Split every row into its level, trend, season and residual.
@@ -121,7 +194,7 @@ class LevelDetector(Detector):
         return diagnose(self._result, is_automatic=self._is_automatic)
 
     def plot(self, ax: "Axes | None" = None, *, confidence: float = 0.95) -> "Axes":
-        """Draw the series, its fitted mean, its outliers, and each change's interval.
+        """Draw the series, its fitted mean, outliers, episodes and changes.
 
         Parameters
         ----------

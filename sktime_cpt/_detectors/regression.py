@@ -19,7 +19,7 @@ from sktime_cpt._regimes.coefficients import find_coefficients, shortest_segment
 from sktime_cpt._regimes.design import Layout
 from sktime_cpt._report.plots import draw_regression
 from sktime_cpt._report.regimes import RegressionFindings
-from sktime_cpt._report.tables import POSITIONS
+from sktime_cpt._report.tables import POSITIONS, TIME_BOUNDS
 from sktime_cpt._search.penalties import FixedCount, PenaltyFunction, check_penalty
 from sktime_cpt._search.pricing import Rules, make_pricing
 from sktime_cpt._terms.periods import PeriodLike, check_harmonics, check_periods
@@ -87,6 +87,7 @@ class RegressionDetector(Detector):
         "shift",
         "shift_lower",
         "shift_upper",
+        *TIME_BOUNDS,
     )
 
     def __init__(

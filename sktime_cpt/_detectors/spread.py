@@ -15,7 +15,7 @@ from sktime_cpt._regimes.innovations import innovations_of
 from sktime_cpt._regimes.spreads import find_spreads
 from sktime_cpt._report.plots import draw_band
 from sktime_cpt._report.regimes import SpreadFindings
-from sktime_cpt._report.tables import POSITIONS
+from sktime_cpt._report.tables import POSITIONS, TIME_BOUNDS
 from sktime_cpt._search.penalties import PenaltyFunction, check_penalty
 from sktime_cpt._search.pricing import Rules, make_pricing
 from sktime_cpt._terms.periods import PeriodLike, calendar_cycles, check_periods
@@ -69,6 +69,7 @@ class SpreadDetector(Detector):
         "ratio",
         "ratio_lower",
         "ratio_upper",
+        *TIME_BOUNDS,
     )
 
     def __init__(
@@ -129,7 +130,8 @@ class SpreadDetector(Detector):
         DataFrame
             A row per change, with ``position``, ``time``, ``position_lower``,
             ``position_upper``, ``spread_before``, ``spread_after``, and their ``ratio``
-            with ``ratio_lower`` and ``ratio_upper``.
+            with ``ratio_lower`` and ``ratio_upper``. ``time_lower`` and ``time_upper``
+            are the position's interval as times.
 
         Examples
         --------

@@ -12,6 +12,7 @@ from sktime_cpt._baseline.baseline import Baseline
 from sktime_cpt._fit.levels import for_own_spread
 from sktime_cpt._fit.mean import MeanFit, SmallestShift
 from sktime_cpt._fit.result import Fit, Knots, Parts
+from sktime_cpt._fit.segments import latest_slope
 from sktime_cpt._posterior.averaging import average
 from sktime_cpt._posterior.draws import Draws
 from sktime_cpt._posterior.explanations import Scope
@@ -66,7 +67,10 @@ def fit_average(
     if found.answer.shape != FLAT or terms.seasons:
         warn_unless_timed(series)
     mean = MeanFit(baseline, found, scope, smallest, may_curve=LINES in shapes)
-    return _read(baseline, mean, is_changing=trend == "changing" or mean.is_changing)
+    fit = _read(baseline, mean, is_changing=trend == "changing" or mean.is_changing)
+    if mean.is_changing and not mean.is_sloped:  # a walk without a drift has no line
+        return fit.with_attributes(slope_=latest_slope(fit))
+    return fit
 
 
 def _read(baseline: Baseline, fit: MeanFit, *, is_changing: bool) -> Fit:
@@ -96,6 +100,7 @@ def _read(baseline: Baseline, fit: MeanFit, *, is_changing: bool) -> Fit:
     attributes.update(
         trend_="changing" if is_changing else fit.is_sloped,
         log_=series.is_log,
+        wanders_=fit.wanders,
         probability_=by_row,
         count_probabilities_=by_count.rename_axis("n_changepoints"),
         changepoint_probabilities_=probabilities,

@@ -46,8 +46,9 @@ class Forecast(NamedTuple):
         level: float,
         slope: float,
         season: Floats | float,
+        regressors: Floats | float,
     ) -> "Forecast":
-        """Carry on from the `level` of the last row, and from the fitted `season`."""
+        """Carry on from the `level` of the last row, and from the fitted parts."""
         series, terms = baseline.series, baseline.terms
         size, coefficients = len(series.raw), model.term_coefficients
         if terms is None:
@@ -67,7 +68,10 @@ class Forecast(NamedTuple):
         coding, effects = None, np.empty(0)
         if terms.regressors is not None and series.regressors is not None:
             effects = units.difference(terms.regressors.weights @ coefficients)
-            level -= float(effects @ terms.regressors.centres)
+            row = int(series.positions(model.bounds[:1])[0])  # one that has them all
+            level += (
+                np.take(regressors, row) - effects @ terms.regressors.columns[:, row]
+            )
             coding = series.regressors._replace(columns=np.empty((0, 0)))
         times = series.axis.times if terms.is_timed else None
         last_time = None if times is None else times[-1:]

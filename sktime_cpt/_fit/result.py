@@ -183,7 +183,7 @@ class Fit:
         """All that `forecast` needs, without the series."""
         parts = self.linear_parts
         level = float((parts.level + parts.trend)[-1])
-        return Forecast.of(self.baseline, self.model, level, self.slope, parts.season)
+        return Forecast.of(self.baseline, self.model, level, self.slope, *parts[2:])
 
     def forecast(
         self, times: pd.Index, regressors: pd.DataFrame | None = None

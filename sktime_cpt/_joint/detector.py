@@ -26,7 +26,7 @@ from sktime_cpt._joint.columns import fit_column
 from sktime_cpt._joint.copies import informative, rescaled
 from sktime_cpt._joint.events import find_events
 from sktime_cpt._report.plots import draw_events
-from sktime_cpt._report.tables import POSITIONS
+from sktime_cpt._report.tables import POSITIONS, dated
 from sktime_cpt._workflows.parallel import run_each
 
 if TYPE_CHECKING:
@@ -175,6 +175,7 @@ class JointDetector(NestedDefault, FindsChanges):
             Sorted positions, each the first row after an event.
         """
         check_is_fitted(self)
+        self._warn_of_other_columns(X)
         return clone(self).fit_predict(X)  # type: ignore[no-any-return]
 
     def summary(self, confidence: float = 0.95) -> pd.DataFrame:
@@ -214,8 +215,13 @@ class JointDetector(NestedDefault, FindsChanges):
             *(positions, self._table.labels[positions].to_flat_index(), lower, upper),
             *(before, after, *(np.exp(sizes) if self._is_spread else sizes)),
         ]
-        own = SpreadDetector._summary_columns if self._is_spread else POSITIONS + _MEANS
-        return pd.DataFrame(dict(zip(("series", *own), columns, strict=True)))
+        own = (
+            SpreadDetector._summary_columns[:-2]
+            if self._is_spread
+            else POSITIONS + _MEANS
+        )
+        table = pd.DataFrame(dict(zip(("series", *own), columns, strict=True)))
+        return table.assign(**dated(self._table.labels, positions, lower, upper))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the series one above another, with a mark wherever an event moved one.

@@ -16,21 +16,32 @@ from sktime_cpt._likelihood.pieces import Outline, Pieces
 
 _NEARLY_EXACT = 1e-6  # of the squares: a fit that leaves less is refined
 _PROBE_CELLS = 250_000  # of the right-hand sides that give the variances
-_APART = 64  # differences that share a right-hand side are at least this far apart
+_APART = 64  # sums that share a right-hand side are at least this far apart
 
 
-def _solver(gram: Any) -> Callable[[Floats], Floats]:
-    """Factor a dense or sparse Gram matrix, with a ridge that keeps it regular."""
-    if not gram.shape[0]:  # no equations, which older SciPy refuses
-        return np.asarray
-    diagonal = gram.diagonal() * (1.0 + 1e-13) + 1e-20
-    if sparse.issparse(gram):
-        gram = gram.tocsc()
-        gram.setdiag(diagonal)
-        return splu(gram).solve  # type: ignore[no-any-return]
-    np.fill_diagonal(gram, diagonal)
-    factors = lu_factor(gram, check_finite=False)
-    return functools.partial(lu_solve, factors, check_finite=False)
+class _Factors:
+    """The LU factors of a dense or sparse Gram matrix, kept regular by a ridge."""
+
+    def __init__(self, gram: Any) -> None:
+        self._solve: Callable[[Floats], Floats] = np.asarray
+        self._upper: Callable[[], Any] = lambda: gram
+        diagonal = gram.diagonal() * (1.0 + 1e-13) + 1e-20
+        if sparse.issparse(gram):
+            gram = gram.tocsc()
+            gram.setdiag(diagonal)
+            factors = splu(gram)
+            self._solve, self._upper = factors.solve, lambda: factors.U
+        elif len(gram):  # older SciPy refuses a system of no equations
+            np.fill_diagonal(gram, diagonal)
+            factors = lu_factor(gram, check_finite=False)
+            self._solve = functools.partial(lu_solve, factors, check_finite=False)
+            self._upper = lambda: factors[0]
+
+    def __call__(self, right_side: Floats) -> Floats:
+        return self._solve(right_side)
+
+    def log_determinant(self) -> float:
+        return float(np.log(np.abs(self._upper().diagonal())).sum())
 
 
 class OutlineFit:
@@ -52,13 +63,13 @@ class OutlineFit:
         """`pieces` are those of an earlier fit, with these corners among its own."""
         self.outline, self._n_levels = outline, len(outline.firsts) + 1
         self.knots, self._times = outline.knots(times), times
-        self._counts = outline.levels_at(times)
+        self._counts, self._terms = outline.levels_at(times), terms
         self.pieces = pieces = pieces or Pieces(times, outline, terms, pacf)
         lines, gram = pieces.lines(outline, self._counts)
-        self._solve, columns = _solver(gram), pieces.columns
+        self._solve, columns = _Factors(gram), pieces.columns
         cross = pieces.term_sums @ lines if terms else np.empty((0, lines.shape[1]))
         self._pulls = self._solve(cross.T) if terms else cross.T
-        self._solve_terms = _solver(columns.plain_gram - cross @ self._pulls)
+        self._solve_terms = _Factors(columns.plain_gram - cross @ self._pulls)
         own, self.coefficients = np.zeros(lines.shape[1]), np.zeros(len(cross))
         left = white = pieces.filtering.apply(values)
         for _ in range(2):  # a second time mends the rounding beside a huge shift
@@ -133,32 +144,71 @@ class OutlineFit:
         """That of the terms' coefficients, for innovations of variance 1."""
         return self._solve_terms(np.eye(len(self.coefficients)))
 
+    @property
+    def log_determinant(self) -> float:
+        """That of the normal equations, which the restricted likelihood needs."""
+        return self._solve.log_determinant() + self._solve_terms.log_determinant()
+
     def rise_variances(self) -> tuple[Floats, Floats]:
         """Return the variances of the shifts and of the trend's rises, likewise."""
-        rows = np.arange(len(self._pulls))
-        levels, heights = rows[: self._n_levels], rows[self._n_levels :]
-        # The trend rises from zero, which is no coefficient.
-        return self._step_variances(levels)[1:], self._step_variances(heights)
+        levels = np.subtract.outer(np.arange(1, self._n_levels), np.arange(2))
+        heights = np.subtract.outer(np.arange(1, len(self.knots)), np.arange(2))
+        signs = np.array([1.0, -1.0])
+        return (
+            self._variances(levels, signs * np.ones(levels.shape)),
+            self._variances(heights + self._n_levels - 1, signs * (heights > 0)),
+        )
 
-    def _step_variances(self, rows: Ints) -> Floats:
-        """Return the variance of each of these coefficients less the one before it.
+    def lines_at(self, times: Floats) -> tuple[Floats, Floats]:
+        """Return the means and then the slopes at a time on each level, and variances.
 
-        Differences that lie far apart are as good as uncorrelated. So if there are
-        thousands, several share a right-hand side, and the time stays linear.
+        The outline must have a trend, with two knots or more.
         """
-        size, places = len(self._pulls), np.arange(len(rows))
-        width = min(len(rows), max(_PROBE_CELLS // size, _APART))
-        columns, signs = places % width, (-1.0) ** (places // width)
+        piece = self.knots.searchsorted(times, "right").clip(1, len(self.knots) - 1)
+        span = np.diff(self.knots)[piece - 1]
+        passed = (times - self.knots[piece - 1]) / span
+        # The trend's first height is zero, and no coefficient.
+        ends, is_free = self._n_levels - 1 + piece - [[0], [1]], piece > 1
+        rows = np.column_stack([np.arange(self._n_levels), *ends])
+        contrasts = (
+            np.column_stack([np.ones(len(times)), passed, (1.0 - passed) * is_free]),
+            np.column_stack([np.zeros(len(times)), 1.0 / span, -1.0 / span * is_free]),
+        )
+        own = np.append(self.levels, self.heights[1:])[rows]
+        # Segments on one line have one slope, whose variance is needed only once.
+        _, firsts, lines = np.unique(piece, return_index=True, return_inverse=True)
+        variances = (
+            self._variances(rows, contrasts[0], self._free_means()),
+            self._variances(rows[firsts], contrasts[1][firsts])[lines],
+        )
+        return (own * contrasts).sum(axis=2).ravel(), np.concatenate(variances)
+
+    def _free_means(self) -> Floats:
+        """Return the weights that average each term's free means, which levels hold."""
+        return np.concatenate(
+            [np.empty(0)]
+            + [np.full(t.width, (t.table is None) / t.width) for t in self._terms]
+        )
+
+    def _variances(
+        self, rows: Ints, weights: Floats, of_terms: Floats | float = 0.0
+    ) -> Floats:
+        """Return the variance of each weighted sum of a few levels and heights.
+
+        Sums that lie far apart are as good as uncorrelated. So if there are thousands,
+        several share a right-hand side, and the time stays linear.
+        """
+        size, places = len(self._pulls), np.arange(len(rows))[:, None]
+        if not (width := min(len(rows), max(_PROBE_CELLS // size, _APART))):
+            return np.empty(0)
+        columns, signed = places % width, weights * (-1.0) ** (places // width)
         probes = np.zeros((size, width), order="F")
-        probes[rows, columns] = signs
-        probes[rows[:-1], columns[1:]] = -signs[1:]
-        solved = self._solve(probes) if width else probes
-        own = solved[rows, columns]
-        own[1:] -= solved[rows[:-1], columns[1:]]
-        # What is unsure in the terms makes the shifts less sure.
-        leverage = np.diff(self._pulls[rows], axis=0, prepend=0.0)
+        np.add.at(probes, (rows, columns), signed)
+        own = (self._solve(probes)[rows, columns] * signed).sum(axis=1)
+        # The error in the terms adds to that of the levels.
+        leverage = (self._pulls[rows] * weights[..., None]).sum(axis=1) - of_terms
         shared = (self._solve_terms(leverage.T).T * leverage).sum(axis=1)
-        return np.asarray(np.abs(signs * own + shared))
+        return np.asarray(np.abs(own + shared))
 
 
 def fit_steps(values: Floats, steps: Ints, design: Design, pacf: Floats) -> OutlineFit:

@@ -169,6 +169,7 @@ class Monitor(NestedDefault, FindsChanges):
             The position of each change that raised an alert.
         """
         check_is_fitted(self)
+        self._warn_of_other_columns(X)
         return clone(self).fit_predict(X)  # type: ignore[no-any-return]
 
     def summary(self) -> pd.DataFrame:
@@ -191,7 +192,8 @@ class Monitor(NestedDefault, FindsChanges):
         if not len(table):  # the same types as with alerts, so that filters work
             labels = self._watch.history.parts[-1].labels[:0].to_flat_index()
             kinds = {name: "int64" if "position" in name else "float" for name in table}
-            kinds |= {"alert_time": labels.dtype, "time": labels.dtype, "kind": "str"}
+            kinds |= {name: labels.dtype for name in table if "time" in name}
+            kinds["kind"] = "str"
             table = table.astype(kinds | {"duration": "int64"})
         return table
 

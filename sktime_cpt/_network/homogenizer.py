@@ -31,7 +31,7 @@ from sktime_cpt._network.timeline import Timeline
 from sktime_cpt._network.trends import measure_trends
 from sktime_cpt._network.turns import PRICES, find_breaks
 from sktime_cpt._report.drawing import draw_series
-from sktime_cpt._report.tables import COLUMNS, tabulate_changes
+from sktime_cpt._report.tables import COLUMNS, TIME_BOUNDS, tabulate_changes
 from sktime_cpt._workflows.many import detect_many
 
 if TYPE_CHECKING:
@@ -150,8 +150,7 @@ class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, NamedFe
         self._timeline = Timeline.of(stations, clock)
         coded = np.where(np.isnan(stations.values), stations.given, np.nan)
         self._codes = dict(zip(names, map(np.unique, coded), strict=True))
-        self._columns = column_names(X) or names
-        self._store_names(self._columns)
+        self._store_names(column_names(X) or names)
         return self
 
     def _detect(self, names: list[Any], differences: Floats) -> list[Ints]:
@@ -259,7 +258,7 @@ class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, NamedFe
             for name, rows in self.changepoints_.items()
             if len(rows)
         ]
-        columns = ["series", *COLUMNS]
+        columns = ["series", *COLUMNS, *TIME_BOUNDS]
         if not tables:
             return pd.DataFrame(columns=columns)
         return pd.concat(tables, ignore_index=True)[columns]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_cpt._base.arrays import Floats, Ints
+from sktime_cpt._fit.episodes import find_episodes
 from sktime_cpt._fit.result import Fit, Parts
 from sktime_cpt._input.series import Observations
 from sktime_cpt._input.times import counts_rows
@@ -154,12 +155,26 @@ def draw_series(
     _draw_mean(ax, places, fit.parts, table["position"].to_numpy())
     if len(table):
         draw_changes(ax, places, table, confidence)
+    _draw_episodes(ax, places, shown, fit)
     mark_outliers(ax, places[outliers], series.given[outliers], shown[outliers])
     name = "value" if series.name is None else str(series.name)
     ax.set_ylabel(name, parse_math=False)
     if fit.row_probabilities is not None:
         _draw_probability(ax, places, fit.row_probabilities, table)
     return finished(ax, places)
+
+
+def _draw_episodes(ax: "Axes", places: np.ndarray, shown: Floats, fit: Fit) -> None:
+    """Trace the episodes in colour. A single ringed outlier needs no more."""
+    starts, stops = find_episodes(fit)[:2]
+    is_ringed = (stops - starts == 1) & np.isin(starts, fit.outliers)
+    runs = zip(starts[~is_ringed], stops[~is_ringed], strict=True)
+    # Each run is followed by a break in the line.
+    rows = np.array([row for run in runs for row in (*range(*run), -1)], dtype=np.int64)
+    if len(rows):
+        values = np.where(rows < 0, np.nan, shown[rows])
+        style: dict[str, Any] = {"color": _OUTLIER, "marker": ".", "markersize": 4}
+        ax.plot(places[rows], values, linewidth=1.6, label="episode", **style)
 
 
 def finished(ax: "Axes", places: np.ndarray, *, is_above: bool = False) -> "Axes":

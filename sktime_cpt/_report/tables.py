@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sktime_cpt._base.arrays import Ints
+from sktime_cpt._base.arrays import Floats, Ints, as_bounds
+from sktime_cpt._fit.episodes import find_episodes
 from sktime_cpt._fit.result import Fit
+from sktime_cpt._fit.segments import measure_segments
 from sktime_cpt._input.series import Observations
 
 POSITIONS = ("position", "time", "position_lower", "position_upper")
@@ -40,6 +42,34 @@ def tabulate_changes(fit: Fit, confidence: float) -> pd.DataFrame:
     """Return a row for each change, with every column that a summary may have."""
     changes = fit.changes(confidence)
     return pd.DataFrame(changes._asdict() | dated(fit.series.labels, *changes[:3]))
+
+
+def _spans(labels: pd.Index, starts: Ints, stops: Ints) -> dict[str, Any]:
+    """Return the bounds of stretches: as in a slice, and as the times of their ends."""
+    first, last = (labels[rows].to_flat_index() for rows in (starts, stops - 1))
+    return {"start": starts, "stop": stops, "start_time": first, "end_time": last}
+
+
+def tabulate_segments(fit: Fit, confidence: float) -> pd.DataFrame:
+    """Return a row for each segment."""
+    series = fit.series
+    bounds = as_bounds(series.positions(fit.changepoints), len(series.raw))
+    columns = _spans(series.labels, bounds[:-1], bounds[1:])
+    for name, values in measure_segments(fit, confidence)._asdict().items():
+        columns |= with_limits(name, values)
+    return pd.DataFrame(columns)
+
+
+def with_limits(name: str, values: Floats) -> dict[str, Floats]:
+    """Name the rows of an estimate, its lower limit and its upper one."""
+    return dict(zip((name, f"{name}_lower", f"{name}_upper"), values, strict=True))
+
+
+def tabulate_episodes(fit: Fit) -> pd.DataFrame:
+    """Return a row for each episode."""
+    starts, stops, peaks, excess = find_episodes(fit)
+    columns = _spans(fit.series.labels, starts, stops)
+    return pd.DataFrame(columns | {"peak": peaks, "excess": excess})
 
 
 def tabulate_rows(fit: Fit) -> pd.DataFrame:

@@ -15,6 +15,7 @@ from sktime_cpt._base.warning import Held, held_warnings, warn
 from sktime_cpt._detectors.single_change import SingleChangeTest
 from sktime_cpt._input.layouts import Named, named_series
 from sktime_cpt._input.series import trim_missing
+from sktime_cpt._report.tables import TIME_BOUNDS
 from sktime_cpt._workflows.parallel import run_each
 
 
@@ -149,7 +150,8 @@ def _detail_names(detector: Any, results: list[_Found]) -> list[str]:
     usual = [*getattr(detector, "_summary_columns", ())]
     usual += ["pvalue"] * isinstance(detector, SingleChangeTest)
     names = list(dict.fromkeys(["position", "time", *usual, *given]))[2:]
-    return sorted(names, key="relative_shift".__eq__)  # last, as in every summary
+    # Later columns follow a test's p-value, which keeps its place.
+    return sorted(names, key=("relative_shift", *TIME_BOUNDS).__contains__)
 
 
 def _tabulate(
@@ -163,7 +165,7 @@ def _tabulate(
     cells = [[row.get(column) for column in columns] for row in rows]
     table = pd.DataFrame(cells, columns=columns, dtype=object)
     for column in columns[: len(columns) - report]:
-        is_year = column == "time" and infer_dtype(table[column]) == "integer"
+        is_year = column.startswith("time") and infer_dtype(table[column]) == "integer"
         if column.startswith("position") or (report and is_year):
             table[column] = table[column].astype("Int64" if report else "int64")
         table[column] = table[column].infer_objects()
