@@ -10,6 +10,7 @@ Floats: TypeAlias = NDArray[np.float64]
 Flags: TypeAlias = NDArray[np.bool_]
 Ints: TypeAlias = NDArray[np.int64]
 
+TINY = 1e-300  # keeps a divisor or a logarithm's argument off zero
 _BLOCK = 2**15  # values whose products stay in the cache
 
 

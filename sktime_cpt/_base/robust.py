@@ -122,12 +122,17 @@ def bridged(values: Floats, times: Floats) -> Floats:
     return mended
 
 
+def is_jump(rises: Floats) -> Flags:
+    """Mark the rises that are far beyond the usual ones."""
+    return np.asarray(rises != clip_tails(rises, _JUMP))
+
+
 def quick_shifts(rises: Floats, run: int) -> tuple[Ints, Ints]:
     """Return the first and last rows of shifts that take several jumps the same way.
 
     The jumps are fewer than `run` rows apart, so no level lies between them.
     """
-    jumps = np.flatnonzero(rises != clip_tails(rises, _JUMP))
+    jumps = np.flatnonzero(is_jump(rises))
     goes_on = (np.diff(jumps) < run) & (np.diff(np.sign(rises[jumps])) == 0)
     begins, ends = runs_of(goes_on)
     return jumps[begins] + 1, jumps[ends] + 1
@@ -147,9 +152,14 @@ def straightened(values: Floats, times: Floats, run: int) -> Floats:
 
 
 def fits_only_bursts(values: Floats, mean: Floats) -> bool:
-    """Tell whether a mean fits rare bursts at the cost of the ordinary values."""
-    usual = usual_size(values - np.median(values), np.inf)
-    return bool(np.median(np.abs(values - mean)) > _MOST_WORSENING * usual)
+    """Tell whether a mean fits rare bursts at the cost of the ordinary values.
+
+    What fills a quarter of the rows, as daylight does, is not rare.
+    """
+    errors, apart = np.abs(values - mean), np.abs(values - np.median(values))
+    if np.median(errors) <= _MOST_WORSENING * usual_size(apart, np.inf):
+        return False
+    return bool(np.quantile(errors, 0.75) >= np.quantile(apart, 0.75))
 
 
 def thinned(values: Floats) -> Floats:

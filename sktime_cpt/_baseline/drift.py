@@ -33,6 +33,8 @@ def plain_drift(times: Floats, scope: Scope, values: Floats) -> Drift:
 
     The treatment finds steps for itself, but not in a series that wanders.
     """
+    if not np.ptp(without_spikes(values)):  # spikes on a constant
+        return NO_DRIFT
     values = straightened(bridged(values, times), times, scope.min_length)
     scope = scope._replace(order=Order(1))
     explainer = Explainer(orientation(values) * values, times, scope)

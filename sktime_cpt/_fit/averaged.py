@@ -13,7 +13,8 @@ from sktime_cpt._fit.levels import for_own_spread
 from sktime_cpt._fit.mean import MeanFit, SmallestShift
 from sktime_cpt._fit.result import Fit, Knots, Parts
 from sktime_cpt._fit.segments import latest_slope
-from sktime_cpt._posterior.averaging import average
+from sktime_cpt._posterior.averaging import LEAST_PROBABILITY, average
+from sktime_cpt._posterior.chain import State
 from sktime_cpt._posterior.draws import Draws
 from sktime_cpt._posterior.explanations import Scope
 from sktime_cpt._posterior.layout import FLAT, KINDS, LINES, SLOPED
@@ -33,11 +34,17 @@ class _Posterior(NamedTuple):
     """Intervals from the draws, which allow for the doubt about other changes."""
 
     draws: Draws
-    positions: Ints
+    changes: State
+    probabilities: Floats
     standard_errors: Floats
 
     def intervals(self, confidence: float) -> Ints:
-        return self.draws.describe(self.positions, confidence)[0]
+        intervals = self.draws.describe(self.changes.positions, confidence)[0]
+        # Few draws say little of a shift's place, which may be anywhere in its course.
+        is_rare = self.probabilities < LEAST_PROBABILITY
+        ends = np.column_stack([intervals, *self.changes[:2]])[is_rare]
+        intervals[is_rare] = np.column_stack([ends.min(axis=1), ends.max(axis=1)])
+        return intervals
 
     def errors(self) -> Floats:
         return self.standard_errors
@@ -93,7 +100,7 @@ def _read(baseline: Baseline, fit: MeanFit, *, is_changing: bool) -> Fit:
     if series.is_log:
         variance *= _rescale(attributes, np.exp(parts.level + parts.trend)) ** 2
     changes, draws = fit.changes, fit.draws
-    _, probabilities, between = draws.describe(changes.positions, 0.95)
+    _, probabilities, between = draws.describe(changes.positions)
     counts = np.bincount(series.positions(draws.positions), None, len(series.raw))
     by_row = counts / draws.n_draws
     by_count = pd.Series(draws.by_count(), name="probability")
@@ -121,7 +128,7 @@ def _read(baseline: Baseline, fit: MeanFit, *, is_changing: bool) -> Fit:
         gaussianised=values,
         linear_parts=parts,
         knots=Knots(*changes[:2], kinds, fit.slopes, probabilities, trend),
-        uncertainty=_Posterior(draws, changes.positions, errors),
+        uncertainty=_Posterior(draws, changes, probabilities, errors),
         noise=model.noise,
         noise_variance=float(units.difference(variance, power=2)),
         pacf=changes.pacf,

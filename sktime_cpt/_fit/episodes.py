@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 from scipy.special import ndtri
 
-from sktime_cpt._base.arrays import Floats, Ints, equal_runs
+from sktime_cpt._base.arrays import TINY, Floats, Ints, equal_runs
 from sktime_cpt._base.robust import ROUNDING, beyond, fences, upper_size
 from sktime_cpt._fit.result import Fit
 
@@ -37,7 +37,7 @@ def find_episodes(fit: Fit) -> Episodes:
     lengths = np.diff(fit.model.bounds)
     with np.errstate(over="ignore"):
         scores = series.observed(fit.residuals) / series.units.difference(1.0)
-        scores = np.clip(scores / np.maximum(spread, 1e-300), -1e100, 1e100)
+        scores = np.clip(scores / np.maximum(spread, TINY), -1e100, 1e100)
     scores[np.abs(scores * spread) < ROUNDING] = 0.0
     # The spread is that of the innovations. Correlated noise strays farther.
     scores /= max(upper_size(scores) / ndtri(0.95), 1.0)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sktime_cpt._base.arrays import Floats, inner
+from sktime_cpt._base.arrays import Floats
 from sktime_cpt._baseline.baseline import Baseline
 from sktime_cpt._input.clock import Clock
 from sktime_cpt._input.regressors import Regressors
@@ -55,20 +55,19 @@ class Forecast(NamedTuple):
             clock, none = Clock.of_rows(size).last(), np.empty(0)
             return cls(size, None, clock, "steps", level, slope, [], None, none)
         clock, seasons, units = terms.clock, [], series.units
-        for cycle, harmonics, term in needed(terms.seasons):
-            means = units.difference(term.by_phase(coefficients[: term.width]))
-            coefficients = coefficients[term.width :]
-            seasons.append(_Season(cycle, harmonics, means, clock.name_of(cycle.steps)))
-        if seasons:
-            shape = sum(one.at(clock, np.arange(size)) for one in seasons)
-            last = series.positions(np.arange(*model.bounds[-2:]))
-            offset, factor = _regression(np.take(season, last), np.take(shape, last))
-            seasons = [one._replace(means=factor * one.means) for one in seasons]
-            level += offset
+        row = int(series.positions(model.bounds[-1:] - 1)[0])  # the last observed one
+        for own in needed(terms.seasons):
+            means, factors = own.read(coefficients[: own.term.width])
+            coefficients = coefficients[own.term.width :]
+            means = units.difference(means * factors[-1])
+            counter = clock.name_of(own.cycle.steps)
+            seasons.append(_Season(own.cycle, own.harmonics, means, counter))
+        if seasons:  # under logarithms, the fitted parts are not centred
+            shape = sum(one.at(clock, np.arange(size))[row] for one in seasons)
+            level += np.take(season, row) - shape
         coding, effects = None, np.empty(0)
         if terms.regressors is not None and series.regressors is not None:
             effects = units.difference(terms.regressors.weights @ coefficients)
-            row = int(series.positions(model.bounds[:1])[0])  # one that has them all
             level += (
                 np.take(regressors, row) - effects @ terms.regressors.columns[:, row]
             )
@@ -99,11 +98,3 @@ class Forecast(NamedTuple):
                 raise ValueError("The forecast needs the regressors of its rows.")
             mean += self.effects @ self.coding.coded(regressors)
         return mean
-
-
-def _regression(season: Floats, shape: Floats) -> tuple[float, float]:
-    """Return the offset and the factor that turn a season's shape into the fitted."""
-    centred = shape - shape.mean()
-    squares = inner(centred, centred)
-    factor = inner(centred, season) / squares if squares else 1.0
-    return float(season.mean() - factor * shape.mean()), factor

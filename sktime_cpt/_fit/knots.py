@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import solve_banded
 
 from sktime_cpt._base.arrays import Floats, Ints, inner
-from sktime_cpt._base.robust import FEWEST_VALUES, thinned
+from sktime_cpt._base.robust import FEWEST_VALUES, ROUNDING, thinned, usual_size
 from sktime_cpt._input.series import Observations
 from sktime_cpt._likelihood.arma import Noise
 from sktime_cpt._likelihood.outline import OutlineFit
@@ -114,10 +114,11 @@ def _wandering_mean(
     """
     size, residuals = len(values), values - fit.mean
     is_quick = not any(Noise(own).is_slow for own in (pacf, pacf[:1]))
-    if is_quick or np.ptp(residuals) < 1e-9:
+    if is_quick or np.ptp(residuals) < ROUNDING:
         return None
     gaps = np.diff(times)
-    prices = max(size / _SWINGS, 1.5) ** 2 / np.maximum(gaps / np.median(gaps), 1.0)
+    gaps = np.maximum(gaps / usual_size(gaps, 1.0), 1.0)
+    prices = max(size / _SWINGS, 1.5) ** 2 / gaps
     is_fixed = np.zeros(size, dtype=np.bool_)
     is_fixed[np.r_[0, answer.firsts - 1, answer.lasts, -1]] = True
     bands = np.array(

@@ -6,19 +6,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Flags, Floats, as_bounds
+from sktime_cpt._base.arrays import Flags, Floats, as_bounds, equal_runs
 from sktime_cpt._base.params import Order
 from sktime_cpt._baseline.baseline import Baseline
 from sktime_cpt._baseline.ranks import placed_by_ranks
+from sktime_cpt._fit.dominant import with_dominant_shifts
 from sktime_cpt._fit.knots import KnotFit, shifted
-from sktime_cpt._fit.visibility import VISIBLE, visible_knots
+from sktime_cpt._fit.visibility import VISIBLE, visible_knots, wholes
 from sktime_cpt._input.series import Observations
 from sktime_cpt._likelihood.model import fit_means
+from sktime_cpt._likelihood.order import fit_noise
+from sktime_cpt._likelihood.outline import OutlineFit
 from sktime_cpt._posterior import layout as at
-from sktime_cpt._posterior.averaging import Average
+from sktime_cpt._posterior.averaging import LEAST_PROBABILITY, Average
 from sktime_cpt._posterior.chain import State
 from sktime_cpt._posterior.draws import Draws
 from sktime_cpt._posterior.explanations import Scope
+from sktime_cpt._terms.terms import Terms
 
 
 class SmallestShift(NamedTuple):
@@ -58,17 +62,36 @@ class MeanFit:
             steps = np.where(answer.kinds == at.OF_LEVEL, steps, answer.firsts)
             answer = answer._replace(firsts=steps, lasts=steps)
         fit_of = partial(KnotFit, may_curve=may_curve, is_ranked=baseline.is_ranked)
-        fit, found = fit_of(series, terms, answer), found._replace(answer=answer)
-        rest = series._replace(values=fit.rest)
-        visible = visible_knots(found, fit, partial(fit_of, rest, terms.emptied()))
-        reported = _reported(series, fit, found, smallest, *visible)
-        self.changes, is_reported, self.draws = reported
+        fit = fit_of(series, terms, answer)
+        fuller, is_dominant = with_dominant_shifts(answer, fit.shifts, fit.rest, scope)
+        if fuller is not answer:
+            found = _near_only(found, fuller, answer, scope.min_length)
+            # Without those shifts, the noise seemed more persistent than it is.
+            white = OutlineFit(fit.rest, fit.times, fuller.outline(), (), np.empty(0))
+            pacf = fit_noise(fit.rest - white.mean, Order(len(answer.pacf)))
+            answer = fuller.with_pacf(pacf)
+            fit = fit_of(series, terms, answer)
+        found, rest = found._replace(answer=answer), series._replace(values=fit.rest)
+        shows, votes = visible_knots(found, fit, partial(fit_of, rest, terms.emptied()))
+        owners = wholes(answer, fit.shifts)
+        shifts = np.bincount(owners, fit.shifts, len(owners))
+        shows = (shows | is_dominant) & (owners == np.arange(len(owners)))
+        changes, is_reported, draws = _reported(
+            series, fit, found, smallest, shifts, shows, votes | is_dominant
+        )
+        # Under a limit on their number, changes share the probability among them.
+        if scope.max_changepoints is None or scope.max_changepoints > len(owners):
+            chances = draws.describe(answer.positions[is_reported])[1]
+            is_reported[is_reported] = chances >= LEAST_PROBABILITY
+            is_reported |= is_dominant & (changes.kinds != at.OF_SLOPE) & shows
+        self.changes, self.draws = changes.keep(is_reported), draws
         has_shift = self.changes.kinds != at.OF_SLOPE
-        shifts = fit.shifts[is_reported] * has_shift
+        shifts = shifts[is_reported] * has_shift
         # Amid a curve, a shift is all that the mean does while it lasts.
         firsts, lasts = self.changes.firsts - 1, self.changes.lasts
         is_amid = (fit.wanders and may_curve) | (fit.bends & (lasts - firsts > 1))
         moves = fit.mean[series.positions(lasts)] - fit.mean[series.positions(firsts)]
+        moves += shifts - fit.shifts[is_reported]  # and what its lesser parts do
         shifts = np.where(is_amid & has_shift, moves, shifts)
         self.shift_errors = fit.shift_errors[is_reported] * has_shift
         self.term_covariance = fit.term_covariance
@@ -83,7 +106,7 @@ class MeanFit:
         self.slope_error = float(fit.slope_errors[-1:].sum())
 
         level = shifted(series, terms, self.changes, shifts)  # at every row
-        trend = fit.mean - level
+        trend = _shared_by_ties(fit.mean - level, terms)
         # Levels are those at the middle of a line, or at the mean of a curve.
         offset = float(trend.mean() if self.is_curved else (trend[0] + trend[-1]) / 2)
         self.level = level + offset
@@ -119,17 +142,36 @@ class MeanFit:
         self.model, self.level = model.raised(excess / unit), self.level + excess / unit
 
 
+def _shared_by_ties(trend: Floats, terms: Terms) -> Floats:
+    """Give rows that share a time the mean of their trend."""
+    starts, lengths = equal_runs(terms.clock.steps)
+    if len(starts) == len(trend):
+        return trend
+    return np.repeat(np.add.reduceat(trend, starts) / lengths, lengths)
+
+
+def _near_only(found: Average, answer: State, old: State, gap: int) -> Average:
+    """Let each added shift keep only the draws that have a change while it lasts."""
+    draws, positions = found.draws, answer.positions
+    is_added = ~np.isin(positions, old.positions) | ~np.isin(answer.firsts, old.firsts)
+    cells = np.searchsorted((positions[1:] + positions[:-1]) / 2, draws.positions)
+    is_near = draws.positions > answer.firsts[cells] - gap
+    is_near &= draws.positions < answer.lasts[cells] + gap
+    return found._replace(draws=draws.keep(is_near | ~is_added[cells]))
+
+
 def _reported(
     series: Observations,
     fit: KnotFit,
     found: Average,
     smallest: SmallestShift,
+    shifts: Floats,
     is_visible: Flags,
     votes: Flags,
 ) -> tuple[State, Flags, Draws]:
-    """Return the changes that show and are large enough: as knots, and in the draws."""
+    """Return the knots, which of them show and are large enough, and their draws."""
     (answer, draws, _), mean = found, series.observed(fit.mean)
-    is_large = smallest.admits(series, mean[answer.firsts - 1], fit.shifts)
+    is_large = smallest.admits(series, mean[answer.firsts - 1], shifts)
     # A bend is as large as the gap that it opens from the old line by the next knot,
     # but no larger than the mean's own rise or fall on one of its sides.
     spans = np.diff(fit.times[np.r_[0, answer.lasts, -1]])
@@ -153,4 +195,4 @@ def _reported(
         for rows, is_kept in zip(matches, (votes & is_reported).T, strict=True):
             keep[rows] = is_kept[parts[rows]]
         draws = draws.keep(keep)
-    return changes.keep(is_reported), is_reported, draws
+    return changes, is_reported, draws

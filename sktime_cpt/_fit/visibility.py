@@ -3,11 +3,13 @@
 Lines follow a smooth curve by many slight bends. They stay in the trend, unreported.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Flags, Floats
+from sktime_cpt._base.arrays import TINY, Flags, Floats, Ints
+from sktime_cpt._fit.dominant import QUICK
 from sktime_cpt._fit.knots import KnotFit
 from sktime_cpt._posterior import layout as at
 from sktime_cpt._posterior.averaging import Average
@@ -18,7 +20,6 @@ from sktime_cpt._posterior.draws import Draws
 VISIBLE = 0.02  # a jump
 _KNEE = 0.035  # a bend's distance from a chord: its neighbours', or one of fixed length
 _HALF_CHORD = 1 / 8  # of the record
-_SHOULDER = 1 / 20  # of the record: a bend this near a larger shift may be part of it
 _CURVE = 4  # bends in a row that turn one way
 
 
@@ -59,7 +60,7 @@ def _visible(state: State, fit: KnotFit) -> Flags:
 
     def sag(curve: Floats, left: Floats, right: Floats) -> Floats:
         low, middle, high = (np.interp(t, times, curve) for t in (left, knots, right))
-        share = (knots - left) / np.maximum(right - left, 1e-9)
+        share = (knots - left) / np.maximum(right - left, TINY)
         return np.asarray(low + share * (high - low) - middle) / extent
 
     edges = np.concatenate([times[:1], knots, times[-1:]])
@@ -88,10 +89,31 @@ def _visible(state: State, fit: KnotFit) -> Flags:
     return is_visible
 
 
+def wholes(state: State, shifts: Floats) -> Ints:
+    """Return for each knot the one that it is a part of, which is usually itself.
+
+    A step that settles is no straight ramp, so it is fitted as a ramp and lesser shifts
+    the same way. What is left of it halves in a fixed time. So a lesser shift is part
+    of a ramp within the ramp's duration, and one more for each halving of the size.
+    """
+    owners, durations = np.arange(len(shifts)), state.lasts - state.firsts + 1
+    for main in sorted(np.flatnonzero(durations > 1), key=lambda k: -abs(shifts[k])):
+        for step in (-1, 1) if owners[main] == main else ():
+            part = main + step
+            while 0 <= part < len(shifts) and shifts[part] * shifts[main] > 0.0:
+                early, late = sorted((part - step, part))
+                halvings = math.log2(shifts[main] / shifts[part])
+                gap = state.firsts[late] - state.lasts[early]
+                if halvings < 0.0 or gap > (1.0 + halvings) * durations[main]:
+                    break
+                owners[part], part = main, part + step
+    return owners
+
+
 def _shoulders(state: State, shifts: Floats, trend: Floats) -> Flags:
     """Mark the bends at which a shift beside them only gathers speed, or dies away."""
     climbs = trend[state.firsts[1:]] - trend[state.lasts[:-1]]
-    is_near = state.firsts[1:] - state.lasts[:-1] <= _SHOULDER * len(trend)
+    is_near = state.firsts[1:] - state.lasts[:-1] <= QUICK * len(trend)
     before, after = (
         is_near & (climbs * own > 0.0) & (np.abs(climbs) < np.abs(own))
         for own in (shifts[1:], shifts[:-1])

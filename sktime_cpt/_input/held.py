@@ -1,14 +1,18 @@
-"""Rows that repeat a measurement, since nothing new was measured."""
+"""Rows that repeat a measurement: filled forward, or from a sensor that is stuck."""
+
+import math
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Flags, Floats, equal_runs
+from sktime_cpt._base.arrays import Flags, Floats, Ints, equal_runs
+from sktime_cpt._base.robust import is_jump
 from sktime_cpt._base.warning import ModelWarning, warn
 from sktime_cpt._input.series import Observations
 
 _FEWEST_READINGS = 20  # a series with fewer runs of equal values is a set point
 _FEWEST_DISTINCT = 30  # values: with fewer, equal neighbours may be chance or by design
-_LEAST_SHARE = 0.15  # of the rows: fewer repeats do no harm
+_LEAST_SHARE = 0.15  # of the readings: if so many repeat, all repeats are held ones
+_FALSE_ALARM = 1e-4  # the chance that a sound sensor has a run that counts as stuck
 _OFF_THE_BEAT = 0.12  # of a hold, and of the runs: months differ in length by less
 _RARELY = 100  # runs, of which one may be cut short
 _CROWD = 5  # times the usual rows at one time
@@ -24,8 +28,8 @@ def without_held_rows(series: Observations) -> Observations:
     rows = series.positions(np.flatnonzero(is_held))
     warn(
         f"{len(rows)} rows of X, the first at {series.labels[rows[0]]}, only repeat a "
-        "reading, as in a series that was filled forward. Each reading counts once. "
-        "With distribution='gaussian', every row does.",
+        "reading, as in a series that was filled forward or a sensor that is stuck. "
+        "Each reading counts once. With distribution='gaussian', every row does.",
         ModelWarning,
     )
     return series.without(rows)
@@ -34,7 +38,7 @@ def without_held_rows(series: Observations) -> Observations:
 def _repeats(values: Floats) -> Flags:
     """Mark the repeats that are neither chance nor the truth."""
     none = np.zeros(len(values), dtype=np.bool_)
-    if np.count_nonzero(values[1:] == values[:-1]) < _LEAST_SHARE * len(values):
+    if not (values[1:] == values[:-1]).any():
         return none
     starts, lengths = equal_runs(values)
     readings = values[starts]
@@ -52,15 +56,32 @@ def _repeats(values: Floats) -> Flags:
     ):
         each = np.repeat(np.ceil(lengths / counts), lengths)
         return np.asarray(into % each > 0)
-    # Otherwise the readings must be fine. Coarse ones repeat by chance about as often
-    # as they take their commonest value or move. Rain rests on its floor in earnest.
+    if len(distinct) <= _FEWEST_DISTINCT:
+        return none
+    # Otherwise a repeat comes by chance about as often as the readings take their
+    # commonest value or move. Rain, or a machine that is off, rests in earnest.
     moves = np.abs(np.diff(readings)).astype(np.float32)
     is_inner = (codes > 0) & (codes < len(distinct) - 1)
     tallies = np.unique(moves, return_counts=True)[1], np.bincount(codes[is_inner])
     chance = max(tally.max() for tally in tallies) / len(moves)
-    share = np.mean(lengths[is_inner] > 1)
-    is_held = len(distinct) > _FEWEST_DISTINCT and share > max(_LEAST_SHARE, 2 * chance)
-    return into > 0 if is_held else none
+    if np.mean(lengths[is_inner] > 1) > max(_LEAST_SHARE, 2 * chance):
+        return np.asarray(into > 0)
+    is_stuck = is_inner & _are_stuck(lengths, codes, moves, chance)
+    return np.asarray(np.repeat(is_stuck, lengths) & (into > 0))
+
+
+def _are_stuck(lengths: Ints, codes: Ints, moves: np.ndarray, chance: float) -> Flags:
+    """Mark the runs that are too long for chance, if each repeat has this `chance`.
+
+    A value that repeats in its other runs too is likelier to. And a sensor sticks at
+    a reading like any other: a run that begins with a jump is a level.
+    """
+    repeats, rows = (np.bincount(codes, w)[codes] - w for w in (lengths - 1, lengths))
+    chances = np.maximum(
+        repeats / np.maximum(rows, 1), max(chance, np.mean(lengths > 1))
+    )
+    is_rare = (lengths - 1) * np.log(chances) < math.log(_FALSE_ALARM / len(lengths))
+    return np.asarray(is_rare & ~is_jump(np.append(moves[0], moves)))
 
 
 def _crowds(times: np.ndarray) -> Flags:

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, even_bounds
+from sktime_cpt._base.arrays import TINY, Floats, even_bounds
 
 Place: TypeAlias = tuple[int, int, int]  # an event's row, and its interval
 
@@ -25,7 +25,7 @@ def decorrelated(scores: Floats) -> Floats:
     out from chance (the edge of Marchenko and Pastur's law) are trusted.
     """
     (size, count), known = scores.shape, np.nan_to_num(scores)
-    norms = np.sqrt((known * known).sum(axis=0)) + 1e-300
+    norms = np.sqrt((known * known).sum(axis=0)) + TINY
     _, roots, vectors = np.linalg.svd(known / norms, full_matrices=False)
     is_factor = roots > 1.0 + math.sqrt(count / size)
     is_factor[count - 1 :] = False

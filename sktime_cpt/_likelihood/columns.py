@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sktime_cpt._base.arrays import Floats, Ints
+from sktime_cpt._base.arrays import TINY, Floats, Ints
 from sktime_cpt._likelihood.arma import Noise, Whitener
 from sktime_cpt._likelihood.design import Term
 
@@ -99,7 +99,7 @@ class Columns:
                 gram[rows, columns], gram[columns, rows] = part, part.T
         diagonal = gram.reshape(-1)[:: len(gram) + 1]
         diagonal *= 1.0 + 1e-10
-        diagonal += 1e-22 * diagonal.max(initial=0.0) + 1e-300
+        diagonal += 1e-22 * diagonal.max(initial=0.0) + TINY
         return gram
 
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
-from sktime_cpt._base.arrays import Floats
+from sktime_cpt._base.arrays import TINY, Floats
 from sktime_cpt._likelihood.arma import Noise, Whitener
 from sktime_cpt._likelihood.model import LEAST_VARIANCE
 
@@ -83,7 +83,7 @@ class Mixture(NamedTuple):
 
     def cdf(self, points: Floats | float) -> Floats:
         """Return the probability that each true value is below its point."""
-        scores = (points - self.centres) / np.maximum(self.scales, 1e-300)
+        scores = (points - self.centres) / np.maximum(self.scales, TINY)
         return np.asarray(self.weights @ stdtr(self.freedom, scores))
 
     def pvalues(self) -> Floats:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, Ints
+from sktime_cpt._base.arrays import TINY, Floats, Ints
 from sktime_cpt._base.robust import clip_tails, upper_size, without_spikes
 from sktime_cpt._likelihood.columns import Columns, Filtering
 from sktime_cpt._likelihood.design import Design
@@ -40,7 +40,7 @@ def shift_proof_fit(values: Floats, design: Design) -> tuple[float, Floats]:
         gram, scores = columns.gram(weights), columns.project(weights * rises)
         fitted: Any = np.linalg.solve(gram, scores)
         errors = np.abs(rises - columns.mean(fitted))
-        limit = max(_ODD * upper_size(errors), 1e-4 * errors.max(), 1e-300)
+        limit = max(_ODD * upper_size(errors), 1e-4 * errors.max(), TINY)
         before, weights = weights, (limit / np.maximum(errors, limit)) ** 2
         if np.abs(weights / before - 1.0).max() < 0.2:
             break

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from sktime_cpt._base.arrays import Floats
+from sktime_cpt._base.arrays import TINY, Floats
 from sktime_cpt._base.robust import upper_size, without_spikes
 from sktime_cpt._base.warning import held_warnings
 from sktime_cpt._detectors.auto import AutoDetector
@@ -81,5 +81,5 @@ def _scores(row: Floats) -> Floats:
     scores, present = np.zeros(len(row)), ~np.isnan(row)
     if present.sum() >= _FEWEST_VALUES:
         apart = np.abs(row[present] - without_spikes(row[present]))
-        scores[present] = apart / (upper_size(apart) + 1e-9 * apart.max() + 1e-300)
+        scores[present] = apart / (upper_size(apart) + 1e-9 * apart.max() + TINY)
     return scores

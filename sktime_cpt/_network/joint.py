@@ -15,7 +15,7 @@ from scipy.ndimage import maximum_filter1d
 from scipy.sparse.linalg import splu
 from scipy.special import gammainc
 
-from sktime_cpt._base.arrays import Floats, Ints, inner
+from sktime_cpt._base.arrays import TINY, Floats, Ints, inner
 from sktime_cpt._likelihood.arma import lag_one
 
 # How firmly each is held at zero where the data are silent.
@@ -107,7 +107,7 @@ class JointFit:
 
     def doubts(self, shifts: Floats) -> Floats:
         """Return near 1 for a shift that is slight beside its station's noise."""
-        squares = shifts**2 / (_SLIGHT * self._noise[self._before] + 1e-300)
+        squares = shifts**2 / (_SLIGHT * self._noise[self._before] + TINY)
         return np.asarray(1.0 / (1.0 + np.minimum(squares, 1e100) ** 2))
 
     def variance_of(self, weights: Floats) -> float:

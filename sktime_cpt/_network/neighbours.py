@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import nnls
 
-from sktime_cpt._base.arrays import Flags, Floats, Ints
+from sktime_cpt._base.arrays import TINY, Flags, Floats, Ints
 
 _LEAST_OVERLAP = 10  # differences that two stations share
 _LEAST_CORRELATION = 0.3
@@ -89,7 +89,7 @@ def _least_variance(apart: Floats) -> Floats:
     known = clipped(apart)
     known /= np.sqrt(np.count_nonzero(~np.isnan(apart), axis=1))[:, None]
     covariance = known @ known.T
-    variances = np.diag(covariance) + 1e-12 * covariance.max() + 1e-300
+    variances = np.diag(covariance) + 1e-12 * covariance.max() + TINY
     covariance = (covariance + np.diag(0.02 * variances)) / variances.min()
     # With C = LL', the least of v'Cv - 2 sum(v) is a least-squares problem.
     lower = np.linalg.cholesky(covariance)

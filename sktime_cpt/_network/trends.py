@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Flags, Floats
+from sktime_cpt._base.arrays import TINY, Flags, Floats
 from sktime_cpt._network.joint import JointFit
 
 _ALIGNING_TURNS = 30
@@ -61,7 +61,7 @@ def measure_trends(anomalies: Floats, steps: np.ndarray, fit: JointFit) -> Trend
 def _weights(present: Flags, steps: np.ndarray) -> Floats:
     """Return the weight of each value in the slope of the aligned stations' mean."""
     counts = present.sum(axis=0)
-    centred = (counts > 0) * (steps - np.average(steps, weights=(counts > 0) + 1e-300))
+    centred = (counts > 0) * (steps - np.average(steps, weights=(counts > 0) + TINY))
     wanted = centred / (centred @ centred or 1.0)  # each row's whole weight
     weights = np.where(present, 0.0, np.nan)
     for _ in range(_ALIGNING_TURNS):

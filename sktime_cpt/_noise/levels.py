@@ -4,7 +4,15 @@ import math
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Flags, Floats, Ints, as_bounds, inner, segment_means
+from sktime_cpt._base.arrays import (
+    TINY,
+    Flags,
+    Floats,
+    Ints,
+    as_bounds,
+    inner,
+    segment_means,
+)
 from sktime_cpt._noise.confirmation import CLIP, Evidence
 from sktime_cpt._noise.outliers import fill
 from sktime_cpt._noise.spread import LEAP, Spread, swells
@@ -138,7 +146,7 @@ class Levels:
         variance = float(squares.mean())
         pieces = np.unique(np.searchsorted(np.flatnonzero(counted), self.spread.breaks))
         pieces = as_bounds(pieces[(pieces > 0) & (pieces < size)], size)
-        spreads = segment_means(squares, pieces) + 1e-300
+        spreads = segment_means(squares, pieces) + TINY
         unevenness = np.diff(pieces) @ np.log(variance / spreads)
         if unevenness > 3.0 * math.log(size) * max(len(pieces) - 2, 1):
             return False

@@ -17,7 +17,7 @@ _LEAST_BATCHES, _MOST_BATCHES = 2, 5  # more only while the count is in doubt
 _MASS_ERROR = 2.0  # in log posterior: how well a short run measures an explanation
 _MOST_EDITS = 6_000_000
 _CLEAR_LEAD = 0.65  # the share of a batch that settles the count
-_STRAY = 0.4  # a change less probable than this is not reported
+LEAST_PROBABILITY = 0.5  # of a change that is reported
 _FAINT, _DWARFED = 0.75, 0.1  # of the innovations' deviation, and of the largest change
 _SURELY_GRADUAL = 0.8  # of a change's draws: below this it is reported as a step
 _LONGEST_BLUR = 3  # rows: unless it is mostly longer than noise could make a step look
@@ -47,14 +47,25 @@ def average(
     sigma = math.exp(answer.parameters[at.LOG_SIGMA])
     least = min(_FAINT * sigma, _DWARFED * chain.sizes(answer).max(initial=0.0))
     draws = draws.keep((draws.kinds != at.OF_LEVEL) | (np.abs(draws.shifts) >= least))
-    is_sure = np.array([len(rows) for rows in draws.matches(answer.positions)])
-    is_sure = is_sure >= _STRAY * draws.n_draws
-    if is_sure.any() and not is_sure.all():
-        answer = _polish(chain, answer.keep(is_sure))
+    # Under a limit on their number, the changes share one probability among them.
+    is_free = len(answer.firsts) != scope.max_changepoints
+    if is_free and (probable := _probable(answer, draws)) is not answer:
+        answer = _polish(chain, probable) if len(probable.firsts) else probable
     answer = _in_usual_forms(answer, draws, chain)
+    answer = _probable(answer, draws) if is_free else answer
     sweeps = np.arange(1, _EXAMPLES + 1) * draws.n_draws // _EXAMPLES - 1
     examples = Record._make(part[sweeps] for part in record)
     return Average(answer, draws._replace(shifts=side * draws.shifts), examples)
+
+
+def _probable(state: State, draws: Draws) -> State:
+    """Drop the improbable changes, the weaker half first: the rest may gain by it."""
+    while len(state.firsts):
+        chances = draws.describe(state.positions)[1]
+        if not len(weak := chances[chances < LEAST_PROBABILITY]):
+            break
+        state = state.keep(chances > np.median(weak))
+    return state
 
 
 def _sample(chain: Chain, explanations: list[Explanation]) -> Record:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, Ints
+from sktime_cpt._base.arrays import TINY, Floats, Ints
 from sktime_cpt._likelihood.pieces import Outline
 from sktime_cpt._posterior import layout as at
 from sktime_cpt._posterior import proposals
@@ -53,6 +53,14 @@ class State(NamedTuple):
         firsts, lasts, kinds = (part[chosen] for part in self[:3])
         return State(firsts, lasts, kinds, self.parameters)
 
+    def with_pacf(self, pacf: Floats) -> "State":
+        """Return the state with other noise."""
+        parameters = make_parameters(
+            self.shape, 1.0, pacf, len(self.parameters) - at.ANGLES
+        )
+        parameters[: at.ANGLES] = self.parameters[: at.ANGLES]
+        return self._replace(parameters=parameters)
+
     def outline(self) -> Outline:
         """Return the mean's shifts and bends."""
         shifts = self.kinds != at.OF_SLOPE
@@ -68,9 +76,9 @@ def make_parameters(
     parameters[: at.LOG_SIZE] = shape, math.log(variance) / 2
     parameters[[at.LOG_SIZE, at.LIKENESS]] = math.log(2 * LEAST_SIZE), math.pi / 4
     # An exact zero would leave the slope or an AR term out of the model.
-    parameters[at.COMMON_SLOPE] = (slope + 1e-300) * (shape == at.SLOPED)
+    parameters[at.COMMON_SLOPE] = (slope + TINY) * (shape == at.SLOPED)
     angles = np.arcsin(np.clip(pacf, -_MOST_PACF, _MOST_PACF))
-    parameters[at.ANGLES :][: len(pacf)] = angles + 1e-300
+    parameters[at.ANGLES :][: len(pacf)] = angles + TINY
     return parameters
 
 

@@ -49,7 +49,9 @@ class Draws(NamedTuple):
         nearest = ranked[np.diff(keys[ranked], prepend=-1) > 0]
         return np.split(nearest, cells[nearest].searchsorted(range(1, len(changes))))
 
-    def describe(self, changes: Ints, confidence: float) -> tuple[Ints, Floats, Floats]:
+    def describe(
+        self, changes: Ints, confidence: float = 0.95
+    ) -> tuple[Ints, Floats, Floats]:
         """Return each change's interval, its probability, and its shift's variance.
 
         The interval is central among the draws that have such a change, and the

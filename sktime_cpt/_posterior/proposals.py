@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, Ints
+from sktime_cpt._base.arrays import TINY, Floats, Ints
 from sktime_cpt._base.compiling import subkernel
 from sktime_cpt._posterior import layout as at
 from sktime_cpt._posterior.prior import log_uniform
@@ -54,7 +54,7 @@ def birth_chances(values: Floats, products: Floats) -> Floats:
 
 @subkernel
 def _laplace(uniform: float) -> float:
-    size = math.log(1.0 - abs(2.0 * uniform - 1.0) + 1e-300)
+    size = math.log(1.0 - abs(2.0 * uniform - 1.0) + TINY)
     return math.copysign(size, uniform - 0.5)
 
 

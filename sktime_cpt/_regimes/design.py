@@ -93,7 +93,7 @@ class Layout(NamedTuple):
 
 def _season_columns(season: Season) -> Floats:
     """Return a season's columns at every row, with none that the others determine."""
-    cycle, harmonics, term = season
+    cycle, harmonics, term = season[:3]
     table = np.eye(term.n_phases)[:, 1:] if term.table is None else term.table
     return np.column_stack(
         [cycle.curve(one, harmonics, cycle.steps) for one in table.T]

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from sktime_cpt._base.arrays import Flags, Floats, Ints, inner
+from sktime_cpt._base.arrays import TINY, Flags, Floats, Ints, inner
 from sktime_cpt._likelihood.arma import Noise
 from sktime_cpt._likelihood.columns import Filtering, is_small
 
@@ -70,7 +70,7 @@ class SquaresCost:
         for k in range(last):
             squares = self._sums[self._pairs.index((k, k))]
             pivot, least = products[k, k], _RIDGE * squares[-1] / len(squares)
-            inverse = (pivot > least) / np.maximum(pivot, least + 1e-300)
+            inverse = (pivot > least) / np.maximum(pivot, least + TINY)
             for i in range(k + 1, last + 1):
                 share = products[k, i] * inverse
                 for j in range(i, last + 1):

@@ -6,7 +6,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import binary_opening, uniform_filter1d
 
-from sktime_cpt._base.arrays import Flags, Floats, Ints, inner, runs_of, segment_means
+from sktime_cpt._base.arrays import (
+    TINY,
+    Flags,
+    Floats,
+    Ints,
+    inner,
+    runs_of,
+    segment_means,
+)
 from sktime_cpt._likelihood.long_run import long_run_variance
 from sktime_cpt._likelihood.moments import running_sums
 from sktime_cpt._regimes.innovations import NEARBY, SHORTEST, tamed
@@ -96,7 +104,7 @@ def find_spreads(
     bounds = partition(cost, Prices(pricing))
     lengths = np.diff(bounds)
     variances = segment_means(sizes**2, bounds)
-    relative = sizes**2 / np.repeat(variances + 1e-300, lengths)
+    relative = sizes**2 / np.repeat(variances + TINY, lengths)
     # A logarithm of a deviation has a quarter of the variance of the relative squares.
     errors = np.sqrt(_long_run(relative[~is_still] - 1.0) / 4.0 / lengths)
     return Spreads(bounds, np.sqrt(variances), errors, season, sizes, cost)
@@ -138,7 +146,7 @@ def _season_of(sizes: Floats, cycles: list[Cycle]) -> Floats | float:
         waves = (waves - waves.mean(axis=0))[:, waves.any(axis=0)]
         firsts = np.arange(0, len(sizes), max(round(cycle.length), 1))
         scores = np.add.reduceat(waves * relative[:, None], firsts)
-        gains = scores.sum(axis=0) ** 2 / ((scores**2).sum(axis=0) + 1e-300)
+        gains = scores.sum(axis=0) ** 2 / ((scores**2).sum(axis=0) + TINY)
         profits = np.cumsum(gains - coefficient_price(len(sizes)))[1::2]  # by harmonic
         if (profits > 0.0).any():
             fitted = np.linalg.lstsq(waves.T @ waves, scores.sum(axis=0), rcond=None)[0]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Flags, Floats, inner
+from sktime_cpt._base.arrays import TINY, Flags, Floats, inner
 from sktime_cpt._base.robust import beyond, fences, without_spikes
 from sktime_cpt._noise.outliers import fill
 from sktime_cpt._regimes.innovations import SHORTEST, tamed
@@ -26,7 +26,7 @@ def reweighed(fit: RegressionFit, given: Floats) -> tuple[Rows, Flags]:
     pricing = strict_pricing(size, SHORTEST)
     found = find_spreads(white / by_column, white != 0.0, [], pricing)
     spread = by_column * np.repeat(found.deviations, np.diff(found.bounds))
-    spread = np.maximum(spread, _LEAST_SPREAD * spread.mean() + 1e-300)
+    spread = np.maximum(spread, _LEAST_SPREAD * spread.mean() + TINY)
     errors = (given - mean) * rows.weights
     scores = (errors - without_spikes(errors)) / spread
     outliers = beyond(scores, fences(scores))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, ndtri, stdtr
 
-from sktime_cpt._base.arrays import Floats, Ints, inner
+from sktime_cpt._base.arrays import TINY, Floats, Ints, inner
 from sktime_cpt._base.params import MAX_PERIOD, Order
 from sktime_cpt._base.robust import upper_size
 from sktime_cpt._fit.result import Fit
@@ -260,7 +260,7 @@ def _spread(fit: Fit, clock: Clock) -> _Check:
     cycles += calendar_cycles(clock, series.rows)
     pricing = strict_pricing(size, SHORTEST)
     found = find_spreads(fit.model.innovations(), is_live, cycles, pricing)
-    ratio = float(found.deviations.max() / max(found.deviations.min(), 1e-300))
+    ratio = float(found.deviations.max() / max(found.deviations.min(), TINY))
     finding = "none found"
     if flagged := len(found.bounds) > 2:
         first = series.labels[series.positions(found.bounds[1:2])[0]]

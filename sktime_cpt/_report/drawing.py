@@ -22,6 +22,8 @@ _LEVEL = "#00304d"
 _STRIP = 0.12  # of the height, for probabilities from 0 to 1
 _CHANCE, _RAMP = "#117733", "#f0c000"
 _FEW = 30  # changes: more get thin lines, and no probabilities
+THIN, BOLD = 0.8, 1.6  # points: the lines of the data, and of a fit
+SHADE = 0.2  # the opacity of an interval
 DATA, MEAN, CHANGE, _OUTLIER = "0.6", "#0072b2", "#d55e00", "#882255"
 
 
@@ -151,7 +153,7 @@ def draw_series(
     places = time_axis(ax, series)
     outliers = fit.outliers
     shown = within_reach(series.given, outliers)
-    draw_line(ax, places, shown, color=DATA, linewidth=0.8, label="series")
+    draw_line(ax, places, shown, color=DATA, linewidth=THIN, label="series")
     _draw_mean(ax, places, fit.parts, table["position"].to_numpy())
     if len(table):
         draw_changes(ax, places, table, confidence)
@@ -174,7 +176,7 @@ def _draw_episodes(ax: "Axes", places: np.ndarray, shown: Floats, fit: Fit) -> N
     if len(rows):
         values = np.where(rows < 0, np.nan, shown[rows])
         style: dict[str, Any] = {"color": _OUTLIER, "marker": ".", "markersize": 4}
-        ax.plot(places[rows], values, linewidth=1.6, label="episode", **style)
+        ax.plot(places[rows], values, linewidth=BOLD, label="episode", **style)
 
 
 def finished(ax: "Axes", places: np.ndarray, *, is_above: bool = False) -> "Axes":
@@ -198,14 +200,14 @@ def _draw_mean(ax: "Axes", places: np.ndarray, parts: Parts, changes: Ints) -> N
     if np.isin(np.flatnonzero(np.diff(mean)) + 1, changes).all():
         corners = np.concatenate([[0], changes, [len(mean) - 1]])
         at = places[corners], mean[corners]
-        ax.plot(*at, color=MEAN, label="fitted mean", drawstyle="steps-post", lw=1.8)
+        ax.plot(*at, color=MEAN, label="fitted mean", drawstyle="steps-post", lw=BOLD)
         return
-    draw_line(ax, places, mean, color=MEAN, linewidth=1.4, label="fitted mean")
+    draw_line(ax, places, mean, color=MEAN, linewidth=BOLD, label="fitted mean")
     names = [name for name in ("season", "regressors") if np.ndim(getattr(parts, name))]
     if names:  # among their ups and downs a shift is hard to see
-        ax.lines[-1].set(linewidth=0.7, alpha=0.7)
+        ax.lines[-1].set(linewidth=THIN, alpha=0.7)
         label, plain = "without the " + " and ".join(names), parts.level + parts.trend
-        draw_line(ax, places, plain, color=_LEVEL, lw=1.6, label=label)
+        draw_line(ax, places, plain, color=_LEVEL, lw=BOLD, label=label)
 
 
 def draw_changes(
@@ -226,10 +228,10 @@ def draw_changes(
     width, rows = 1.0 if len(table) <= _FEW else 0.4, table["position"]
     ax.vlines(at(rows), 0, 1, color=CHANGE, linewidth=width, label="change", **behind)
     interval = table["position_lower"], table["position_upper"]
-    shade(*interval, color=CHANGE, alpha=0.18, label=f"{100 * confidence:g}% interval")
+    shade(*interval, color=CHANGE, alpha=SHADE, label=f"{100 * confidence:g}% interval")
     if "duration" in table and len(spans := table["duration"][table["duration"] > 1]):
         lasts = rows[spans.index] + spans // 2
-        shade(lasts - spans, lasts, color=_RAMP, alpha=0.25, label="gradual change")
+        shade(lasts - spans, lasts, color=_RAMP, alpha=SHADE, label="gradual change")
 
 
 def _draw_probability(
@@ -242,8 +244,8 @@ def _draw_probability(
     style: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "color": _CHANCE}
     rows, label = _visible_rows(by_row), "probability by row"
     rows = rows[by_row[rows] >= 0.005]
-    ax.vlines(places[rows], 0, _STRIP * by_row[rows], lw=1.5, label=label, **style)
-    ax.plot([0, 1], [_STRIP] * 2, c="0.85", lw=0.6, transform=ax.transAxes, zorder=0)
+    ax.vlines(places[rows], 0, _STRIP * by_row[rows], lw=BOLD, label=label, **style)
+    ax.plot([0, 1], [_STRIP] * 2, c="0.85", lw=THIN, transform=ax.transAxes, zorder=0)
     write: Any = functools.partial(ax.text, fontsize="x-small", **style)
     for height, text in ((_STRIP, "1"), (0.0, "0")):
         write(1.004, height, text, transform=ax.transAxes, va="center")

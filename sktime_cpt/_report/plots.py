@@ -11,9 +11,12 @@ from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._input.series import Observations, read_series
 from sktime_cpt._input.wide import Wide
 from sktime_cpt._report.drawing import (
+    BOLD,
     CHANGE,
     DATA,
     MEAN,
+    SHADE,
+    THIN,
     draw_changes,
     draw_line,
     finished,
@@ -40,7 +43,7 @@ def _draw_values(
 ) -> np.ndarray:
     """Draw a series and its changes, and return each row's place."""
     places = time_axis(ax, series)
-    draw_line(ax, places, shown, color=DATA, linewidth=0.8, label="series")
+    draw_line(ax, places, shown, color=DATA, linewidth=THIN, label="series")
     ax.set_ylabel(
         "value" if series.name is None else str(series.name), parse_math=False
     )
@@ -68,7 +71,7 @@ def draw_band(
         (centre - widths, "mean, less or plus two deviations"),
         (centre + widths, None),
     ):
-        draw_line(ax, places, edge, color=MEAN, linewidth=1.2, label=label)
+        draw_line(ax, places, edge, color=MEAN, linewidth=BOLD, label=label)
     mark_outliers(ax, places[spikes], given[spikes], shown[spikes])
     return finished(ax, places)
 
@@ -101,7 +104,7 @@ def draw_regression(
         ]
     shown = within_reach(series.given, outliers)
     places = _draw_values(ax, series, shown, table, confidence)
-    draw_line(ax, places, mean, color=MEAN, linewidth=0.9, label="fitted mean")
+    draw_line(ax, places, mean, color=MEAN, linewidth=THIN, label="fitted mean")
     mark_outliers(ax, places[outliers], series.given[outliers], shown[outliers])
     estimates, errors, segments = steps
     corners = np.r_[0, np.flatnonzero(np.diff(segments)) + 1, len(segments) - 1]
@@ -117,7 +120,7 @@ def draw_regression(
             level + margin,
             step="post",
             color=MEAN,
-            alpha=0.2,
+            alpha=SHADE,
             lw=0,
         )
         panel.set_ylabel(str(term), parse_math=False)
@@ -154,7 +157,7 @@ def draw_events(ax: "Axes | None", wide: Wide, table: pd.DataFrame) -> "Axes":
     for lane, values in enumerate(wide.values[shown]):
         low, high = pd.Series(values).quantile([0.005, 0.995])
         heights = np.clip((values - (low + high) / 2) / (high - low or 1.0), -0.6, 0.6)
-        draw_line(ax, places, lane - 0.8 * heights, color=DATA, linewidth=0.6)
+        draw_line(ax, places, lane - 0.8 * heights, color=DATA, linewidth=THIN)
     ax.set_yticks(
         range(len(shown)), [str(wide.names[k]) for k in shown], parse_math=False
     )
@@ -185,7 +188,7 @@ def draw_statistic(
     """Draw a test's curve, which has a value for each row."""
     ax = new_axes(ax)
     places = time_axis(ax, series)
-    draw_line(ax, places, curve, color=MEAN, linewidth=1.2)
+    draw_line(ax, places, curve, color=MEAN, linewidth=BOLD)
     ax.axvline(places[location], color=CHANGE, linewidth=1.0, label="best position")
     if threshold is not None:
         ax.axhline(threshold, color="0.3", ls="--", lw=1.0, label="critical value")
@@ -198,7 +201,7 @@ def draw_path(ax: "Axes | None", lows: Floats, highs: Floats, counts: Ints) -> "
     ax = new_axes(ax)
     from matplotlib import ticker
 
-    ax.stairs(counts, np.append(lows, highs[-1]), baseline=None, color=MEAN, lw=1.8)
+    ax.stairs(counts, np.append(lows, highs[-1]), baseline=None, color=MEAN, lw=BOLD)
     ax.set(xscale="log", xlabel="penalty weight", ylabel="number of changes")
     if highs[-1] < 100 * lows[0]:
         ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
@@ -207,5 +210,5 @@ def draw_path(ax: "Axes | None", lows: Floats, highs: Floats, counts: Ints) -> "
     ax.yaxis.set_major_locator(ticker.MaxNLocator(integer=True))
     top = max(int(counts.max()), 1)
     ax.set_ylim(-0.05 * top, 1.05 * top)
-    ax.grid(alpha=0.3)
+    ax.grid(alpha=SHADE)
     return ax

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri, stdtrit
 
-from sktime_cpt._base.arrays import Flags, Floats, Ints
+from sktime_cpt._base.arrays import TINY, Flags, Floats, Ints
 from sktime_cpt._input.series import Observations
 from sktime_cpt._regimes.design import Layout
 from sktime_cpt._regimes.linear import RegressionFit
@@ -119,7 +119,7 @@ class RegressionFindings(NamedTuple):
     def moved(self) -> Flags:
         """Mark the terms that moved at each change, of which there is always one."""
         shifts, moves = np.diff(self.estimates, axis=0), self.fit.moves.copy()
-        scores = np.nan_to_num(np.abs(shifts) / np.maximum(self.shift_errors, 1e-300))
+        scores = np.nan_to_num(np.abs(shifts) / np.maximum(self.shift_errors, TINY))
         is_plain = scores**2 > np.log(len(self.series.values))
         is_season = np.array(self.layout.kinds) == "season"  # which may only slip
         moves &= is_plain | is_season | ~moves.all(axis=1, keepdims=True)

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, Ints, as_bounds
+from sktime_cpt._base.arrays import TINY, Floats, Ints, as_bounds
 from sktime_cpt._base.compiling import kernel, subkernel
 from sktime_cpt._likelihood.moments import running_sums
 from sktime_cpt._search.splits import Filtered, make_filtered, screen
@@ -61,7 +61,7 @@ def _partition(
     level, energy = series.level, series.transient_energy
     link = level * series.transient_sum + energy
     states[0, _PRECISION] = max(2.0 * (link - energy), 0.0)  # the stationary start
-    first_value = (series.total[1] - series.total[0]) / max(level, 1e-300)
+    first_value = (series.total[1] - series.total[0]) / max(level, TINY)
     states[0, _SCORE] = states[0, _PRECISION] * first_value
     n_open = len(opened) - _MAX_OPEN  # 1: the start of the series
     for node in range(1, len(nodes)):

@@ -6,7 +6,7 @@ optimum. Here the trend and the season are projected out of every possible step 
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, Ints, as_bounds
+from sktime_cpt._base.arrays import TINY, Floats, Ints, as_bounds
 from sktime_cpt._likelihood.arma import Noise, Whitener
 from sktime_cpt._likelihood.model import Model
 from sktime_cpt._search.pricing import Pricing
@@ -97,7 +97,7 @@ class _Steps:
         columns = np.array([self._column(row) for row in rows]).reshape(-1, size)
         inverse = np.linalg.inv(columns[:, rows] + 1e-9 * np.eye(len(rows)))
         shifts, pulls = inverse @ self._scores[rows], inverse @ columns
-        squares = max(self._squares - shifts @ self._scores[rows], 1e-300)
+        squares = max(self._squares - shifts @ self._scores[rows], TINY)
         bounds = as_bounds(rows, size)
         self._values[changes] = size * np.log(squares) + self._pricing.of(bounds)
         # Row j is the series without change j, and the last row is with all of them.

@@ -11,11 +11,10 @@ from sktime_cpt._terms.cycle import Season
 from sktime_cpt._terms.harmonics import first_shape, shape_for_search
 from sktime_cpt._terms.periods import USUAL, forms_of, given_cycles, stated_shape
 from sktime_cpt._terms.scale import grows_with_level
-from sktime_cpt._terms.seasons import SeasonFinder
+from sktime_cpt._terms.seasons import CLEAR_GAIN, SeasonFinder
 from sktime_cpt._terms.terms import Request, Terms
 
 _SAMPLE, _BLOCK = 2**16, 256  # values
-_LOG_GAIN = 0.1  # in -2 log L for each value: logarithms have to fit plainly better
 
 
 def terms_for_search(series: Observations, request: Request, *, trend: bool) -> Terms:
@@ -42,8 +41,10 @@ def choose_terms(series: Observations, request: Request) -> Terms:
     terms, finder = _fitted(series.logged() if request.log else series, clock, request)
     if request.log is None and _needs_logarithms(terms, finder):
         logged, other = _fitted(series.logged(), clock, request)
-        if logged.seasons and _cost(logged, other) < _cost(terms, finder) - _LOG_GAIN:
-            return logged
+        if logged.seasons and _cost(logged, other) < _cost(terms, finder) - CLEAR_GAIN:
+            terms, finder = logged, other
+    if len(finder.clean) == len(series.values) and finder.allow_sizes():
+        terms.seasons, terms.pilot_mean = finder.seasons, finder.terms_mean
     return terms
 
 
@@ -51,7 +52,7 @@ def _fitted(
     series: Observations, clock: Clock, request: Request
 ) -> tuple[Terms, SeasonFinder]:
     terms, values = Terms(series, clock, request), series.within_precision()[0]
-    terms.steps = _spread_out(terms.steps)
+    terms.steps = _spread_out(terms.steps, series.at_every_row(values))
     kept = _sample_of(len(values))
     rows = series.rows if kept is None else series.positions(kept)
     part = slice(None) if kept is None else kept
@@ -67,7 +68,9 @@ def _fitted(
     terms.seasons, terms.pilot_mean = finder.seasons, finder.terms_mean
     if kept is not None and finder.pilot is not None:
         terms.pilot_mean = _on_every_row(terms, finder.pilot.coefficients)
-        terms.seasons = [Season.of(c.on(series.rows), h) for c, h, _ in finder.seasons]
+        terms.seasons = [
+            Season.of(s.cycle.on(series.rows), s.harmonics) for s in finder.seasons
+        ]
     return terms, finder
 
 
@@ -89,10 +92,19 @@ def _on_every_row(terms: Terms, coefficients: Floats) -> Floats | float:
     return mean
 
 
-def _spread_out(steps: Floats) -> Floats:
-    """Spread rows that share a time over that step, since a walk moves at each row."""
+def _spread_out(steps: Floats, values: Floats) -> Floats:
+    """Spread rows that share a time over that step, since a walk moves at each row.
+
+    Replicates move much less within a time than between two, and keep their one time.
+    """
     is_new = np.diff(steps, prepend=-np.inf) > 0
     if is_new.all():
+        return steps
+    moves = np.diff(values) ** 2
+    within, between = (
+        np.nansum(moves[own]) / max(own.sum(), 1) for own in (~is_new[1:], is_new[1:])
+    )
+    if within < between / 2:
         return steps
     starts = np.append(np.flatnonzero(is_new), len(steps))
     counts, room = np.diff(starts), np.diff(steps[is_new], append=np.inf).clip(max=1.0)

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from sktime_cpt._base.arrays import Floats, Ints
+from sktime_cpt._base.arrays import Floats, Ints, segment_lengths
 from sktime_cpt._base.params import MAX_PERIOD
 from sktime_cpt._input.clock import DAY, WEEK
 from sktime_cpt._likelihood.design import Term
@@ -151,12 +151,32 @@ def _harmonics(turns: Floats, count: int) -> np.ndarray:
     return np.cumprod(np.repeat(first[:, None], count, axis=1), axis=1)
 
 
+class Sizes(NamedTuple):
+    """One shape, which each stretch of the rows has at a size of its own."""
+
+    shape: Floats  # at each phase
+    starts: Ints  # the row of X at which each stretch but the first begins
+
+
 class Season(NamedTuple):
     """A cycle with its shape settled."""
 
     cycle: Cycle
     harmonics: int | None  # None for free means
-    term: Term
+    term: Term  # with `sizes`, it has a column for each stretch
+    sizes: Sizes | None = None
+
+    def read(self, coefficients: Floats) -> tuple[Floats, Floats]:
+        """Return a fit's means at the phases, and the factor on them at each row of X.
+
+        The means are those of the stretch in which the season is largest.
+        """
+        if self.sizes is None:
+            return self.term.by_phase(coefficients), np.ones(1)
+        largest = coefficients[np.abs(coefficients).argmax()]
+        lengths = segment_lengths(self.sizes.starts, len(self.cycle.steps))
+        factors = np.repeat(coefficients / (largest or 1.0), lengths)
+        return largest * self.sizes.shape, factors
 
     @classmethod
     def of(cls, cycle: Cycle, harmonics: int | None) -> "Season":

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from sktime_cpt._base.arrays import Floats, Ints
+from sktime_cpt._base.arrays import TINY, Floats, Ints
 from sktime_cpt._base.params import Order
-from sktime_cpt._base.robust import clip_tails, despiked
+from sktime_cpt._base.robust import ROUNDING, clip_tails, despiked
 from sktime_cpt._likelihood.columns import Columns, Filtering
 from sktime_cpt._likelihood.design import Design, Term
 from sktime_cpt._likelihood.shift_proof import sample_rows, shift_proof_mean
@@ -31,7 +31,8 @@ def filtered_and_clipped(
     """Return the centred innovations of AR(1) noise, without their wild values."""
     innovations = values[1:] - phi * values[:-1]
     innovations = innovations if rows is None else innovations[rows - 1]
-    innovations = clip_tails(innovations - np.median(innovations), _TALLEST)
+    innovations -= np.median(innovations)
+    innovations = clip_tails(innovations * (np.abs(innovations) > ROUNDING), _TALLEST)
     return np.asarray(innovations - innovations.mean())
 
 
@@ -85,7 +86,7 @@ def best_form(
         return np.append(0.0, np.cumsum(scores**2))[int(times is not None) :]
 
     def cost(fitted: Floats, n_free: np.ndarray | int) -> Floats:
-        squares = np.maximum(total - fitted, 1e-9 * total + 1e-300)
+        squares = np.maximum(total - fitted, 1e-9 * total + TINY)
         return np.asarray(len(rows) * np.log(squares) + price * n_free)
 
     options: list[tuple[float, Cycle, int | None]] = []

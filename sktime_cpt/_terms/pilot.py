@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from sktime_cpt._base.arrays import Floats, even_bounds
 from sktime_cpt._base.robust import upper_size
@@ -37,10 +38,13 @@ class Pilot(NamedTuple):
     n_changes: int
     phi: float
 
-    def cost(self, values: Floats, times: Floats, order: int) -> float:
+    def cost(
+        self, values: Floats, times: Floats, order: int, *, is_strict: bool = False
+    ) -> float:
         """Return -2 log L plus the prices, with the changes or else with none."""
         rest = values - self.terms_mean
-        price = _CHANGE_PRICE * math.log(len(values)) * self.n_changes
+        each = _PLAIN if is_strict else _CHANGE_PRICE
+        price = each * math.log(len(values)) * self.n_changes
         cost = _noise_cost(rest - self.mean, None, order) + price
         if self.n_changes:
             price = _TREND_PRICE * math.log(len(values))
@@ -64,11 +68,11 @@ def _term_price(term: Term, coefficients: Floats, size: int) -> float:
     price = coefficient_price(size) * term.n_free
     if term.table is not None or term.n_free < _MANY_MEANS:
         return price
-    variance = (upper_size(np.diff(coefficients)) / 2.33) ** 2 + _RESOLUTION
-    change = _CHANGE_PRICE * math.log(size)
+    noise = float(upper_size(np.diff(coefficients)) / ndtri(0.95)) ** 2 / 2
+    change, variance = _CHANGE_PRICE * math.log(size), noise + _RESOLUTION
     count = len(partition_at_price(coefficients, 0.0, 1, variance, 2 * change)) - 1
-    # Free means gain a chi-squared variable from the noise alone.
-    chance = term.n_free + 2.0 * math.sqrt(2.0 * term.n_free)
+    # Free means gain a chi-squared variable from the noise alone, if there is any.
+    chance = (term.n_free + 2.0 * math.sqrt(2.0 * term.n_free)) * noise / variance
     return min(price, chance + change * count)
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sktime_cpt._base.arrays import Floats, Ints
-from sktime_cpt._base.robust import despiked, fits_only_bursts
+from sktime_cpt._base.robust import despiked, fits_only_bursts, thinned
 from sktime_cpt._input.clock import DAY, WEEK, Clock
 from sktime_cpt._likelihood.design import Design, Term
 from sktime_cpt._likelihood.outline import fit_steps
@@ -14,15 +14,18 @@ from sktime_cpt._likelihood.shift_proof import shift_proof_fit
 from sktime_cpt._terms.cycle import Cycle, Season
 from sktime_cpt._terms.harmonics import (
     best_form,
+    coefficient_price,
     filtered_and_clipped,
     first_shape,
 )
 from sktime_cpt._terms.periods import YEAR, calendar_cycles, forms_of, stated_shape
 from sktime_cpt._terms.pilot import Pilot, fit_pilot
 from sktime_cpt._terms.screening import rough_gain
+from sktime_cpt._terms.sizes import with_sizes
 from sktime_cpt._terms.spectrum import suggested_periods
 
-_FEWEST_VALUES = 8
+CLEAR_GAIN = 0.1  # in -2 log L for each value: what logarithms or sizes have to save
+_FEWEST_VALUES = 8  # that differ from the usual one
 _MOST_TRIES = 6
 _MANY_CYCLES = 30  # with these, one turn of the pilot settles a season
 # What a period has to gain beyond the price of its coefficients, on the -2 log L scale.
@@ -59,6 +62,7 @@ class SeasonFinder:
         self._values, self.times, self._clock, self._rows = values, times, clock, rows
         self._regressors, self._harmonics = regressors, harmonics
         self.seasons: list[Season] = []
+        self._doubted: list[Cycle] = []  # were tried, or are the calendar's
         self.pilot: Pilot | None = None
         self.clean = values  # without spikes, once the terms are known
         if regressors:
@@ -71,10 +75,12 @@ class SeasonFinder:
         """Start from plain least squares too, and prefer it unless it is plainly worse.
 
         The differences cannot tell the series' own past, as a regressor, from noise.
+        Changes pay mBIC's penalty here, lest they stand in for a regressor's own steps.
         """
         assert self.pilot is not None
         rival = self._from_no_change(self.clean, self._regressors, 0.0)
-        own, other = (p.cost(self.clean, self.times, 1) for p in (self.pilot, rival))
+        pilots = self.pilot, rival
+        own, other = (p.cost(self.clean, self.times, 1, is_strict=True) for p in pilots)
         price = math.log(len(self.clean)) * (abs(rival.phi) < abs(self.pilot.phi))
         if other < own + price:
             self.pilot = rival
@@ -91,18 +97,62 @@ class SeasonFinder:
 
     def find(self, usual: tuple[float, ...]) -> None:
         """Add every season that earns its place, the most promising first."""
-        if len(self._values) < _FEWEST_VALUES or not self._values.any():
+        usual_value = np.median(thinned(self._values))
+        if np.count_nonzero(self._values != usual_value) < _FEWEST_VALUES:
             return
         if self.pilot is None:
             self.clean = despiked(self._values)
         calendar, tried = calendar_cycles(self._clock, self._rows), set[float]()
+        self._doubted = calendar[:]
         waiting = self._screened(self._candidates(calendar, usual, tried))
         while waiting and len(tried) < _MOST_TRIES:
             candidate = _next_of(waiting, math.log(len(self._values)))
             waiting.remove(candidate)
             tried.add(candidate.forms[0].length)
+            self._doubted.append(candidate.forms[0])
             if self._accepts(candidate):
                 waiting = self._screened(self._candidates(calendar, usual, tried))
+
+    def allow_sizes(self) -> bool:
+        """Let the shortest season change its size, if that fits clearly better.
+
+        One that lasts for only a part of the record may not have been found before.
+        """
+        first, others = needed(self.seasons)[:1], needed(self.seasons)[1:]
+        cycles = {cycle.length: cycle for cycle in self._doubted[::-1]}.values()
+        # Its stopping may also have blurred the period of the one that was found.
+        options = first + [
+            first_shape(self.clean, None, [cycle])
+            for cycle in cycles
+            if all(
+                cycle.length != one.cycle.length and _repeats(cycle, one.cycle)
+                for one in first
+            )
+        ]
+        held, best = np.zeros(1), self.pilot
+        if best is not None and (terms := self._terms(others)):
+            width = sum(term.width for term in terms)
+            held = Design(None, terms).shared(0.0, best.coefficients[-width:])
+        least, sized = math.inf, None
+        for even in options:
+            if (
+                season := with_sizes(
+                    even, self.clean - held, self._values - held, self._rows
+                )
+            ) is None:
+                continue
+            terms = self._terms([season, *others])
+            clean, pilot = self._start(terms)
+            before = best or fit_pilot(clean, self.times, (), 0.0)
+            own, other = (one.cost(clean, self.times, 1) for one in (pilot, before))
+            own += coefficient_price(len(clean)) * even.term.n_free
+            is_false = fits_only_bursts(clean, pilot.terms_mean + pilot.mean)
+            if own < min(other - CLEAR_GAIN * len(clean), least) and not is_false:
+                least, sized, self.pilot = own, season, pilot
+        if sized is not None:
+            kept = [one for one in self.seasons if one is not first[0]]
+            self.seasons = sorted([sized, *kept], key=lambda one: one.cycle.length)
+        return sized is not None
 
     def _candidates(
         self, calendar: list[Cycle], usual: tuple[float, ...], tried: set[float]

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import median_filter
 
-from sktime_cpt._base.arrays import Floats
+from sktime_cpt._base.arrays import TINY, Floats
 from sktime_cpt._base.robust import clip_tails
 
 _LONGEST = 2**16  # values: the period of a longer series is sought in its start
@@ -40,7 +40,7 @@ def suggested_periods(
     power = np.abs(fft.rfft(on_grid, length)) ** 2
     # Each peak is judged against the spectrum around it, whatever the noise's shape.
     noise = median_filter(power[::_PADDING], _NEIGHBOURS, mode="mirror") / math.log(2.0)
-    noise = np.repeat(noise, _PADDING)[: len(power)] + 1e-9 * power.mean() + 1e-300
+    noise = np.repeat(noise, _PADDING)[: len(power)] + 1e-9 * power.mean() + TINY
     heights = power / noise
     heights[: math.ceil(_CYCLES * length / span)] = 0.0
     periods = [

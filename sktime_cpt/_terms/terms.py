@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sktime_cpt._base.arrays import Floats
+from sktime_cpt._base.robust import usual_size
 from sktime_cpt._base.warning import warn
 from sktime_cpt._input.clock import Clock
 from sktime_cpt._input.series import Observations, Units
@@ -60,7 +61,7 @@ class Terms:
         steps = self.series.observed(self.steps)
         if self.series.rows is None or len(steps) < 2:
             return steps
-        return (steps - (steps[0] + steps[-1]) / 2) / float(np.median(np.diff(steps)))
+        return (steps - (steps[0] + steps[-1]) / 2) / usual_size(np.diff(steps), 1.0)
 
     @property
     def terms(self) -> tuple[Term, ...]:
@@ -94,21 +95,24 @@ class Terms:
         attributes["period_"] = periods[-1] if periods else None
         season: Floats | float = 0.0
         first = 0
-        for cycle, harmonics, term in needed(self.seasons):
-            means = units.difference(term.by_phase(coefficients[first:][: term.width]))
-            first += term.width
-            season = season + cycle.curve(means, harmonics, cycle.steps)
+        for own in needed(self.seasons):
+            cycle, harmonics, width = own.cycle, own.harmonics, own.term.width
+            means, factors = own.read(coefficients[first:][:width])
+            means, first = units.difference(means), first + width
+            season = season + factors * cycle.curve(means, harmonics, cycle.steps)
             one_cycle = np.arange(max(round(cycle.length), 1))
             attributes["harmonics_"] = harmonics or "all"
             attributes["seasonal_means_"] = cycle.curve(means, harmonics, one_cycle)
         if self.regressors is None or covariance is None:
             return attributes, season, 0.0
         rows = slice(None) if self.series.rows is None else self.series.rows
-        warn_of_repeats(self.regressors, [one.term for one in self.seasons], rows)
-        own = coefficients[first:]
-        tables = self.regressors.report(own, covariance[first:, first:])
+        warn_of_repeats(
+            self.regressors, [one.term for one in self.seasons if not one.sizes], rows
+        )
+        rest = coefficients[first:]
+        tables = self.regressors.report(rest, covariance[first:, first:])
         attributes["coef_"], attributes["coef_stderr_"] = map(units.difference, tables)
-        return attributes, season, units.difference(self.regressors.mean(own))
+        return attributes, season, units.difference(self.regressors.mean(rest))
 
 
 def warn_unless_timed(series: Observations) -> None:
