@@ -1,5 +1,6 @@
 """The detector that needs no arguments."""
 
+import copy
 import functools
 import re
 from collections.abc import Hashable
@@ -10,11 +11,11 @@ import numpy as np
 from sktime_cpt._base.checks import (
     check_choice,
     check_flag,
-    check_integer,
     is_number,
     refuse,
 )
-from sktime_cpt._base.params import OrderLike, Seed, check_seed
+from sktime_cpt._base.params import MAX_SAMPLES, OrderLike, Seed, check_seed
+from sktime_cpt._base.warning import held_warnings
 from sktime_cpt._detectors.levels import LevelDetector
 from sktime_cpt._fit.averaged import EDGE_LENGTH, TRENDS, fit_average
 from sktime_cpt._fit.mean import SmallestShift
@@ -128,7 +129,7 @@ class AutoDetector(LevelDetector):
 
     def _detect(self, series: Observations) -> Fit:
         trend, rng = self._checked_trend(), check_seed(self.random_state)
-        smallest = _check_min_shift(self.min_shift)
+        smallest = self._smallest_shift()
         limits = self._checked_limits(len(series.values), EDGE_LENGTH)
         baseline = functools.partial(self._baseline, series, request=self._request())
         return fit_average(baseline, limits, trend, smallest, rng)
@@ -136,9 +137,13 @@ class AutoDetector(LevelDetector):
     def _check_parameters(self) -> None:
         """Refuse bad settings before there are rows enough to fit."""
         check_choice("nan_policy", self.nan_policy, ("raise", "omit"))
-        check_integer("min_segment_length", self.min_segment_length, 1)
-        _check_min_shift(self.min_shift)
+        with held_warnings():
+            self._checked_limits(MAX_SAMPLES)
         self._checked_trend(), self._request(), self._is_gaussian()
+        self._smallest_shift(), check_seed(copy.deepcopy(self.random_state or 0))
+
+    def _smallest_shift(self) -> SmallestShift:
+        return _check_min_shift(self.min_shift)
 
     def _checked_trend(self) -> bool | str:
         if not isinstance(self.trend, str):

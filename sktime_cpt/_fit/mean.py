@@ -31,6 +31,12 @@ class SmallestShift(NamedTuple):
     size: float = 0.0
     share: float = 0.0
 
+    def at(self, level: float, *, is_log: bool) -> float:
+        """Return the smallest shift from this level. Both may be of logarithms."""
+        if is_log:
+            return float(np.log1p(self.size * np.exp(-level) + self.share))
+        return self.size + self.share * abs(level)
+
     def admits(self, series: Observations, before: Floats, shifts: Floats) -> Flags:
         """Tell which standardised shifts, from these levels, are large enough."""
         if not any(self):

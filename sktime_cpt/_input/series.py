@@ -113,12 +113,7 @@ class Observations(NamedTuple):
 
     def logged(self) -> "Observations":
         """Return the logarithms of the series, all of whose values must be positive."""
-        if (is_bad := self.observed(self.given) <= 0).any():
-            row = int(self.positions(np.flatnonzero(is_bad))[0])
-            raise ValueError(
-                f"log=True needs positive values, but X has {self.given[row]:g} at "
-                f"{_place(self.labels, row)}. Set log=False, or add a constant to X."
-            )
+        check_positive(self.at_every_row(self.observed(self.given)), self.labels)
         with np.errstate(invalid="ignore", divide="ignore"):  # in rows that are omitted
             raw = np.log(self.given)
         values, units = standardise(self.observed(raw))
@@ -242,6 +237,16 @@ def usable_rows(
             "them out."
         )
     return finite
+
+
+def check_positive(values: Floats, labels: pd.Index) -> None:
+    """Refuse values that have no logarithm."""
+    if (is_bad := values <= 0).any():
+        row = int(is_bad.argmax())
+        raise ValueError(
+            f"log=True needs positive values, but X has {values[row]:g} at "
+            f"{_place(labels, row)}. Set log=False, or add a constant to X."
+        )
 
 
 def standardise(observed: Floats) -> tuple[Floats, Units]:

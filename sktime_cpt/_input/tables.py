@@ -100,7 +100,9 @@ def time_columns(table: pd.DataFrame, target: Any = None) -> list[Any]:
             first = max(dated, key=lambda name: _rank_as_times(table[name]))
         of_day = [name for name in dated if not is_dated(pd.Index(table[name]))][:1]
         of_day = of_day or [n for n in finer if unit_named(n) in ("hour", "minute")]
-        if of_day and first not in of_day and not table[first].is_unique:
+        # The first two rows of a stream need not share a date yet.
+        may_repeat = len(table) <= 2 or not table[first].is_unique
+        if of_day and first not in of_day and may_repeat:
             return (
                 [first, *of_day]
                 if _are_sorted_times(table[[first, *of_day]])

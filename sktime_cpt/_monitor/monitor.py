@@ -1,5 +1,6 @@
 """The estimator that raises alerts as rows arrive."""
 
+import math
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -10,18 +11,32 @@ from sklearn.utils.validation import check_is_fitted
 from tqdm.auto import tqdm
 
 from sktime_cpt._base.arrays import Ints
-from sktime_cpt._base.checks import check_flag, check_integer, check_number, refuse
+from sktime_cpt._base.checks import (
+    check_choice,
+    check_flag,
+    check_integer,
+    check_number,
+    is_number,
+    refuse,
+)
+from sktime_cpt._base.threads import on_one_thread
+from sktime_cpt._base.warning import warn
 from sktime_cpt._detectors.auto import AutoDetector
 from sktime_cpt._detectors.base import FindsChanges
 from sktime_cpt._detectors.estimator import NestedDefault
 from sktime_cpt._input.series import read_series
-from sktime_cpt._monitor.watch import Settings, Watch
-from sktime_cpt._report.plots import draw_alerts
+from sktime_cpt._input.times import read_axis
+from sktime_cpt._input.wide import Wide
+from sktime_cpt._monitor.events import number_events
+from sktime_cpt._monitor.reading import Reader
+from sktime_cpt._monitor.watch import Alert, Settings, Watch
+from sktime_cpt._report.plots import draw_alerts, draw_events
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SHORTEST_HISTORY = 20  # rows
+_SIGNS = {"both": (-1, 0, 1), "up": (1,), "down": (-1,)}
 
 
 class Monitor(NestedDefault, FindsChanges):
@@ -29,7 +44,8 @@ class Monitor(NestedDefault, FindsChanges):
 
     An alert depends only on the rows up to its own. So it is never moved or withdrawn,
     batches do not matter, and a job that saves nothing can `fit` the whole history each
-    time. A season looks like changes until it has been seen twice.
+    time. A season looks like changes until it has been seen twice. In a table with no
+    `target`, each column is watched on its own, and may start late or have gaps.
 
     Parameters
     ----------
@@ -43,6 +59,10 @@ class Monitor(NestedDefault, FindsChanges):
         The rows that are kept and fitted. It has to span two of the longest season.
     progress : bool, default=False
         Whether to show a progress bar.
+    direction : {"both", "up", "down"}, default="both"
+        Which way a change has to go to raise an alert.
+    max_delay : int, optional
+        A change that lies more rows back than this raises no alert.
 
     Attributes
     ----------
@@ -70,6 +90,8 @@ class Monitor(NestedDefault, FindsChanges):
     0             101       100
     """
 
+    _reader: Reader
+    _watches: list[Watch]
     _nested = "detector", AutoDetector
     _summary_columns = ("alert_position", "alert_time", *AutoDetector._summary_columns)
 
@@ -80,11 +102,15 @@ class Monitor(NestedDefault, FindsChanges):
         min_probability: float = 0.9,
         max_history: int = 5000,
         progress: bool = False,
+        direction: str = "both",
+        max_delay: int | None = None,
     ) -> None:
         self.detector = detector
         self.min_probability = min_probability
         self.max_history = max_history
         self.progress = progress
+        self.direction = direction
+        self.max_delay = max_delay
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Replay a history from its first row.
@@ -98,7 +124,7 @@ class Monitor(NestedDefault, FindsChanges):
         self
             The fitted monitor.
         """
-        return self._read_on(Watch(), X)
+        return self._read_on(X, is_first=True)
 
     def partial_fit(self, X: Any, y: Any = None) -> Self:
         """Go on with later rows. If they are refused, the monitor stays as it was.
@@ -115,23 +141,30 @@ class Monitor(NestedDefault, FindsChanges):
         self
             The fitted monitor.
         """
-        return self._read_on(getattr(self, "_watch", Watch()), X)
+        return self._read_on(X, is_first=not hasattr(self, "_reader"))
 
-    def _read_on(self, watch: Watch, X: Any) -> Self:
-        settings, n_old = self._settings(), len(watch.alerts)
-        is_shown, detector = check_flag("progress", self.progress), settings.detector
-        if not (watch.history.parts and getattr(X, "shape", None) and not X.shape[0]):
-            form, rows = watch.history.read(X, detector.target, detector.nan_policy)
-            watch = watch._replace(history=watch.history._replace(form=form))
-            with tqdm(total=len(rows.values), unit="row", disable=not is_shown) as bar:
-                while len(rows.values):
-                    watch, count = watch.step(rows, settings)
-                    rows = rows.part(slice(count, None))
-                    bar.update(count)
-        if n_old < len(watch.alerts) or not n_old:
-            self._store_alerts(watch.alerts)
-        self._watch, self._n_old = watch, n_old
-        self._store_names(watch.history.form.columns)  # type: ignore[union-attr]
+    @on_one_thread
+    def _read_on(self, X: Any, *, is_first: bool) -> Self:
+        settings, is_shown = self._settings(), check_flag("progress", self.progress)
+        if is_first:
+            self._warn_of_silence(settings)
+            reader, alerts = Reader.of(X, settings.detector.target), []
+            watches = [Watch(name) for name in reader.form.names]
+        else:
+            reader, watches, alerts = self._reader, self._watches, self._alerts
+        n_rows, n_old = reader.n_rows, len(alerts)
+        if is_first or getattr(X, "shape", ())[:1] != (0,):
+            reader, batch = reader.read(X, settings.detector, watches[0].history)
+            with tqdm(total=batch.values.size, unit="row", disable=not is_shown) as bar:
+                watches = [
+                    watch.read(batch._replace(values=values), settings, bar.update)
+                    for watch, values in zip(watches, batch.values.T, strict=True)
+                ]
+        if (news := self._wanted(watches, n_rows)) or is_first:
+            self._store_alerts(alerts + news)
+        self._reader, self._watches, self._n_old = reader, watches, n_old
+        self._gap = settings.detector.min_segment_length
+        self._store_names(reader.form.columns)
         return self
 
     def _settings(self) -> Settings:
@@ -141,15 +174,46 @@ class Monitor(NestedDefault, FindsChanges):
         detector._check_parameters()
         least = check_number("min_probability", self.min_probability, 0, 1, closed=True)
         most = check_integer("max_history", self.max_history, _SHORTEST_HISTORY)
+        check_choice("direction", self.direction, _SIGNS)
+        if self.max_delay is not None:
+            check_integer("max_delay", self.max_delay, 0)
         return Settings(detector, least, most)
 
-    def _store_alerts(self, alerts: tuple[dict[str, Any], ...]) -> None:
+    def _warn_of_silence(self, settings: Settings) -> None:
+        """Name the settings under which no alert could come."""
+        detector = settings.detector
+        periods = [one for one in detector._request().periods or () if is_number(one)]
+        causes = {
+            "max_history has to span two of the longest period": (
+                settings.max_history < 2 * max(periods, default=0)
+            ),
+            "max_delay is 0, and a change needs two values": (
+                self.max_delay == 0 and detector.min_segment_length > 1
+            ),
+            "max_changepoints is 0": detector.max_changepoints == 0,
+        }
+        for cause in filter(causes.get, causes):
+            warn(f"No alert can come: {cause}.")
+
+    def _wanted(self, watches: list[Watch], first: int) -> list[Alert]:
+        """Return the alerts from row `first` on that are timely and as asked for."""
+        latest = math.inf if self.max_delay is None else self.max_delay
+        news = [
+            alert | {"series": watch.name}
+            for watch in watches
+            for alert in watch.alerts
+            if first <= alert["alert_position"] <= alert["position"] + latest
+            if np.sign(alert["size"]) in _SIGNS[self.direction]
+        ]
+        return sorted(news, key=lambda alert: alert["alert_position"])
+
+    def _store_alerts(self, alerts: list[Alert]) -> None:
         self.alerts_, self.changepoints_ = (
             np.array([alert[name] for alert in alerts], dtype=np.int64)
             for name in ("alert_position", "position")
         )
         self.changepoint_times_ = pd.Index([alert["time"] for alert in alerts])
-        self.n_changepoints_ = len(alerts)
+        self._alerts, self.n_changepoints_ = alerts, len(alerts)
 
     @property
     def new_alerts_(self) -> pd.DataFrame:
@@ -179,7 +243,9 @@ class Monitor(NestedDefault, FindsChanges):
         -------
         DataFrame
             A row per alert, with ``alert_position`` and ``alert_time``, and then the
-            columns of `AutoDetector.summary` as they stood at that row.
+            columns of `AutoDetector.summary` as they stood at that row. For several
+            series there are also ``series`` and ``event``, a number that alerts about
+            one moment share.
 
         Examples
         --------
@@ -188,13 +254,18 @@ class Monitor(NestedDefault, FindsChanges):
         [1899]
         """
         check_is_fitted(self)
-        table = pd.DataFrame(list(self._watch.alerts), columns=self._summary_columns)
+        table = pd.DataFrame(self._alerts, columns=self._summary_columns)
         if not len(table):  # the same types as with alerts, so that filters work
-            labels = self._watch.history.parts[-1].labels[:0].to_flat_index()
+            labels = self._reader.labels[:0].to_flat_index()  # type: ignore[index]
             kinds = {name: "int64" if "position" in name else "float" for name in table}
             kinds |= {name: labels.dtype for name in table if "time" in name}
             kinds["kind"] = "str"
             table = table.astype(kinds | {"duration": "int64"})
+        if len(self._watches) > 1:
+            table["series"] = pd.Series(
+                [a["series"] for a in self._alerts], dtype=object
+            )
+            table["event"] = np.array(number_events(self._alerts, self._gap), np.int64)
         return table
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -207,7 +278,7 @@ class Monitor(NestedDefault, FindsChanges):
         Returns
         -------
         matplotlib.axes.Axes
-            The axes drawn on.
+            The axes drawn on. Several series are drawn one above another.
 
         Examples
         --------
@@ -215,13 +286,28 @@ class Monitor(NestedDefault, FindsChanges):
         >>> Monitor().fit(datasets.load_nile()).plot().get_xlabel()
         'year'
         """
-        table, history = self.summary(), self._watch.history
-        labels, values, *_ = history.latest(self.max_history)
-        name = history.form.name  # type: ignore[union-attr]
-        series = read_series(pd.Series(values, labels, name=name), "omit")
-        n_dropped = history.n_rows - len(values)
-        table[[name for name in table if "position" in name]] -= n_dropped
-        return draw_alerts(ax, series, table[table["position"] >= 0])
+        table, n_rows = self.summary(), self._reader.n_rows
+        kept = [
+            w.history.latest(self.max_history) for w in self._watches if w.history.parts
+        ]
+        if not kept:
+            raise ValueError("There is nothing to draw: no series has begun.")
+        labels, names = (
+            max((one.labels for one in kept), key=len),
+            self._reader.form.names,
+        )
+        values = np.full((len(names), len(labels)), np.nan)
+        begun = [k for k, watch in enumerate(self._watches) if watch.history.parts]
+        for number, one in zip(begun, kept, strict=True):
+            values[number, -len(one.values) :] = one.values
+        table[[name for name in table if "position" in name]] -= n_rows - len(labels)
+        if len(names) == 1:
+            series = read_series(pd.Series(values[0], labels, name=names[0]), "omit")
+            return draw_alerts(ax, series, table[table["position"] >= 0])
+        table["number"] = np.array([names.index(n) for n in table["series"]], np.int64)
+        table["effect"] = [alert["size"] for alert in self._alerts]
+        wide = Wide(names, values, values, labels, read_axis(labels))
+        return draw_events(ax, wide, table[table["position"] >= 0])
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
