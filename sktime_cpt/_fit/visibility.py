@@ -94,19 +94,21 @@ def wholes(state: State, shifts: Floats) -> Ints:
 
     A step that settles is no straight ramp, so it is fitted as a ramp and lesser shifts
     the same way. What is left of it halves in a fixed time. So a lesser shift is part
-    of a ramp within the ramp's duration, and one more for each halving of the size.
+    of a ramp within one of the ramp's durations for each halving of the size, as long
+    as the lesser shifts add up to less than the ramp.
     """
     owners, durations = np.arange(len(shifts)), state.lasts - state.firsts + 1
     for main in sorted(np.flatnonzero(durations > 1), key=lambda k: -abs(shifts[k])):
-        for step in (-1, 1) if owners[main] == main else ():
+        left = 1.0  # of the ramp's size
+        for step in (1, -1) if owners[main] == main and shifts[main] else ():
             part = main + step
-            while 0 <= part < len(shifts) and shifts[part] * shifts[main] > 0.0:
+            while 0 <= part < len(shifts) and 0 < shifts[part] / shifts[main] < left:
                 early, late = sorted((part - step, part))
-                halvings = math.log2(shifts[main] / shifts[part])
+                share = shifts[part] / shifts[main]
                 gap = state.firsts[late] - state.lasts[early]
-                if halvings < 0.0 or gap > (1.0 + halvings) * durations[main]:
+                if gap > max(-math.log2(share), 1.0) * durations[main]:
                     break
-                owners[part], part = main, part + step
+                owners[part], part, left = main, part + step, left - share
     return owners
 
 

@@ -28,8 +28,9 @@ from sktime_cpt._input.series import read_series
 from sktime_cpt._input.times import read_axis
 from sktime_cpt._input.wide import Wide
 from sktime_cpt._monitor.events import number_events
+from sktime_cpt._monitor.news import Alert
 from sktime_cpt._monitor.reading import Reader
-from sktime_cpt._monitor.watch import Alert, Settings, Watch
+from sktime_cpt._monitor.watch import Settings, Watch
 from sktime_cpt._report.plots import draw_alerts, draw_events
 
 if TYPE_CHECKING:

@@ -41,19 +41,10 @@ class Scan(NamedTuple):
     def of(cls, fit: Fit, since: int, smallest: SmallestShift) -> "Scan":
         """Learn from a fit, and look for changes from its row `since` on."""
         series, parts = fit.series, fit.linear_parts
-        values = series.raw - parts.season - parts.regressors
-        if fit.slope:
-            values -= fit.slope * (fit.steps - fit.steps[-1])
-        noise, is_outlier = series.raw - parts.mean, np.zeros(len(values), np.bool_)
-        is_outlier[fit.outliers] = True
-        changes = series.positions(fit.changepoints)
-        first = max(changes.max(initial=0), len(values) - 2 * WINDOW)
-        newest = values[~np.isnan(values)][-1]
-        level = float(np.nanmedian(np.append(values[first:], newest)))
-        # Since the last change, the swings that the fit follows are noise to the scan.
-        noise = np.append(noise[:first], values[first:] - level)[-4 * WINDOW :]
-        is_outlier = is_outlier[-len(noise) :][~np.isnan(noise)]
-        noise = noise[~np.isnan(noise)]
+        values, noise, level = _about_the_level(fit)
+        is_outlier = np.isin(np.arange(len(noise)), fit.outliers)[-4 * WINDOW :]
+        noise = noise[-4 * WINDOW :]
+        is_outlier, noise = is_outlier[~np.isnan(noise)], noise[~np.isnan(noise)]
         tame = clip_tails(noise[~is_outlier] - np.median(noise), 2.0)
         tame /= (unit := float(np.abs(tame).max()) or 1.0)  # for its squares
         phi = max(lag_one(tame), 0.0)
@@ -97,12 +88,51 @@ class Scan(NamedTuple):
         n_rows = self.n_rows + len(values)
         return self._replace(recent=noise[-WINDOW:], n_rows=n_rows), row
 
+    def with_run_far_out(self, fit: Fit, since: int, length: int) -> Floats | None:
+        """Return the series at its last level, if it ends in a new run far from that.
+
+        The run has at least `length` values, and begins after row `since`. They are
+        far out on average, and each at least half as far. The terms, the earlier
+        changes and the earlier outliers are taken out.
+        """
+        length = max(length, self.run)
+        rows = np.flatnonzero(~np.isnan(fit.series.raw))
+        if len(rows) < 3 * length or rows[-length] <= since:
+            return None
+        _, noise, level = _about_the_level(fit, rows[-length])
+        scores = noise[rows] * np.sign(noise[rows[-1]]) * math.sqrt(1.0 - self.phi**2)
+        before, run = np.split(scores[-2 * length :] / self.far, 2)
+        if not (run.min() > 0.5 and run.mean() > 1.0 > before.mean()):
+            return None
+        noise[fit.outliers[fit.outliers < rows[-2 * length]]] = np.nan
+        return np.exp(level + noise) if self.is_log else level + noise
+
     def _expected(self, rows: Batch) -> Floats:
         forecast, times = self.forecast, rows.times
         last = forecast.last_time
         if times is None or last is None or is_dated(times) != is_dated(last):
             forecast, times = forecast._replace(last_time=None), rows.labels
         return forecast.mean(times, rows.others, self.n_rows)
+
+
+def _about_the_level(fit: Fit, stop: int | None = None) -> tuple[Floats, Floats, float]:
+    """Return the values without their terms and slope, their noise, and the last level.
+
+    That level is a median up to row `stop`. Since the last change, the swings that the
+    fit follows count as noise.
+    """
+    series, parts = fit.series, fit.linear_parts
+    values = series.raw - parts.season - parts.regressors
+    if fit.slope:
+        values -= fit.slope * (fit.steps - fit.steps[-1])
+    changes, earlier = series.positions(fit.changepoints), values[:stop]
+    first = max(
+        changes[changes < len(earlier)].max(initial=0), len(values) - 2 * WINDOW
+    )
+    newest = earlier[~np.isnan(earlier)][-1]
+    level = float(np.nanmedian(np.append(earlier[first:], newest)))
+    noise = np.append((series.raw - parts.mean)[:first], values[first:] - level)
+    return values, noise, level
 
 
 @kernel
@@ -129,14 +159,18 @@ def _first_alarm(
 
 @subkernel
 def _is_far_out(noise: Floats, before: int, last: int, phi: float, far: float) -> bool:
-    """Tell whether all values after `before` are far to one side of its forecast."""
+    """Tell whether all values after `before` are far to one side.
+
+    Each has to be far from its forecast given that row, or else from the level itself.
+    """
     expected, variance = noise[before], 0.0
-    side = math.copysign(1.0, noise[last] - expected)
-    if abs(expected) * math.sqrt(1.0 - phi * phi) > far:  # it is itself an outlier
+    side, share = math.copysign(1.0, noise[last] - expected), math.sqrt(1.0 - phi * phi)
+    if abs(expected) * share > far:  # it is itself an outlier
         return False
     for row in range(before + 1, last + 1):
         expected, variance = phi * expected, 1.0 + phi * phi * variance
-        if not side * (noise[row] - expected) > far * math.sqrt(variance):
+        given_before = side * (noise[row] - expected) / math.sqrt(variance)
+        if not max(given_before, side * noise[row] * share) > far:
             return False
     return True
 

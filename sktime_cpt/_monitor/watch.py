@@ -1,31 +1,25 @@
 """Reads a stream row by row: when to look, and which changes are news."""
 
+import copy
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
 
-from sktime_cpt._base.arrays import Flags
 from sktime_cpt._base.checks import TooShortError
 from sktime_cpt._base.warning import held_warnings, warn
 from sktime_cpt._detectors.auto import AutoDetector
-from sktime_cpt._fit.result import Changes, Fit
-from sktime_cpt._input.clock import DAY, WEEK
-from sktime_cpt._input.times import is_dated
+from sktime_cpt._fit.result import Fit, Parts
 from sktime_cpt._monitor.history import Batch, History
-from sktime_cpt._monitor.scan import WINDOW, Scan
-from sktime_cpt._report.tables import dated
-from sktime_cpt._terms.periods import YEAR
-
-Alert: TypeAlias = dict[str, Any]  # a row of the summary, and the change's `size`
+from sktime_cpt._monitor.news import Alert, find_news
+from sktime_cpt._monitor.scan import Scan
 
 _FIRST_LOOK = 12  # rows
 _LONGEST_PAUSE = 2_000  # rows between looks, which until then come after half more
 _LONGEST_WAIT = 20  # rows that the scan waits, after looks that found nothing
-
-_PUNCTUAL = 0.02  # of a cycle: half an hour of a day
+# A second opinion on a run far out takes the series as it is, and as steady levels.
+_AS_IT_IS = {"trend": False, "period": None, "distribution": "gaussian", "target": None}
 
 
 class Settings(NamedTuple):
@@ -79,25 +73,45 @@ class Watch(NamedTuple):
         rows, n_rows = self.history.latest(settings.max_history), self.history.n_rows
         history, offset = History((rows,), n_rows), n_rows - len(rows.values)
         due = n_rows + min(len(rows.values) // 2, _LONGEST_PAUSE)
-        detector = clone(settings.detector)
-        detector.target = None if rows.others is None else self.name
-        detector.nan_policy = "omit"  # the reader has applied the user's own
+        detector, target = settings.detector, None if rows.others is None else self.name
         try:
-            with held_warnings():  # they would be repeated at every look
-                fit = detector._detect(detector._measurements(rows.as_input(self.name)))
+            fit = _fit(detector, rows.as_input(self.name), target=target)
         except TooShortError as error:
             is_full = len(rows.values) == settings.max_history
             if is_full and not np.isnan(rows.values[-1]):
                 warn(f"No alert can come unless max_history is raised. {error}")
             return Watch(self.name, history, self.alerts, None, due)
-        news = _news(fit, offset, self.alerts[-1:], settings.min_probability)
+        smallest, last = detector._smallest_shift(), self.alerts[-1:]
+        news = find_news(fit, offset, last, smallest, settings.min_probability)
+        if not news and self.scan is not None:
+            news = self._second_opinion(fit, self.scan, settings, offset)
         alerts = (*self.alerts, *news)
         since = alerts[-1]["position"] - offset if alerts else 0
         wait = 0 if news else self.wait // 2
         if was_asked and not news:
             wait = min(self.wait * 3 // 2 + 1, _LONGEST_WAIT)
-        scan = Scan.of(fit, since, detector._smallest_shift())
+        scan = Scan.of(fit, since, smallest)
         return Watch(self.name, history, alerts, scan, due, wait, n_rows + wait - 1)
+
+    def _second_opinion(
+        self, fit: Fit, scan: Scan, settings: Settings, offset: int
+    ) -> list[Alert]:
+        """Look again at a run far out that is as long as a segment, yet raised nothing.
+
+        The fit may have taken it for a spell of wide spread, or joined it to the last
+        alert's change as one gradual shift.
+        """
+        detector, last = settings.detector, self.alerts[-1:]
+        since = last[0]["alert_position"] - offset if last else 0
+        values = scan.with_run_far_out(fit, since, detector.min_segment_length)
+        if values is None:
+            return []
+        X = pd.Series(values, fit.series.labels)
+        fit = _with_terms_of(fit, _fit(detector, X, log=fit.series.is_log, **_AS_IT_IS))
+        least = detector._smallest_shift(), settings.min_probability
+        news = find_news(fit, offset, (), *least)[-1:]
+        first = offset + len(values) - 2 * max(scan.run, detector.min_segment_length)
+        return [one for one in news if one["position"] > max(first, offset + since)]
 
 
 def _n_missing(rows: Batch) -> int:
@@ -105,46 +119,19 @@ def _n_missing(rows: Batch) -> int:
     return int(np.append(np.isnan(rows.values), False).argmin())
 
 
-def _news(fit: Fit, offset: int, last: tuple[Alert, ...], least: float) -> list[Alert]:
-    """Return the changes that are probable, recent, and not the last alert's again.
-
-    The fit's first row is the stream's row `offset`.
-    """
-    if not len(fit.changepoints):
-        return []
-    changes, labels = fit.changes(), fit.series.labels
-    positions, halves = changes.position + offset, changes.duration // 2
-    is_new = (changes.probability >= least) & ~_keep_the_calendar(changes, fit)
-    is_new &= changes.position + halves >= len(labels) - WINDOW
-    for alert in last:
-        is_new &= positions - halves > alert["position_upper"]
-        # With more rows, an event that is under way may be placed later than it was.
-        twin = int(np.abs(positions - alert["position"]).argmin())
-        began = changes.position_lower[twin] + offset - changes.duration[twin]
-        if changes.size[twin] * alert["size"] > 0 and began <= alert["alert_position"]:
-            is_new[twin] = False
-    if not is_new.any():
-        return []
-    table = pd.DataFrame(changes._asdict() | dated(labels, *changes[:3]))[is_new]
-    table[["position", "position_lower", "position_upper"]] += offset
-    raised = {"alert_position": offset + len(labels) - 1, "alert_time": labels[-1]}
-    return [raised | row for row in table.to_dict("records")]
+def _with_terms_of(first: Fit, second: Fit) -> Fit:
+    """Give back to a fit the values and the terms that were taken from its series."""
+    series = second.series._replace(given=first.series.given)
+    return second.replace(
+        baseline=second.baseline._replace(series=series),
+        linear_parts=Parts(*second.linear_parts[:2], *first.linear_parts[2:]),
+    )
 
 
-def _keep_the_calendar(changes: Changes, fit: Fit) -> Flags:
-    """Mark the shifts that also came a day, a week or a year before, twice in a row.
-
-    The detector may need more cycles before it prefers a season to such changes.
-    """
-    shifts, recurs = changes.shift, np.zeros(len(changes.shift), dtype=np.bool_)
-    times = fit.series.axis.times
-    if len(shifts) <= 2 or times is None or not is_dated(times):
-        return recurs
-    local = times[changes.position].tz_localize(None)
-    seconds = (local - local[0]).total_seconds().to_numpy()
-    is_alike = (shifts * shifts[:, None] > 0) & (2 * abs(shifts) > abs(shifts)[:, None])
-    for cycle in (DAY, WEEK, YEAR):
-        ago = (seconds[:, None] - seconds) / cycle
-        seen = [(is_alike & (abs(ago - k) < _PUNCTUAL)).any(axis=1) for k in (1, 2)]
-        recurs |= seen[0] & seen[1]
-    return recurs
+def _fit(detector: AutoDetector, X: Any, **settings: Any) -> Fit:
+    """Fit rows to which the reader has applied the user's own `nan_policy`."""
+    detector = copy.copy(detector)
+    vars(detector).update(settings, nan_policy="omit")
+    detector.random_state = copy.deepcopy(detector.random_state)
+    with held_warnings():  # they would be repeated at every refit
+        return detector._detect(detector._measurements(X))
