@@ -2,11 +2,15 @@
 
 from typing import Any, ClassVar
 
+import numpy as np
 import pandas as pd
 from sklearn.base import clone
+from sklearn.pipeline import Pipeline
 
 from sktime_cpt._detectors.cusum_tests import SCUSUMzTest
 from sktime_cpt._detectors.penalized_ga import PenalizedGA
+from sktime_cpt._joint.detector import JointDetector
+from sktime_cpt._monitor.monitor import Monitor
 
 try:
     from sktime.detection.base import BaseDetector
@@ -31,6 +35,12 @@ class SktimeDetector(BaseDetector):
     detector_ : estimator
         The fitted clone.
 
+    Notes
+    -----
+    For the rows that a `Monitor` was last fed, `predict` gives the changes whose alerts
+    they raised. These count from the first of those rows, so a change that lies in an
+    earlier batch is left out: `detector_.new_alerts_` has it, with its time.
+
     Examples
     --------
     >>> from sktime_cpt import PenalizedGA, datasets
@@ -45,8 +55,9 @@ class SktimeDetector(BaseDetector):
         "maintainers": "sktime_cpt",
         "task": "change_point_detection",
         "learning_type": "unsupervised",
-        "capability:multivariate": False,
-        "capability:missing_values": True,  # the detector's nan_policy decides
+        "capability:multivariate": True,  # these two are set by what is wrapped
+        "capability:missing_values": True,
+        "capability:update": True,
         "X_inner_mtype": "pd.DataFrame",
         "fit_is_empty": False,
     }
@@ -54,6 +65,17 @@ class SktimeDetector(BaseDetector):
     def __init__(self, detector: Any) -> None:
         self.detector = detector
         super().__init__()
+        settings = detector.get_params() if hasattr(detector, "get_params") else {}
+        own = [(name.rsplit("__")[-1], value) for name, value in settings.items()]
+        has_target = any(name == "target" and one is not None for name, one in own)
+        omits = any(name == "nan_policy" and one == "omit" for name, one in own)
+        is_pipeline = isinstance(detector, Pipeline)  # it may choose a column, or fill
+        takes_tables = has_target or isinstance(detector, JointDetector | Monitor)
+        tags = {
+            "capability:multivariate": takes_tables or is_pipeline,
+            "capability:missing_values": omits or is_pipeline,
+        }
+        self.set_tags(**tags)
 
     def _fit(self, X: pd.DataFrame, y: Any = None) -> "SktimeDetector":
         self.detector_ = clone(self.detector).fit(X)
@@ -64,7 +86,7 @@ class SktimeDetector(BaseDetector):
         if hasattr(self.detector_, "new_alerts_") and X.equals(self._rows):
             # For the rows that a monitor was last fed: the alerts that they raised.
             found = self.detector_.new_alerts_["position"].to_numpy() - self._first
-            return pd.DataFrame({"ilocs": found.clip(0)}, dtype="int64")
+            return pd.DataFrame({"ilocs": np.unique(found[found >= 0])}, dtype="int64")
         return pd.DataFrame({"ilocs": self.detector_.predict(X)}, dtype="int64")
 
     def fit_transform(self, X: Any, y: Any = None) -> pd.DataFrame:
@@ -106,9 +128,12 @@ class SktimeDetector(BaseDetector):
             self.detector_.partial_fit(X)
             self._rows, self._first = new.copy(), self._first + len(old)
             return self
-        if new.shape[1] != 1:
-            raise ValueError(f"X has {new.shape[1]} columns, but must be one series.")
-        new = new.set_axis(old.columns, axis=1)
+        is_named = isinstance(X, pd.DataFrame) and old.shape[1] > 1
+        if new.shape[1] != old.shape[1] or (is_named and set(new) != set(old)):
+            raise ValueError(
+                f"X has the columns {list(new)}, but those in fit were {list(old)}."
+            )
+        new = new[old.columns] if is_named else new.set_axis(old.columns, axis=1)
         if not hasattr(X, "index"):
             return self._fit(pd.concat([old, new], ignore_index=True))
         kept = old[~old.index.isin(new.index)]

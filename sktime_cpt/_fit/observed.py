@@ -9,11 +9,12 @@ import math
 import numpy as np
 
 from sktime_cpt._base.arrays import Floats, Ints, as_bounds
+from sktime_cpt._base.robust import FEWEST_VALUES
 from sktime_cpt._fit.mean import SmallestShift
 from sktime_cpt._fit.result import Changes, Fit, share_of
 from sktime_cpt._likelihood.intervals import position_bar
 
-_LEAST_SEEN = 0.5  # of a shift under a season
+_LEAST_SEEN = 0.5  # of a shift: what the values themselves have to show
 _LEAST_RATE = 1e-6  # of rows that lie nearer the other level, where none was seen to
 
 
@@ -35,7 +36,7 @@ def observed_changes(
     bounds, has_shift = as_bounds(fit.changepoints, len(rows)), changes.kind != "slope"
     has_terms = any(np.ndim(part) for part in parts[2:])
     has_stopped = (means != means.clip(*limits)) & has_shift[:, None] & has_terms
-    is_seen = np.ones(len(means), dtype=np.bool_)
+    shows = np.ones(len(means), dtype=np.bool_)
     is_step = has_shift & (changes.duration == 1)
     for k in np.flatnonzero(is_step | has_stopped.any(axis=1)):
         near, split = slice(bounds[k], bounds[k + 2]), bounds[k + 1] - bounds[k]
@@ -58,18 +59,16 @@ def observed_changes(
         own = (series.given - parts.regressors)[rows]
         edges = as_bounds(rows.searchsorted(changes.position), len(rows))
         for k in np.flatnonzero(has_shift):
-            is_seen[k] = _is_seen(
-                np.split(own, edges[k : k + 3])[1:3], changes.shift[k]
-            )
+            shows[k] = is_seen(np.split(own, edges[k : k + 3])[1:3], changes.shift[k])
     is_small = np.abs(changes.relative_shift) < smallest.share
-    kept = np.flatnonzero(is_seen & ~is_small & (np.abs(changes.size) > smallest.size))
+    kept = np.flatnonzero(shows & ~is_small & (np.abs(changes.size) > smallest.size))
     return Changes._make(column[kept] for column in changes), kept
 
 
-def _is_seen(sides: list[Floats], shift: float) -> bool:
+def is_seen(sides: list[Floats], shift: float) -> bool:
     """Tell whether the values move by part of the shift, over any number of rows.
 
-    If they do not, it only makes up for a season that is wrong there.
+    If they do not, it only makes up for a season or a curve that is wrong there.
     """
     before, after = (np.cumsum(side) for side in (sides[0][::-1], sides[1]))
     if not len(before) or not len(after):
@@ -101,15 +100,14 @@ def _place(
     """Return a step's row and its interval, by which level each row lies nearer to.
 
     This is a binomial likelihood, which holds for any shape of noise. How often a row
-    lies nearer the wrong level is learnt before the step, since few rows may follow it.
-    The step stays at `split` unless that is outside the interval.
+    lies nearer the wrong level is learnt mostly before the step, since few rows may
+    follow it. The step stays at `split` unless that is outside the interval.
     """
     apart, half = (values - old) * np.sign(new - old), np.abs(new - old) / 2
     looks_new = apart > half
-    p, q = (
-        min(max(float(flags[:split].mean()), _LEAST_RATE), 0.5)
-        for flags in (looks_new, apart < -half)
-    )
+    p, q = (flags[:split].mean() for flags in (looks_new, apart < -half))
+    q = max(q, np.sum(~looks_new[split:]) / (len(values) - split + FEWEST_VALUES))
+    p, q = (min(max(float(rate), _LEAST_RATE), 0.5) for rate in (p, q))
     # The log likelihood ratio of each row's being old, summed up to each place.
     ratios = np.where(looks_new, math.log(p / (1 - q)), math.log((1 - p) / q))
     totals = np.cumsum(ratios)[:-1]

@@ -6,114 +6,166 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
-from sklearn.base import clone
 
-from sktime_cpt._base.arrays import Floats, segment_means
-from sktime_cpt._base.robust import clip_tails
+from sktime_cpt._base.arrays import TINY, Flags, Floats, segment_means
+from sktime_cpt._base.labels import changepoints_to_labels
+from sktime_cpt._base.robust import ROUNDING, clip_tails
 from sktime_cpt._base.warning import Held, held_warnings
-from sktime_cpt._detectors.spread import SpreadDetector
+from sktime_cpt._fit.mean import SmallestShift
+from sktime_cpt._fit.observed import observed_changes
+from sktime_cpt._fit.result import Fit
 from sktime_cpt._input.series import trim_missing
 from sktime_cpt._likelihood.arma import Noise
 from sktime_cpt._likelihood.columns import Filtering
+from sktime_cpt._likelihood.intervals import shift_errors
 from sktime_cpt._likelihood.long_run import long_run_variance
 from sktime_cpt._likelihood.order import fit_noise
+from sktime_cpt._report.regimes import SpreadFindings
 
 # A change stands on its own if its squared z score is over the first, plus the second
 # times the logarithm of the number of columns, each of which could have a false one.
 _SURE, _SURE_BY_COLUMNS = 14.0, 2.5
-_SURE_BEND = 0.9  # its probability
+_PROBABLE = 0.9  # what is asked of a modest change's probability among many columns
+_MODEST = 2.0  # a shift in standard deviations of the noise, or a ratio of spreads
 _TALLEST = 2.0  # upper sizes of the innovations
-_Z = float(ndtri(0.975))
+
+
+class Move(NamedTuple):
+    """What one column did at an event."""
+
+    before: float = math.nan
+    after: float = math.nan
+    effect: float = math.nan  # a shift, or for a spread the logarithm of a ratio
+    error: float = math.nan  # of the effect
+    size: float = math.nan  # the effect; for a bend, how far it has left the old line
+    level: float = math.nan  # of which the size is a share
+    kind: str | None = None
+    probability: float = math.nan  # by the column's own fit
 
 
 class Column(NamedTuple):
     """A column's sure changes, and the evidence for fainter ones in what they leave."""
 
-    # With position, lower, upper, reach, strength, before, after, effect and error. The
-    # effect is a shift, or for a spread the logarithm of a ratio.
+    # With position, lower, upper, reach, strength (the squared z score), is_modest, and
+    # the fields of a `Move`.
     changes: pd.DataFrame
     scores: Floats  # white, with variance 1, and NaN in the gaps
     unit: float  # the effect that moves the scores by 1
     levels: Floats  # the mean or the spread at each row, under the sure changes
+    values: Floats  # at each row, with NaN in the gaps
     warnings: Held
 
 
 def fit_column(detector: Any, n_columns: int, named: tuple[Any, pd.Series]) -> Column:
-    """Return a column's account. With no other column, all its changes are sure."""
+    """Return a column's account. With no other column, all its changes are sure.
+
+    Gaps have been checked against the user's `nan_policy`.
+    """
     name, series = named
     try:
         with held_warnings() as warnings:
             trimmed, first = trim_missing(series)
-            fitted = clone(detector).fit(trimmed)
+            result = detector._detect(detector._measurements(trimmed))
+            detector._warn(result)
     except ValueError as error:
         raise ValueError(f"Series {name!r} failed: {error}") from error
-    is_spread, table = isinstance(fitted, SpreadDetector), fitted.summary()
-    changes = _spread_changes(table) if is_spread else _mean_changes(table)
-    bar = (_SURE + _SURE_BY_COLUMNS * math.log(n_columns)) * (n_columns > 1)
-    if not is_spread:  # a bend has no z score
-        is_bend = (table["kind"] != "level") & (table["probability"] >= _SURE_BEND)
-        changes.loc[is_bend, "strength"] = np.maximum(changes["strength"][is_bend], bar)
-    is_sure = (changes["strength"] >= bar).to_numpy()
-    scores, unit, levels = (_sizes if is_spread else _innovations)(fitted, is_sure)
-    changes[["position", "lower", "upper"]] += first
+    bar = _SURE + _SURE_BY_COLUMNS * math.log(n_columns)
+    if isinstance(result, Fit):
+        changes = _mean_changes(result, detector._smallest_shift(), bar, n_columns)
+    else:
+        changes = _spread_changes(result, bar)
+    changes = changes[changes.pop("is_sure") | (n_columns == 1)]
+    is_sure = np.isin(np.arange(len(result.changepoints)), changes.index)
+    read = _innovations if isinstance(result, Fit) else _sizes
+    scores, unit, levels = read(result, is_sure)
+    changes = changes.assign(**(changes[["position", "lower", "upper"]] + first))
     margins = first, len(series) - first - len(trimmed)
     scores = np.pad(scores, margins, constant_values=np.nan)
-    return Column(
-        changes[is_sure], scores, unit, np.pad(levels, margins, "edge"), warnings
-    )
+    levels = np.pad(levels, margins, "edge")
+    return Column(changes, scores, unit, levels, series.to_numpy(), warnings)
 
 
-def _changes(
-    table: pd.DataFrame, sides: str, effects: Any, errors: Any
+def _mean_changes(
+    fit: Fit, smallest: SmallestShift, bar: float, n_columns: int
 ) -> pd.DataFrame:
+    """Tabulate the changes, by their numbers in the fit."""
+    changes, numbers = observed_changes(fit, smallest)
+    model, probabilities = fit.model, changes.probability
+    shifts = np.diff(model.means)[numbers]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        averaged = np.nan_to_num(changes.shift / changes.shift_error, posinf=1e150) ** 2
+        # Given the other changes, and with the probability judged apart.
+        given = (shifts / (shift_errors(model)[numbers] + TINY)).clip(
+            -1e150, 1e150
+        ) ** 2
+        levels = np.abs(changes.size / changes.relative_shift)
+    strengths = averaged if fit.wanders else np.maximum(averaged, given)
+    is_bend = (changes.kind != "level") & (probabilities >= _PROBABLE)
+    strengths = np.where(is_bend, np.maximum(strengths, bar), strengths)
+    is_modest = (np.abs(shifts) < _MODEST * model.residuals.std()) & ~is_bend
+    is_sure = (strengths >= bar) & (probabilities >= min(_PROBABLE, 1 - 1 / n_columns))
+    is_sure |= (averaged >= bar) & (probabilities >= 0.5) & ~is_modest
+    columns = {
+        "position": changes.position,
+        "lower": changes.position_lower,
+        "upper": changes.position_upper,
+        "reach": changes.duration // 2,
+        "strength": strengths,
+        "is_modest": is_modest,
+        "is_sure": is_sure,
+    }
+    moves = (
+        changes.mean_before,
+        changes.mean_after,
+        changes.shift,
+        changes.shift_error,
+    )
+    moves += (changes.size, levels, changes.kind, probabilities)
+    return pd.DataFrame(columns | dict(zip(Move._fields, moves, strict=True)), numbers)
+
+
+def _spread_changes(result: SpreadFindings, bar: float) -> pd.DataFrame:
+    table = result.summary(0.95)
+    with np.errstate(divide="ignore"):
+        logs = np.log(table[["ratio", "ratio_upper"]])
+    effects = logs["ratio"]
+    errors = ((logs["ratio_upper"] - effects) / ndtri(0.975)).fillna(0.0)
+    strengths = (effects / errors).fillna(0.0) ** 2
     columns = {
         "position": table["position"],
         "lower": table["position_lower"],
         "upper": table["position_upper"],
-        "reach": table.get("duration", 0) // 2,
-        "strength": (effects / errors).fillna(0.0) ** 2,
-        "before": table[f"{sides}_before"],
-        "after": table[f"{sides}_after"],
-        "effect": effects,
-        "error": errors,
+        "reach": 0,
+        "strength": strengths,
+        "is_modest": effects.abs() < math.log(_MODEST),
+        "is_sure": strengths >= bar,
     }
-    return pd.DataFrame(columns)
+    move = Move(table["spread_before"], table["spread_after"], effects, errors, effects)
+    return pd.DataFrame(columns | move._asdict())
 
 
-def _mean_changes(table: pd.DataFrame) -> pd.DataFrame:
-    errors = (table["shift_upper"] - table["shift_lower"]) / (2.0 * _Z)
-    return _changes(table, "mean", table["shift"], errors)
-
-
-def _spread_changes(table: pd.DataFrame) -> pd.DataFrame:
-    with np.errstate(divide="ignore"):
-        logs = np.log(table[["ratio", "ratio_upper"]])
-    errors = ((logs["ratio_upper"] - logs["ratio"]) / _Z).fillna(0.0)
-    return _changes(table, "spread", logs["ratio"], errors)
-
-
-def _innovations(fitted: Any, is_sure: np.ndarray) -> tuple[Floats, float, Floats]:
+def _innovations(fit: Fit, is_sure: Flags) -> tuple[Floats, float, Floats]:
     """Whiten the residuals, with the shifts that are not sure put back."""
-    parts = fitted.decompose()
-    doubtful = np.append(0.0, np.cumsum(np.diff(fitted.segment_means_) * ~is_sure))
-    doubtful = doubtful[fitted.labels_] - doubtful[fitted.labels_].mean()
-    levels = (parts["level"] + parts["trend"]).to_numpy() - doubtful
-    residuals, scores = parts["residual"].to_numpy(), np.full(len(parts), np.nan)
-    rows = fitted._result.series.positions(np.arange(len(fitted._result.series.values)))
-    rows = np.setdiff1d(rows, fitted.outliers_)
+    series, parts, rows = fit.series, fit.parts, fit.is_used
+    labels = changepoints_to_labels(series.positions(fit.changepoints), len(rows))
+    shifts = np.diff(series.in_own_units(fit.model.means))
+    doubtful = np.append(0.0, np.cumsum(shifts * ~is_sure))[labels]
+    doubtful -= doubtful.mean()
+    levels = parts.level + parts.trend - doubtful
+    residuals, scores = series.given - parts.mean, np.full(len(rows), np.nan)
     size = float(np.abs(residuals[rows]).mean())
-    if size <= 1e-9 * np.ptp(levels) or not size:
+    if size <= ROUNDING * np.ptp(levels) or not size:
         return scores, 1.0, levels
     rest = (residuals + doubtful)[rows] / size
     pacf = fit_noise(rest, None)
-    white = clip_tails(Filtering(pacf, len(rows)).apply(rest - rest.mean()), _TALLEST)
+    white = clip_tails(Filtering(pacf, len(rest)).apply(rest - rest.mean()), _TALLEST)
     scores[rows] = white / white.std()
     return scores, size * float(white.std()) / Noise(pacf).level_gain, levels
 
 
-def _sizes(fitted: Any, is_sure: np.ndarray) -> tuple[Floats, float, Floats]:
+def _sizes(result: SpreadFindings, is_sure: Flags) -> tuple[Floats, float, Floats]:
     """Return the innovations' sizes, relative to their mean between sure changes."""
-    series, spreads = fitted._result.series, fitted._result.spreads
+    series, spreads = result.series, result.spreads
     bounds = spreads.bounds[np.r_[True, is_sure, True]]
     means, squares = (
         np.repeat(segment_means(spreads.sizes**k, bounds), np.diff(bounds))

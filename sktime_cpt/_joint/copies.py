@@ -1,5 +1,6 @@
 """Columns that add nothing: constant ones, empty ones, and copies."""
 
+import math
 import zlib
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 
 from sktime_cpt._base.warning import ModelWarning, warn
 from sktime_cpt._input.wide import Wide
+from sktime_cpt._joint.columns import Move
 
 _FEWEST_VALUES = 10  # in a column beside others
 _COPY = 1e-9  # 1 less the squared correlation of a column with its original
@@ -56,16 +58,12 @@ def informative(table: Wide) -> tuple[list[int], dict[int, tuple[int, float, flo
     return [k for k in kept if k not in copies], copies
 
 
-def rescaled(
-    move: tuple[float, ...], scale: float, offset: float, is_spread: bool
-) -> tuple[float, ...]:
-    """Return a copy's before, after, effect and error, from those of its original."""
-    before, after, effect, error = move
+def rescaled(move: Move, scale: float, offset: float, is_spread: bool) -> Move:
+    """Return a copy's move, from that of its original."""
     if is_spread:
-        return abs(scale) * before, abs(scale) * after, effect, error
-    return (
-        offset + scale * before,
-        offset + scale * after,
-        scale * effect,
-        abs(scale) * error,
-    )
+        before, after = abs(scale) * move.before, abs(scale) * move.after
+        return move._replace(before=before, after=after)
+    before, after = offset + scale * move.before, offset + scale * move.after
+    sizes = scale * move.effect, abs(scale) * move.error, scale * move.size
+    level = abs(offset + scale * math.copysign(move.level, move.before))
+    return Move(before, after, *sizes, level, move.kind, move.probability)

@@ -11,7 +11,13 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from sktime_cpt._base.arrays import Ints
-from sktime_cpt._base.checks import check_choice, check_flag, check_number, refuse
+from sktime_cpt._base.checks import (
+    check_choice,
+    check_flag,
+    check_number,
+    is_number,
+    refuse,
+)
 from sktime_cpt._base.labels import changepoints_to_labels
 from sktime_cpt._base.params import Seed, check_seed
 from sktime_cpt._base.threads import on_one_thread
@@ -20,19 +26,22 @@ from sktime_cpt._detectors.auto import AutoDetector
 from sktime_cpt._detectors.base import FindsChanges
 from sktime_cpt._detectors.estimator import NestedDefault
 from sktime_cpt._detectors.spread import SpreadDetector
+from sktime_cpt._fit.result import share_of
 from sktime_cpt._input.layouts import column_names
+from sktime_cpt._input.series import trim_missing, usable_rows
 from sktime_cpt._input.wide import read_wide, split_wide
-from sktime_cpt._joint.columns import fit_column
+from sktime_cpt._joint.columns import Move, fit_column
 from sktime_cpt._joint.copies import informative, rescaled
 from sktime_cpt._joint.events import find_events
 from sktime_cpt._report.plots import draw_events
-from sktime_cpt._report.tables import POSITIONS, dated
+from sktime_cpt._report.tables import POSITIONS, TIME_BOUNDS, dated
 from sktime_cpt._workflows.parallel import run_each
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MEANS = ("mean_before", "mean_after", "shift", "shift_lower", "shift_upper")
+_SPREADS = ("spread_before", "spread_after", "ratio", "ratio_lower", "ratio_upper")
 
 
 class JointDetector(NestedDefault, FindsChanges):
@@ -53,7 +62,9 @@ class JointDetector(NestedDefault, FindsChanges):
         The number of workers, as in `detect_many`. The result does not depend on it.
     progress : bool, default=False
         Whether to show a progress bar.
-    {random_state}
+    random_state : int, Generator or None, default=0
+        Seeds the search for faint events, and the columns' detector too, unless that
+        has been given a seed of its own.
 
     Attributes
     ----------
@@ -110,7 +121,7 @@ class JointDetector(NestedDefault, FindsChanges):
         self
             The fitted detector.
         """
-        detector, rng = self._checked_detector(), check_seed(self.random_state)
+        rng, detector = check_seed(self.random_state), self._checked_detector()
         is_spread = isinstance(detector, SpreadDetector)
         is_shown = check_flag("progress", self.progress)
         is_one = isinstance(X, pd.Series) or getattr(X, "ndim", 2) == 1
@@ -121,14 +132,26 @@ class JointDetector(NestedDefault, FindsChanges):
         named = [
             (table.names[k], pd.Series(table.values[k], table.labels)) for k in used
         ]
-        task = functools.partial(fit_column, detector, len(used))
+        if detector.nan_policy != "omit":  # a code such as -999 is no gap of the user's
+            for k in used:
+                given = trim_missing(pd.Series(table.given[k], table.labels))[0]
+                usable_rows(
+                    given.to_numpy(),
+                    f"Series {table.names[k]!r}",
+                    given.index,
+                    detector.nan_policy,
+                )
+        task = functools.partial(
+            fit_column, detector.set_params(nan_policy="omit"), len(used)
+        )
         columns = run_each(task, named, self.n_jobs, progress=is_shown)
         for (name, _), column in zip(named, columns, strict=True):
             for message, category in column.warnings:
                 warn(f"{message} (Series {name!r})", category)
-        events = find_events(columns, detector.min_segment_length, is_spread, rng)
+        smallest = None if is_spread else detector._smallest_shift()
+        events = find_events(columns, detector.min_segment_length, smallest, rng)
 
-        self._moves = []  # event, series, before, after, effect and error
+        self._moves: list[tuple[int, int, Move]] = []  # with their event and series
         self._table, self._is_spread = table, is_spread
         self._intervals = np.array([one[:3] for one in events], np.int64).reshape(-1, 3)
         shifts = np.zeros((len(events), len(table.names)))
@@ -137,10 +160,11 @@ class JointDetector(NestedDefault, FindsChanges):
             for copy, (original, scale, offset) in copies.items():
                 if original in moves:
                     moves[copy] = rescaled(moves[original], scale, offset, is_spread)
-            for number, move in sorted(moves.items()) or [(-1, (np.nan,) * 4)]:
-                self._moves.append((index, number, *move))
+            for number, move in sorted(moves.items()) or [(-1, Move())]:
+                self._moves.append((index, number, move))
                 if number >= 0:
-                    shifts[index, number] = move[1] - move[0] if is_spread else move[2]
+                    shift = move.after - move.before if is_spread else move.effect
+                    shifts[index, number] = shift
         self.changepoints_ = self._intervals[:, 0].copy()
         self.n_changepoints_ = len(events)
         self.changepoint_times_ = table.labels[self.changepoints_]
@@ -159,7 +183,14 @@ class JointDetector(NestedDefault, FindsChanges):
             allowed = "None, a SpreadDetector, or an AutoDetector without a target"
             raise refuse("detector", allowed, detector)
         omits = check_choice("nan_policy", self.nan_policy, ("raise", "omit")) == "omit"
-        return clone(detector).set_params(**({"nan_policy": "omit"} if omits else {}))
+        detector = clone(detector)
+        check_choice("nan_policy", detector.nan_policy, ("raise", "omit"))
+        if is_number(detector.random_state) and detector.random_state == 0:
+            detector.random_state = self.random_state
+        if not is_number(detector.random_state):  # so that workers do not matter
+            own = check_seed(detector.random_state)
+            detector.random_state = int(own.integers(2**32))
+        return detector.set_params(**({"nan_policy": "omit"} if omits else {}))
 
     def predict(self, X: Any) -> Ints:
         """Find the events of `X`, leaving the fitted attributes as they are.
@@ -192,8 +223,10 @@ class JointDetector(NestedDefault, FindsChanges):
             ``series``, and the event's ``position``, ``time``, ``position_lower`` and
             ``position_upper``. Then come ``mean_before``, ``mean_after``, ``shift``,
             ``shift_lower`` and ``shift_upper``; or for spreads, the columns of
-            `SpreadDetector.summary`. An event that is too faint to pin on any series
-            has one row, with none.
+            `SpreadDetector.summary`. For means there are also ``kind``, ``probability``
+            and ``relative_shift``, as in `AutoDetector.summary`; a shift that only the
+            table as a whole shows has no probability. An event that is too faint to pin
+            on any series has one row, with none.
 
         Examples
         --------
@@ -204,24 +237,33 @@ class JointDetector(NestedDefault, FindsChanges):
         """
         check_is_fitted(self)
         margin = ndtri((1 + check_number("confidence", confidence, 0, 1)) / 2)
-        moves = np.array(self._moves, dtype=np.float64).reshape(-1, 6).T
-        events, numbers = moves[:2].astype(np.int64)
-        before, after, effects, errors = moves[2:]
-        positions, lower, upper = self._intervals[events].T
+        (events, numbers), moves = self._tabulated()
+        positions = self._intervals[events].T
         names = [*self._table.names, None]
-        sizes = effects + np.outer([0, -margin, margin], errors)
-        columns = [
-            pd.Series([names[number] for number in numbers], dtype=object),
-            *(positions, self._table.labels[positions].to_flat_index(), lower, upper),
-            *(before, after, *(np.exp(sizes) if self._is_spread else sizes)),
-        ]
-        own = (
-            SpreadDetector._summary_columns[:-2]
-            if self._is_spread
-            else POSITIONS + _MEANS
+        sizes = moves["effect"].to_numpy() + np.outer(
+            [0, -margin, margin], moves["error"]
         )
-        table = pd.DataFrame(dict(zip(("series", *own), columns, strict=True)))
-        return table.assign(**dated(self._table.labels, positions, lower, upper))
+        sizes = (
+            moves["before"],
+            moves["after"],
+            *(np.exp(sizes) if self._is_spread else sizes),
+        )
+        own = _SPREADS if self._is_spread else _MEANS
+        table = pd.DataFrame(dated(self._table.labels, *positions))
+        table["series"] = pd.Series([names[number] for number in numbers], dtype=object)
+        table = table.assign(**dict(zip(own, sizes, strict=True)))
+        table = table[["series", *POSITIONS, *own, *TIME_BOUNDS]]
+        if self._is_spread:
+            return table
+        shares = share_of(moves["size"].to_numpy(), moves["level"].to_numpy())
+        return table.assign(**moves[["kind", "probability"]], relative_shift=shares)
+
+    def _tabulated(self) -> tuple[Ints, pd.DataFrame]:
+        """Return the event and the series of each move, and the moves."""
+        numbers = np.array([one[:2] for one in self._moves], np.int64).reshape(-1, 2)
+        moves = pd.DataFrame([one[2] for one in self._moves], columns=Move._fields)
+        kinds = dict.fromkeys(Move._fields, "float") | {"kind": "object"}
+        return numbers.T, moves.astype(kinds)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the series one above another, with a mark wherever an event moved one.
@@ -241,10 +283,9 @@ class JointDetector(NestedDefault, FindsChanges):
         >>> JointDetector().fit({"Nile": datasets.load_nile()}).plot().get_xlabel()
         'year'
         """
-        table = self.summary().assign(number=[move[1] for move in self._moves])
-        return draw_events(
-            ax, self._table, table.assign(effect=[move[4] for move in self._moves])
-        )
+        table, (numbers, moves) = self.summary(), self._tabulated()
+        table = table.assign(number=numbers[1], effect=moves["effect"])
+        return draw_events(ax, self._table, table)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

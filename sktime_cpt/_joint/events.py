@@ -1,12 +1,18 @@
 """Gathers the columns' changes into events, and says which columns each one moved."""
 
+import itertools
 import math
+from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from sktime_cpt._joint.columns import Column
+from sktime_cpt._base.arrays import Floats
+from sktime_cpt._base.robust import ROUNDING
+from sktime_cpt._fit.mean import SmallestShift
+from sktime_cpt._fit.observed import is_seen
+from sktime_cpt._joint.columns import Column, Move
 from sktime_cpt._joint.scanning import decorrelated, faint_events, placed
 
 _NAMED = 4.0  # plus 2 ln(columns): the squared z score at which a column has moved
@@ -19,14 +25,20 @@ class Event(NamedTuple):
     position: int
     lower: int
     upper: int
-    moves: dict[int, tuple[float, ...]]  # before, after, effect and error
+    moves: dict[int, Move]
     evidence: float = 0.0  # half the sum of its sure changes' squared z scores
 
 
 def find_events(
-    columns: list[Column], length: int, is_spread: bool, rng: np.random.Generator
+    columns: list[Column],
+    length: int,
+    smallest: SmallestShift | None,
+    rng: np.random.Generator,
 ) -> list[Event]:
-    """Return the events in order. Those of several columns are `length` rows apart."""
+    """Return the events in order. Those of several columns are `length` rows apart.
+
+    `smallest` is None for changes of spread.
+    """
     events = _gathered(columns, length * (len(columns) > 1))
     if len(columns) < 2:
         return events
@@ -46,18 +58,44 @@ def find_events(
         errors = np.sqrt(1.0 / counts[1:] + 1.0 / counts[:-1])
     bar = _NAMED + 2.0 * math.log(len(columns))
     is_moved = (np.diff(means, axis=0) / errors) ** 2 > bar
-    for index, number in np.argwhere(is_moved).tolist():
-        column, event = columns[number], events[index]
-        level = column.levels[event.position]
-        sides = column.unit * means[index : index + 2, number]
-        before, after = (
-            level * np.maximum(1.0 + sides, 1e-9) if is_spread else level + sides
-        )
-        effect = math.log(after / before) if is_spread else after - before
-        event.moves.setdefault(
-            number, (before, after, effect, column.unit * errors[index, number])
-        )
-    return events
+    # An event that is pinned on no series needs one whose shift may be large enough.
+    is_large = [bool(event.moves) for event in events]
+    for index, event in enumerate(events):
+        is_named = is_moved[index] | ~is_moved[index].any()
+        for number in np.flatnonzero(is_named).tolist():
+            column, near = columns[number], np.s_[index : index + 2, number]
+            bounds, error = edges[index : index + 3], errors[index, number]
+            move = _faint_move(column, bounds, means[near], error, smallest)
+            is_large[index] |= move is not None
+            if move is not None and is_moved[index, number]:
+                event.moves.setdefault(number, move)
+    return list(itertools.compress(events, is_large))
+
+
+def _faint_move(
+    column: Column,
+    bounds: list[int],
+    scores: Floats,
+    error: float,
+    smallest: SmallestShift | None,
+) -> Move | None:
+    """Turn the mean scores on the two sides of an event into the column's own units.
+
+    A shift has to be large enough, and the values themselves have to go its way.
+    """
+    level, sides = column.levels[bounds[1]], column.unit * scores
+    if smallest is None:
+        before, after = level * np.maximum(1.0 + sides, ROUNDING)
+        effect = math.log(after / before) if level else 0.0
+        return Move(before, after, effect, column.unit * error, effect)
+    values = column.values
+    before, after = (level + sides).clip(np.nanmin(values), np.nanmax(values))
+    shift, parts = after - before, np.split(values, bounds)[1:3]
+    if abs(shift) <= smallest.at(before, is_log=False):
+        return None
+    if not is_seen([part[~np.isnan(part)] for part in parts], shift):
+        return None
+    return Move(before, after, shift, column.unit * error, shift, abs(before), "level")
 
 
 def _gathered(columns: list[Column], length: int) -> list[Event]:
@@ -75,7 +113,7 @@ def _gathered(columns: list[Column], length: int) -> list[Event]:
         else:
             groups.append([change])
     events: dict[int, Event] = {}
-    for group in groups:
+    for group in _without_swings(groups) if len(columns) > 1 else groups:
         # The median of its changes, weighted by how surely each is placed.
         members = sorted(group, key=lambda change: change.position)
         weights = np.cumsum([1.0 / (one.upper - one.lower + 1) for one in members])
@@ -84,8 +122,24 @@ def _gathered(columns: list[Column], length: int) -> list[Event]:
         event = Event(middle.position, middle.lower, middle.upper, {}, evidence)
         moves = events.setdefault(event.position, event).moves
         for one in group:
-            moves.setdefault(one.column, (one.before, one.after, one.effect, one.error))
+            moves.setdefault(
+                one.column, Move._make(getattr(one, n) for n in Move._fields)
+            )
     return [events[position] for position in sorted(events)]
+
+
+def _without_swings(groups: list[list[Any]]) -> list[list[Any]]:
+    """Drop a column's modest changes that no other shares, if it has several such.
+
+    Slow swings under much measurement noise pass for steps in just that way.
+    """
+    is_lone = [len(group) == 1 and group[0].is_modest for group in groups]
+    counts = Counter(group[0].column for group in itertools.compress(groups, is_lone))
+    return [
+        group
+        for group, lone in zip(groups, is_lone, strict=True)
+        if not lone or counts[group[0].column] == 1
+    ]
 
 
 def _may_join(change: Any, group: list[Any], length: int) -> bool:

@@ -62,6 +62,11 @@ def with_sizes(
         level = np.concatenate([uniform_filter1d(one, usual) for one in stretches])
         shape = term.by_phase(_coefficients(term, values - level, factors))
         wave = shape[cycle.phases]
+    # A season repeats. One that owes its fit to two cycles may be a spike or a burst.
+    apart = given - level
+    savings = np.sort(np.add.reduceat(apart**2 - (apart - factors * wave) ** 2, starts))
+    if min(savings[:-2].sum(), savings[-3] * _LEAST_RATIO**2) < savings[-1] / 2:
+        return None
     shape /= np.sqrt(2.0) * shape.std()
     is_own = np.repeat(np.eye(len(means)), np.diff(bounds), axis=0)
     columns = Term.of_columns(is_own * shape[cycle.phases, None])
