@@ -39,7 +39,13 @@ print(f"period {detector.period_}, {len(detector.outliers_)} outliers")
 for name, fit in (("ignoring shifts", naive), ("with shifts", detector)):
     slope, error = 120 * fit.slope_, 120 * fit.slope_stderr_
     print(f"{name}: {slope:+.2f} degrees a decade, standard error {error:.2f}")
-print(detector.summary().set_index("time").round(2).to_string())
+print(
+    detector.summary()
+    .set_index("time")
+    .select_dtypes(exclude="datetime")
+    .round(2)
+    .to_string()
+)
 print(detector.diagnose()[["flagged", "finding"]].to_string())
 
 # Bring every segment to the level of the latest site.

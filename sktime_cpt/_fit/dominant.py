@@ -40,7 +40,7 @@ def with_dominant_shifts(
             answer, shifts = answer.keep(~is_near), shifts[~is_near]
             at = int(answer.firsts.searchsorted(first))
             parts = (np.insert(a, at, one) for a, one in zip(answer, new, strict=False))
-            answer = answer._make([*parts, answer.parameters])
+            answer = answer._replace(**dict(zip(answer._fields, parts, strict=False)))
             shifts = np.insert(shifts, at, move)
     is_dominant = np.zeros(len(shifts), dtype=np.bool_)
     for first, last, move in moves:

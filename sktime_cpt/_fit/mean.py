@@ -80,7 +80,7 @@ class MeanFit:
         found, rest = found._replace(answer=answer), series._replace(values=fit.rest)
         shows, votes = visible_knots(found, fit, partial(fit_of, rest, terms.emptied()))
         owners = wholes(answer, fit.shifts)
-        shifts = np.bincount(owners, fit.shifts, len(owners))
+        shifts = np.bincount(owners, fit.shifts, len(owners)).astype(np.float64)
         shows = (shows | is_dominant) & (owners == np.arange(len(owners)))
         changes, is_reported, draws = _reported(
             series, fit, found, smallest, shifts, shows, votes | is_dominant

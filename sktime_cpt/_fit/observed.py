@@ -43,7 +43,7 @@ def observed_changes(
         sides = mean[near] - level[near] + level[near][[split - 1, split], None]
         if has_stopped[k].any():
             sides = _without_terms(values[near], terms[near], split, has_stopped[k])
-        split, first, last = _place(values[near], *sides, split, confidence)
+        split, first, last = _place(values[near], sides, split, confidence)
         lower, upper = series.plausible_rows(bounds[k] + np.array([[first, last]]))
         if has_stopped[k].any():
             own = slice(split, None) if has_stopped[k, 1] else slice(split)
@@ -56,10 +56,10 @@ def observed_changes(
         changes.position_lower[k], changes.position_upper[k] = lower[0], upper[0]
     changes = _with_means(changes, means.clip(*limits))
     if np.ndim(parts.season):
-        own = (series.given - parts.regressors)[rows]
+        net = (series.given - parts.regressors)[rows]
         edges = as_bounds(rows.searchsorted(changes.position), len(rows))
         for k in np.flatnonzero(has_shift):
-            shows[k] = is_seen(np.split(own, edges[k : k + 3])[1:3], changes.shift[k])
+            shows[k] = is_seen(np.split(net, edges[k : k + 3])[1:3], changes.shift[k])
     is_small = np.abs(changes.relative_shift) < smallest.share
     kept = np.flatnonzero(shows & ~is_small & (np.abs(changes.size) > smallest.size))
     return Changes._make(column[kept] for column in changes), kept
@@ -95,7 +95,7 @@ def _without_terms(
 
 
 def _place(
-    values: Floats, old: Floats, new: Floats, split: int, confidence: float
+    values: Floats, sides: Floats, split: int, confidence: float
 ) -> tuple[int, int, int]:
     """Return a step's row and its interval, by which level each row lies nearer to.
 
@@ -103,6 +103,7 @@ def _place(
     lies nearer the wrong level is learnt mostly before the step, since few rows may
     follow it. The step stays at `split` unless that is outside the interval.
     """
+    old, new = sides
     apart, half = (values - old) * np.sign(new - old), np.abs(new - old) / 2
     looks_new = apart > half
     p, q = (flags[:split].mean() for flags in (looks_new, apart < -half))

@@ -78,7 +78,7 @@ def _are_stuck(lengths: Ints, codes: Ints, moves: np.ndarray, chance: float) -> 
     """
     repeats, rows = (np.bincount(codes, w)[codes] - w for w in (lengths - 1, lengths))
     chances = np.maximum(
-        repeats / np.maximum(rows, 1), max(chance, np.mean(lengths > 1))
+        repeats / np.maximum(rows, 1), max(chance, float(np.mean(lengths > 1)))
     )
     is_rare = (lengths - 1) * np.log(chances) < math.log(_FALSE_ALARM / len(lengths))
     return np.asarray(is_rare & ~is_jump(np.append(moves[0], moves)))

@@ -114,13 +114,8 @@ def _mean_changes(
         "is_modest": is_modest,
         "is_sure": is_sure,
     }
-    moves = (
-        changes.mean_before,
-        changes.mean_after,
-        changes.shift,
-        changes.shift_error,
-    )
-    moves += (changes.size, levels, changes.kind, probabilities)
+    means = changes.mean_before, changes.mean_after, changes.shift, changes.shift_error
+    moves = *means, changes.size, levels, changes.kind, probabilities
     return pd.DataFrame(columns | dict(zip(Move._fields, moves, strict=True)), numbers)
 
 

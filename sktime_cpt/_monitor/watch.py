@@ -40,6 +40,7 @@ class Watch(NamedTuple):
     next_look: int = _FIRST_LOOK  # the number of rows at which one is due in any case
     wait: int = 0  # after the last look
     waits_until: int = 0
+    wanders: bool = False  # at the last look that no move asked for
 
     def read(
         self, rows: Batch, settings: Settings, report: Callable[[int], Any]
@@ -83,7 +84,7 @@ class Watch(NamedTuple):
             return Watch(self.name, history, self.alerts, None, due)
         smallest, last = detector._smallest_shift(), self.alerts[-1:]
         news = find_news(fit, offset, last, smallest, settings.min_probability)
-        if not news and self.scan is not None:
+        if not news and self.scan is not None and not self.wanders:
             news = self._second_opinion(fit, self.scan, settings, offset)
         alerts = (*self.alerts, *news)
         since = alerts[-1]["position"] - offset if alerts else 0
@@ -91,7 +92,9 @@ class Watch(NamedTuple):
         if was_asked and not news:
             wait = min(self.wait * 3 // 2 + 1, _LONGEST_WAIT)
         scan = Scan.of(fit, since, smallest)
-        return Watch(self.name, history, alerts, scan, due, wait, n_rows + wait - 1)
+        waits = wait, n_rows + wait - 1
+        wanders = self.wanders if was_asked else fit.wanders
+        return Watch(self.name, history, alerts, scan, due, *waits, wanders)
 
     def _second_opinion(
         self, fit: Fit, scan: Scan, settings: Settings, offset: int
@@ -99,7 +102,7 @@ class Watch(NamedTuple):
         """Look again at a run far out that is as long as a segment, yet raised nothing.
 
         The fit may have taken it for a spell of wide spread, or joined it to the last
-        alert's change as one gradual shift.
+        alert's change as one gradual shift. A walk, though, strays as a rule.
         """
         detector, last = settings.detector, self.alerts[-1:]
         since = last[0]["alert_position"] - offset if last else 0
@@ -131,7 +134,7 @@ def _with_terms_of(first: Fit, second: Fit) -> Fit:
 def _fit(detector: AutoDetector, X: Any, **settings: Any) -> Fit:
     """Fit rows to which the reader has applied the user's own `nan_policy`."""
     detector = copy.copy(detector)
-    vars(detector).update(settings, nan_policy="omit")
+    detector.__dict__.update(settings, nan_policy="omit")
     detector.random_state = copy.deepcopy(detector.random_state)
     with held_warnings():  # they would be repeated at every refit
         return detector._detect(detector._measurements(X))

@@ -77,7 +77,8 @@ def with_sizes(
 def _coefficients(term: Term, swings: Floats, factors: Floats) -> Floats:
     """Return the least squares coefficients of a season that has these factors."""
     columns = Columns([term], Filtering(np.empty(0), len(swings)))
-    return np.linalg.solve(columns.gram(factors**2), columns.project(factors * swings))
+    gram = columns.gram(factors**2)
+    return np.asarray(np.linalg.solve(gram, columns.project(factors * swings)))
 
 
 def _best_split(before: Floats, after: Floats) -> int:

@@ -1,11 +1,14 @@
 """Shifts that a wandering mean could absorb, and terms that stop, stick or fail."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.random import default_rng
 
 from sktime_cpt import AutoDetector, ModelWarning
+from sktime_cpt._fit.visibility import wholes
 from tests.registry import near, share
 
 pytestmark = pytest.mark.filterwarnings("ignore::sktime_cpt.ModelWarning")
@@ -106,3 +109,19 @@ def test_replicates_share_one_fitted_value():
         return np.ptp(AutoDetector().fit(x).fitted_mean_.reshape(12, 3), 1).max() < 0.05
 
     assert mostly(check)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_late_jump_is_not_a_season_that_begins():
+    for rng in map(np.random.default_rng, range(12)):
+        x = rng.normal(50, 0.3, size := rng.integers(40, 250))
+        x[-rng.integers(1, 6) :] += 7
+        days = pd.date_range("2024", periods=size)
+        assert not AutoDetector().fit(pd.Series(x, days)).periods_
+
+
+def test_a_staircase_beside_a_ramp_keeps_its_steps():
+    state = SimpleNamespace(firsts=np.arange(10, 45, 5), lasts=np.arange(10, 45, 5))
+    state.lasts[-1] += 5
+    owners = wholes(state, np.array([20.0] * 6 + [37.0]))
+    assert owners.tolist() == [0, 1, 2, 3, 4, 6, 6]

@@ -70,3 +70,32 @@ def test_update_feeds_a_monitor():
     adapter = SktimeDetector(Monitor()).fit(flow.iloc[:20])
     assert adapter.update_predict(flow.iloc[20:])["ilocs"].tolist() == [8]
     assert adapter.detector_.summary().equals(Monitor().fit(flow).summary())
+
+
+def test_a_change_is_never_moved_into_the_new_batch():
+    flow = load_nile()
+    adapter = SktimeDetector(Monitor()).fit(flow.iloc[:29])
+    assert adapter.update_predict(flow.iloc[29:]).empty
+    assert adapter.detector_.new_alerts_["time"].tolist() == [1899]
+
+
+def test_update_takes_the_table_that_fit_took():
+    table = load_nile().to_frame("flow").assign(rain=[0.0, 1.0] * 50)
+    adapter = SktimeDetector(PenalizedGA(target="flow")).fit(table[:25])
+    adapter.update(table[25:][["rain", "flow"]])
+    assert adapter.detector_.changepoints_.tolist() == [28]
+    with pytest.raises(ValueError, match="columns"):
+        adapter.update(table[["flow"]])
+
+
+@pytest.mark.parametrize(
+    ("detector", "tags"),
+    [
+        (PenalizedGA(), [False, False]),
+        (PenalizedGA(target="y", nan_policy="omit"), [True, True]),
+        (Monitor(), [True, False]),
+    ],
+)
+def test_the_tags_follow_the_detector(detector, tags):
+    names = "capability:multivariate", "capability:missing_values"
+    assert list(map(SktimeDetector(detector).get_tag, names)) == tags

@@ -1,0 +1,107 @@
+"""What an alert says is true, and can be acted on."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.random import default_rng
+
+from sktime_cpt import AutoDetector, Monitor
+from tests.registry import ar
+
+
+def watch(X, least="5%", **settings):
+    return Monitor(AutoDetector(min_shift=least), **settings).fit(X).summary()
+
+
+def services(seed):
+    sizes = {"a": 12, "b": 0, "c": -20}
+    late = np.arange(130) >= 100
+    return pd.DataFrame(
+        {n: 50 + ar(3 * seed + k, 130) + sizes[n] * late for k, n in enumerate(sizes)}
+    )
+
+
+def test_the_suspects_hold_a_fall_in_a_series_that_often_dips():
+    held = []
+    for rng in map(default_rng, range(12)):
+        x = rng.normal(size=110) - 9 * (rng.random(110) < 0.08)
+        x[99] = rng.normal() - 9  # a dip, which looks just like the fall
+        x[100:] -= 9
+        alert = watch(x, None).query("alert_position >= 99").head(1)
+        held += (alert["position_upper"] >= 100).tolist()
+    assert len(held) >= 9
+    assert np.mean(held) >= 0.8
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_two_steps_close_together_are_two_alerts(seed):
+    rng = default_rng(seed)
+    x = np.repeat([0.7, 1.0, 2.3], [120, 12, 20]) * rng.normal(1, 0.06, 152)
+    assert watch(x)["position"].tolist() == pytest.approx([120, 132], abs=1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_outage_under_a_season_has_a_possible_level(seed):
+    hours = pd.date_range("2024", periods=190, freq="h")
+    x = 200 + 120 * np.sin(np.arange(190) * np.pi / 12) + 5 * ar(seed, 190)
+    x[170:] = 20 + ar(seed, 20)
+    alert = watch(pd.Series(x, hours), "20%").query("alert_position >= 170").iloc[0]
+    assert alert["position"] == 170
+    assert alert["mean_after"] == pytest.approx(20, abs=3)
+    assert alert["alert_position"] < 176
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_table_raises_the_alerts_of_its_columns(seed):
+    table = services(seed)
+    table.loc[:29, "a"] = table.loc[60:63, "c"] = np.nan
+    whole = watch(table)
+    assert sorted(whole["series"]) == ["a", "c"]
+    assert whole["event"].tolist() == [0, 0]
+    alone = watch(table["a"].to_numpy()[30:])
+    own = whole[whole["series"] == "a"]
+    assert own["shift"].tolist() == alone["shift"].tolist()
+    assert own["position"].tolist() == (alone["position"] + 30).tolist()
+    monitor = Monitor(AutoDetector(min_shift="5%")).fit(table[:95])
+    for _, row in table[95:].iterrows():
+        monitor.partial_fit(row)
+    assert monitor.summary().equals(whole)
+    assert len(monitor.plot().get_yticks()) == 3
+
+
+def test_direction_and_delay_only_withhold_alerts():
+    table = services(0)
+    assert watch(table, direction="up")["series"].tolist() == ["a"]
+    assert watch(table, direction="down")["series"].tolist() == ["c"]
+    faint = ar(0, 400) + 1.2 * (np.arange(400) >= 300)
+    alert = watch(faint, None).iloc[-1]
+    delay = int(alert["alert_position"] - alert["position"])
+    for most, is_kept in (delay, True), (delay - 1, False):
+        rows = watch(faint, None, max_delay=most)["alert_position"]
+        assert (alert["alert_position"] in set(rows)) == is_kept
+
+
+def test_a_refused_row_blocks_no_later_one():
+    x = 20 + ar(0, 60)
+    monitor = Monitor(AutoDetector(log=True)).fit(x[:30])
+    with pytest.raises(ValueError, match="positive"):
+        monitor.partial_fit([0.0])
+    assert monitor.partial_fit(x[30:]).n_changepoints_ == 0
+
+
+@pytest.mark.parametrize(
+    ("monitor", "cause"),
+    [
+        (Monitor(AutoDetector(period=52), max_history=100), "max_history"),
+        (Monitor(max_delay=0), "max_delay"),
+    ],
+)
+def test_a_setting_that_allows_no_alert_is_warned_of(monitor, cause):
+    with pytest.warns(UserWarning, match=cause):
+        monitor.fit(ar(0, 5))
+
+
+@pytest.mark.parametrize("name", ["direction", "max_delay", "detector__order"])
+def test_bad_settings_are_refused_at_the_first_call(name):
+    with pytest.raises(ValueError, match=name.removeprefix("detector__")):
+        Monitor().set_params(**{name: "x"}).fit(ar(0, 5))
