@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, Ints, as_bounds
+from sktime_cpt._base.arrays import Flags, Floats, Ints, as_bounds
 from sktime_cpt._base.robust import FEWEST_VALUES
 from sktime_cpt._fit.mean import SmallestShift
 from sktime_cpt._fit.result import Changes, Fit, share_of
@@ -36,7 +36,6 @@ def observed_changes(
     bounds, has_shift = as_bounds(fit.changepoints, len(rows)), changes.kind != "slope"
     has_terms = any(np.ndim(part) for part in parts[2:])
     has_stopped = (means != means.clip(*limits)) & has_shift[:, None] & has_terms
-    shows = np.ones(len(means), dtype=np.bool_)
     is_step = has_shift & (changes.duration == 1)
     for k in np.flatnonzero(is_step | has_stopped.any(axis=1)):
         near, split = slice(bounds[k], bounds[k + 2]), bounds[k + 1] - bounds[k]
@@ -55,22 +54,34 @@ def observed_changes(
         changes.position[k] = rows[bounds[k] + split]
         changes.position_lower[k], changes.position_upper[k] = lower[0], upper[0]
     changes = _with_means(changes, means.clip(*limits))
-    if np.ndim(parts.season):
-        net = (series.given - parts.regressors)[rows]
-        edges = as_bounds(rows.searchsorted(changes.position), len(rows))
-        for k in np.flatnonzero(has_shift):
-            shows[k] = is_seen(np.split(net, edges[k : k + 3])[1:3], changes.shift[k])
+    shows = _show_in_the_values(fit, changes) | ~has_shift
     is_small = np.abs(changes.relative_shift) < smallest.share
     kept = np.flatnonzero(shows & ~is_small & (np.abs(changes.size) > smallest.size))
     return Changes._make(column[kept] for column in changes), kept
 
 
-def is_seen(sides: list[Floats], shift: float) -> bool:
+def _show_in_the_values(fit: Fit, changes: Changes) -> Flags:
+    """Mark the shifts that show beside the rows just before, or those a season ago."""
+    shows, terms = np.ones(len(changes.shift), dtype=np.bool_), fit.baseline.terms
+    if terms is None or not terms.seasons:
+        return shows
+    values = fit.series.given - fit.parts.regressors
+    edges = as_bounds(changes.position, len(values))
+    lag = round(terms.seasons[0].cycle.length)
+    for k, shift in enumerate(changes.shift):
+        before, after = np.split(values, edges[k : k + 3])[1:3]
+        earlier = values[max(edges[k + 1] - lag, 0) : edges[k + 1]][: len(after)]
+        shows[k] = is_seen(before, after, shift)
+        shows[k] |= is_seen(np.zeros(1), after[: len(earlier)] - earlier, shift)
+    return shows
+
+
+def is_seen(before: Floats, after: Floats, shift: float) -> bool:
     """Tell whether the values move by part of the shift, over any number of rows.
 
     If they do not, it only makes up for a season or a curve that is wrong there.
     """
-    before, after = (np.cumsum(side) for side in (sides[0][::-1], sides[1]))
+    before, after = (np.cumsum(side[~np.isnan(side)]) for side in (before[::-1], after))
     if not len(before) or not len(after):
         return False
     counts = np.arange(1, max(len(before), len(after)) + 1)

@@ -93,7 +93,7 @@ def _faint_move(
     shift, parts = after - before, np.split(values, bounds)[1:3]
     if abs(shift) <= smallest.at(before, is_log=False):
         return None
-    if not is_seen([part[~np.isnan(part)] for part in parts], shift):
+    if not is_seen(parts[0], parts[1], shift):
         return None
     return Move(before, after, shift, column.unit * error, shift, abs(before), "level")
 

@@ -126,7 +126,7 @@ def _with_terms_of(first: Fit, second: Fit) -> Fit:
     """Give back to a fit the values and the terms that were taken from its series."""
     series = second.series._replace(given=first.series.given)
     return second.replace(
-        baseline=second.baseline._replace(series=series),
+        baseline=second.baseline._replace(series=series, terms=first.baseline.terms),
         linear_parts=Parts(*second.linear_parts[:2], *first.linear_parts[2:]),
     )
 
