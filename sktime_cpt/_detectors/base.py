@@ -20,6 +20,7 @@ from sktime_cpt._base.threads import on_one_thread
 from sktime_cpt._base.warning import warn
 from sktime_cpt._detectors.estimator import NamedFeatures, SeriesEstimator
 from sktime_cpt._input.series import Observations
+from sktime_cpt._likelihood.design import Design
 
 # The order of the noise, the least length of a segment, and the most changes.
 Limits: TypeAlias = tuple[Order | None, int, int | None]
@@ -31,6 +32,16 @@ class Split(NamedTuple):
     pvalue: float
     statistic: float
     position: int
+
+
+def check_room(size: int, order: Order | None, design: Design) -> None:
+    """Refuse a series that is too short for its terms and its noise."""
+    needed = (order or Order(1)).min_samples + design.n_free
+    if design.n_free and size < needed:
+        raise ValueError(
+            "X is too short for its trend, period and any regressors: it has "
+            f"{size} samples and at least {needed} are needed."
+        )
 
 
 class FindsChanges(NamedFeatures):

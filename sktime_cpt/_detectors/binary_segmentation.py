@@ -70,6 +70,9 @@ class BinarySegmentation(NestedDefault, Segmenter):
         if not isinstance(test, SingleChangeTest):
             allowed = "None or a single-change test such as SCUSUMzTest(alpha=0.01)"
             raise refuse("test", allowed, test)
+        if getattr(test, "trend", False) or getattr(test, "period", None) is not None:
+            allowed = "a test with no trend or period (PenalizedGA takes those)"
+            raise refuse("test", allowed, test)
         residuals = whitened.scaled()
         alpha, shared = test._check_parameters(), self.noise_estimator == "robust"
 

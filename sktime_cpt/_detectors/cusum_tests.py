@@ -1,22 +1,56 @@
 """The CUSUM tests, of the whitened series and of the raw one."""
 
+import numpy as np
 from scipy.stats import kstwobign
 
 from sktime_cpt._base.arrays import Floats, inner
-from sktime_cpt._base.checks import check_choice, is_integer, refuse
+from sktime_cpt._base.checks import check_choice, check_flag, is_integer, refuse
 from sktime_cpt._base.params import Order, OrderLike, check_crop
 from sktime_cpt._detectors.single_change import Scanned, SingleChangeTest
 from sktime_cpt._input.series import Observations
 from sktime_cpt._likelihood.arma import Noise
+from sktime_cpt._likelihood.design import Design
 from sktime_cpt._likelihood.long_run import choose_bandwidth, long_run_variance
 from sktime_cpt._likelihood.model import LEAST_VARIANCE, fit_means
+from sktime_cpt._noise.detrending import Detrended
 from sktime_cpt._noise.noise import Whitened
 from sktime_cpt._noise.obvious import Shifts, find_obvious_shift
-from sktime_cpt._scans.cusum import cropped, cusum, weighted_cusum
-from sktime_cpt._scans.laws import CramerVonMises, CroppedBridge, Law
+from sktime_cpt._scans.cusum import bridge_variances, cropped, cusum, weighted_cusum
+from sktime_cpt._scans.laws import (
+    CramerVonMises,
+    CroppedBridge,
+    DetrendedMaximum,
+    DetrendedSquares,
+    Law,
+    SupWald,
+)
+from sktime_cpt._terms.periods import PeriodLike, check_harmonics, check_periods
+from sktime_cpt._terms.terms import Request, warn_unless_timed
 
 
-class SummedSquares(SingleChangeTest):
+class _TakesTerms(SingleChangeTest):
+    """A test that can be run on the residuals from a trend and a season.
+
+    A season leaves the limit laws as they are. A trend turns the Brownian bridge into
+    the second-level one.
+    """
+
+    trend = False  # for a subclass whose constructor does not set these
+    period: PeriodLike = None
+    harmonics: int | str = "auto"
+
+    def _request(self, series: Observations) -> tuple[Request | None, bool]:
+        request = Request(check_periods(self.period), check_harmonics(self.harmonics))
+        if not (check_flag("trend", self.trend) or request.periods):
+            return None, False
+        warn_unless_timed(series)
+        return request, bool(self.trend)
+
+    def _law_of_maximum(self) -> Law:
+        return DetrendedMaximum() if self.trend else kstwobign
+
+
+class SummedSquares(_TakesTerms):
     """The statistic that sums the squared CUSUM over all positions."""
 
     _curve_name = "|CUSUM|"
@@ -30,8 +64,8 @@ class SummedSquares(SingleChangeTest):
         return inner(curve, curve) / (len(curve) + 1)
 
     def limit_law(self, n_samples: int) -> Law:
-        """Return the Cramer-von Mises law; see `SingleChangeTest.limit_law`."""
-        return CramerVonMises()
+        """Return the law of a squared bridge; see `SingleChangeTest.limit_law`."""
+        return DetrendedSquares() if self.trend else CramerVonMises()
 
 
 class SCUSUMzTest(SummedSquares):
@@ -43,6 +77,7 @@ class SCUSUMzTest(SummedSquares):
     Parameters
     ----------
     {alpha, order, noise_estimator, distribution, nan_policy}
+    {trend, period, harmonics}
 
     Attributes
     ----------
@@ -56,6 +91,29 @@ class SCUSUMzTest(SummedSquares):
     >>> round(test.statistic_, 2), test.location_
     (0.89, 28)
     """
+
+    def __init__(
+        self,
+        *,
+        alpha: float = 0.05,
+        order: OrderLike = "auto",
+        noise_estimator: str = "robust",
+        distribution: str = "auto",
+        nan_policy: str = "raise",
+        trend: bool = False,
+        period: PeriodLike = None,
+        harmonics: int | str = "auto",
+    ) -> None:
+        super().__init__(
+            alpha=alpha,
+            order=order,
+            noise_estimator=noise_estimator,
+            distribution=distribution,
+            nan_policy=nan_policy,
+        )
+        self.trend = trend
+        self.period = period
+        self.harmonics = harmonics
 
 
 class CroppableTest(SingleChangeTest):
@@ -85,15 +143,17 @@ class CroppableTest(SingleChangeTest):
         return super()._check_parameters()
 
 
-class CUSUMzTest(CroppableTest):
+class CUSUMzTest(CroppableTest, _TakesTerms):
     """Test for one shift by the largest CUSUM of the whitened series.
 
     With `crop`, the statistic is the largest ``CUSUM(k)^2 / ((k/N) (1 - k/N))`` inside
-    the crop, which weighs all those positions alike.
+    the crop, which weighs all those positions alike. With `trend` too, the divisor is
+    the variance that a line leaves, and the law is close only in its tail.
 
     Parameters
     ----------
     {alpha, crop, order, noise_estimator, distribution, nan_policy}
+    {trend, period, harmonics}
 
     Attributes
     ----------
@@ -108,6 +168,31 @@ class CUSUMzTest(CroppableTest):
     (1.8, 28)
     """
 
+    def __init__(
+        self,
+        *,
+        alpha: float = 0.05,
+        crop: float | tuple[float, float] | None = None,
+        order: OrderLike = "auto",
+        noise_estimator: str = "robust",
+        distribution: str = "auto",
+        nan_policy: str = "raise",
+        trend: bool = False,
+        period: PeriodLike = None,
+        harmonics: int | str = "auto",
+    ) -> None:
+        super().__init__(
+            alpha=alpha,
+            crop=crop,
+            order=order,
+            noise_estimator=noise_estimator,
+            distribution=distribution,
+            nan_policy=nan_policy,
+        )
+        self.trend = trend
+        self.period = period
+        self.harmonics = harmonics
+
     @property
     def _curve_name(self) -> str:  # type: ignore[override]
         return "|CUSUM|" if self.crop is None else "weighted squared CUSUM"
@@ -115,15 +200,27 @@ class CUSUMzTest(CroppableTest):
     def scan(self, residuals: Floats) -> Floats:
         """Return the plain or the weighted CUSUM; see `SingleChangeTest.scan`."""
         crop = check_crop(self.crop)
-        return cropped(weighted_cusum(residuals), crop) if crop else cusum(residuals)
+        if not crop:
+            return cusum(residuals)
+        return cropped(weighted_cusum(residuals, self._times(len(residuals))), crop)
+
+    def _times(self, size: int) -> Floats | None:
+        return np.arange(size, dtype=np.float64) if self.trend else None
 
     def limit_law(self, n_samples: int) -> Law:
         """Return the law of a bridge's maximum; see `SingleChangeTest.limit_law`."""
         crop = check_crop(self.crop)
-        return CroppedBridge(*crop) if crop else kstwobign
+        if not crop:
+            return self._law_of_maximum()
+        if not self.trend:
+            return CroppedBridge(*crop)
+        # Over short times the z score is still an Ornstein-Uhlenbeck process, whose
+        # clock runs at the rate 1 / (2 variance).
+        rates = 0.5 / cropped(bridge_variances(n_samples, self._times(n_samples)), crop)
+        return SupWald(1, float(np.nansum(rates)) / n_samples)
 
 
-class _RawTest(SingleChangeTest):
+class _RawTest(_TakesTerms):
     """A test that rescales the series instead of whitening it."""
 
     def __init__(
@@ -134,12 +231,18 @@ class _RawTest(SingleChangeTest):
         noise_estimator: str = "robust",
         distribution: str = "auto",
         nan_policy: str = "raise",
+        trend: bool = False,
+        period: PeriodLike = None,
+        harmonics: int | str = "auto",
     ) -> None:
         self.alpha = alpha
         self.bandwidth = bandwidth
         self.noise_estimator = noise_estimator
         self.distribution = distribution
         self.nan_policy = nan_policy
+        self.trend = trend
+        self.period = period
+        self.harmonics = harmonics
 
     def _checked_bandwidth(self, size: int) -> int | None:
         if size < Order(1).min_samples:
@@ -154,14 +257,21 @@ class _RawTest(SingleChangeTest):
         allowed = f"'auto' or an integer from 0 to n_samples - 1 = {size - 1}"
         raise refuse("bandwidth", allowed, self.bandwidth)
 
-    def _scan_series(self, series: Observations) -> Scanned:
+    def _scan_series(self, series: Observations, design: Design) -> Scanned:
         values = series.values
         check_choice("noise_estimator", self.noise_estimator, ("robust", "null"))
         bandwidth = self._checked_bandwidth(len(values))
-        order, shift = find_obvious_shift(values, None)
-        if self.noise_estimator == "null":
-            shift = Shifts.none()
-        residuals = fit_means(values, Order(0), shift.positions).residuals
+        is_robust = self.noise_estimator == "robust"
+        if design.n_free:
+            rest = Detrended.of(values, design, None, is_robust=is_robust)
+            shift, residuals = rest.obvious, rest.model.residuals
+            levels = np.repeat(rest.model.means, np.diff(rest.model.bounds))
+            values = rest.about_a_line(levels + residuals)
+            order = find_obvious_shift(residuals, None)[0]
+        else:
+            order, shift = find_obvious_shift(values, None)
+            shift = shift if is_robust else Shifts.none()
+            residuals = fit_means(values, Order(0), shift.positions).residuals
         if bandwidth is None:
             bandwidth = choose_bandwidth(residuals)
         variance = max(long_run_variance(residuals, bandwidth), LEAST_VARIANCE)
@@ -183,6 +293,7 @@ class CUSUMTest(_RawTest):
         "null" takes that variance about the overall mean. "robust" takes it about the
         two means if one shift is obvious.
     {distribution, nan_policy}
+    {trend, period, harmonics}
 
     Attributes
     ----------
@@ -208,8 +319,8 @@ class CUSUMTest(_RawTest):
         return cusum(residuals)
 
     def limit_law(self, n_samples: int) -> Law:
-        """Return Kolmogorov's law; see `SingleChangeTest.limit_law`."""
-        return kstwobign
+        """Return the law of a bridge's maximum; see `SingleChangeTest.limit_law`."""
+        return self._law_of_maximum()
 
 
 class SCUSUMTest(_RawTest, SummedSquares):
@@ -225,6 +336,7 @@ class SCUSUMTest(_RawTest, SummedSquares):
         "null" takes that variance about the overall mean. "robust" takes it about the
         two means if one shift is obvious.
     {distribution, nan_policy}
+    {trend, period, harmonics}
 
     Attributes
     ----------

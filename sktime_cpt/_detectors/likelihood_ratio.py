@@ -5,6 +5,7 @@ from sktime_cpt._base.params import check_crop
 from sktime_cpt._detectors.cusum_tests import CroppableTest
 from sktime_cpt._detectors.single_change import Scanned
 from sktime_cpt._input.series import Observations
+from sktime_cpt._likelihood.design import Design
 from sktime_cpt._scans.cusum import cropped, weighted_cusum
 from sktime_cpt._scans.laws import CroppedBridge, Gumbel, Law
 from sktime_cpt._scans.ratios import held_ratios, refitted_ratios
@@ -50,8 +51,8 @@ class LikelihoodRatioTest(CroppableTest):
         crop = check_crop(self.crop)
         return CroppedBridge(*crop) if crop else Gumbel(n_samples)
 
-    def _scan_series(self, series: Observations) -> Scanned:
-        scanned = super()._scan_series(series)
+    def _scan_series(self, series: Observations, design: Design) -> Scanned:
+        scanned = super()._scan_series(series, design)
         if type(self).scan is not LikelihoodRatioTest.scan:
             return scanned
         crop = check_crop(self.crop)

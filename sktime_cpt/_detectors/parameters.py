@@ -38,6 +38,11 @@ min_segment_length : int, default=5
     The fewest observed values in a segment.
 max_changepoints : int, optional
     The most changes to report: those that explain the most.
+trend : bool, default=False
+    Whether to fit one linear trend, common to all segments.
+period : int, float, str, Timedelta or a list of those, optional
+    Fit a season of each length, common to all segments: in steps (12, 365.25), or if
+    `X` has times, as a duration ("365.25D", "1D").
 harmonics : int, "all" or "auto", default="auto"
     Each season's number of sine and cosine pairs; "all" is a free mean for each phase.
     "auto" is "all" up to a whole period of 24, and beyond that is chosen.

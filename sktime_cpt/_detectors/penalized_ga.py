@@ -7,6 +7,7 @@ from sktime_cpt._base.arrays import Floats
 from sktime_cpt._base.checks import check_flag, check_integer, check_number
 from sktime_cpt._base.params import MAX_POPULATION, Order, OrderLike, Seed, check_seed
 from sktime_cpt._base.warning import ModelWarning, warn
+from sktime_cpt._detectors.base import check_room
 from sktime_cpt._detectors.levels import LevelDetector
 from sktime_cpt._fit.levels import fit_levels
 from sktime_cpt._fit.result import Fit
@@ -31,13 +32,7 @@ class PenalizedGA(LevelDetector):
 
     Parameters
     ----------
-    {penalty, order}
-    trend : bool, default=False
-        Whether to fit one linear trend, common to all segments.
-    period : int, float, str, Timedelta or a list of those, optional
-        Fit a season of each length, common to all segments: in steps (12, 365.25), or
-        if `X` has times, as a duration ("365.25D", "1D").
-    {harmonics, min_segment_length}
+    {penalty, order, trend, period, harmonics, min_segment_length}
     max_changepoints : int, optional
         The most changes to report. By default there are at most N/2 segments.
     population_size : int, default=40
@@ -187,12 +182,7 @@ class PenalizedGA(LevelDetector):
         return request
 
     def _check_room(self, size: int, order: Order | None, design: Design) -> None:
-        needed = (order or Order(1)).min_samples + design.n_free
-        if design.n_free and size < needed:
-            raise ValueError(
-                f"X is too short for trend={self.trend}, period={self.period} and any "
-                f"regressors: it has {size} samples and at least {needed} are needed."
-            )
+        check_room(size, order, design)
         count = sum(term.width for term in design.terms if term.phases is None)
         if count * _ROWS_A_REGRESSOR > size:
             warn(

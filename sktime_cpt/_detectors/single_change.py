@@ -5,21 +5,27 @@ from abc import abstractmethod
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from sktime_cpt._base.arrays import Floats
+from sktime_cpt._base.arrays import Floats, as_bounds
 from sktime_cpt._base.checks import check_number
 from sktime_cpt._base.params import Order, OrderLike, check_order
-from sktime_cpt._detectors.base import Split
+from sktime_cpt._detectors.base import Split, check_room
 from sktime_cpt._detectors.levels import LevelDetector
 from sktime_cpt._fit.levels import fit_levels
 from sktime_cpt._fit.result import Fit
 from sktime_cpt._input.series import Observations
-from sktime_cpt._likelihood.model import fit_means
+from sktime_cpt._likelihood.design import Design
+from sktime_cpt._likelihood.model import fit_model
+from sktime_cpt._noise.detrending import Detrended
 from sktime_cpt._noise.noise import Whitened, check_estimator_name, whiten_for_test
 from sktime_cpt._noise.obvious import Shifts, gain_pvalue
+from sktime_cpt._report.diagnostics import line_for_the_shift
 from sktime_cpt._report.plots import draw_statistic
+from sktime_cpt._scans.cusum import weighted_cusum
 from sktime_cpt._scans.laws import Law
+from sktime_cpt._terms.terms import Request
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -147,10 +153,19 @@ class SingleChangeTest(LevelDetector):
         """Check the parameters that `BinarySegmentation` uses too; return the level."""
         return check_number("alpha", self.alpha, 0, 1)
 
-    def _scan_series(self, series: Observations) -> Scanned:
+    def _request(self, series: Observations) -> tuple[Request | None, bool]:
+        """Return the seasons to fit, and whether to fit a trend."""
+        return None, False
+
+    def _scan_series(self, series: Observations, design: Design) -> Scanned:
         order = check_order(self.order, len(series.values))
         estimator = check_estimator_name(self.noise_estimator, order)
-        whitened = whiten_for_test(series.values, order, estimator)
+        if design.n_free:
+            is_robust = estimator == "robust"
+            rest = Detrended.of(series.values, design, order, is_robust=is_robust)
+            whitened = rest.whitened(order, estimator)
+        else:
+            whitened = whiten_for_test(series.values, order, estimator)
         curve = self._checked_scan(whitened.scaled())
         return Scanned(whitened, curve, whitened.noise.order, {})
 
@@ -195,15 +210,23 @@ class SingleChangeTest(LevelDetector):
 
     def _detect(self, series: Observations) -> Fit:
         level, size = self._check_parameters(), len(series.values)
-        baseline = self._baseline(series, edge=2)  # a test may split off two values
+        request, trend = self._request(series)
+        # A test may split off two values.
+        baseline = self._baseline(series, edge=2, request=request, trend=trend)
+        design = baseline.terms.design(trend=trend) if baseline.terms else Design()
+        check_room(size, None, design)
         series = baseline.series._replace(values=baseline.stand_in)
-        whitened, curve, order, attributes = self._scan_series(series)
+        whitened, curve, order, attributes = self._scan_series(series, design)
         verdict = self._judge(curve, whitened.obvious, level)
         if verdict is None:
             raise ValueError(
                 f"No position is left to test in {size} samples: widen the crop."
             )
         location = np.array([verdict.position], dtype=np.int64)
+        if trend and not len(whitened.obvious.positions):
+            # About a line the CUSUM peaks away from the shift. Its z score does not.
+            scores = weighted_cusum(whitened.values, design.times)
+            location[0] = 1 + np.where(np.isnan(curve), -1.0, scores).argmax()
         changes = location if verdict.pvalue < level else location[:0]
         attributes.update(
             statistic_=verdict.statistic,
@@ -214,10 +237,32 @@ class SingleChangeTest(LevelDetector):
         )
         model = whitened.model
         if model is None or not np.array_equal(model.changepoints, changes):
-            model = fit_means(series.values, order, changes)
+            model = fit_model(series.values, design, as_bounds(changes, size), order)
         fit = fit_levels(baseline, model, is_gaussian=self._is_gaussian())
         fit = fit.with_noise(whitened.noise, whitened.variance)
         return fit.with_attributes(**attributes)
+
+    def diagnose(self) -> pd.DataFrame:
+        """Check whether the fitted model suits the series.
+
+        Returns
+        -------
+        DataFrame
+            As from `PenalizedGA.diagnose`. ``trend`` is also flagged if the test
+            rejects, and a straight line would explain as much as the shift.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from sktime_cpt import SCUSUMzTest
+        >>> line = np.random.default_rng(0).normal(np.arange(100) / 30)
+        >>> SCUSUMzTest().fit(line).diagnose().loc["trend", "finding"]
+        'a straight line explains as much as the shift'
+        """
+        table = super().diagnose()
+        if (check := line_for_the_shift(self._result)) is not None:
+            table.loc["trend"] = check
+        return table
 
     def plot_statistic(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the curve that the test scans, and the best position on it.

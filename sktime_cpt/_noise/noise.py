@@ -64,7 +64,7 @@ def whiten_for_test(values: Floats, order: Order | None, estimator: str) -> Whit
     order, shift = find_obvious_shift(values, order)
     if not len(shift.positions):
         return _whiten_null(values, order)
-    return _whiten_around(fit_means(values, order, shift.positions), shift)
+    return whiten_around(fit_means(values, order, shift.positions), shift)
 
 
 def whiten_for_segmenter(
@@ -83,10 +83,10 @@ def whiten_for_segmenter(
     factor = stuck_factor(values)
     obvious = shifts._replace(gains=shifts.gains / factor).obvious(len(values))
     variance = pilot.unbiased_variance * factor
-    return _whiten_around(pilot._replace(variance=variance), obvious)
+    return whiten_around(pilot._replace(variance=variance), obvious)
 
 
-def _whiten_around(model: Model, obvious: Shifts) -> Whitened:
+def whiten_around(model: Model, obvious: Shifts) -> Whitened:
     """Whiten the residuals and add the steps back, without the spike of each."""
     steps = np.repeat(model.means * model.noise.level_gain, np.diff(model.bounds))
     # On a series with no noise, rounding in the steps must not count as signal.

@@ -228,6 +228,39 @@ def _trend(fit: Fit, series: Observations, steps: Ints, is_automatic: bool) -> _
     return _tested(statistic, chdtrc(1, statistic), finding, suggestion)
 
 
+def _with_a_line(fit: Fit, bounds: Ints) -> Model:
+    """Refit the searched series with these segments and one slope."""
+    model, steps = fit.searched, fit.series.observed(_clock(fit).steps)
+    times = 2.0 * (steps - steps[0]) / max(steps[-1] - steps[0], 1) - 1.0
+    design = model.design._replace(times=times)
+    return fit_model(fit.gaussianised, design, bounds, model.noise.order)
+
+
+def line_beside_steps(fit: Fit, *, is_fitted: bool) -> _Check:
+    """Test one slope besides the changes, whose places are given."""
+    if is_fitted:
+        return _skipped("already in the model")
+    statistic = max(
+        fit.searched.cost - _with_a_line(fit, fit.searched.bounds).cost, 0.0
+    )
+    finding = "the residuals slope within the segments"
+    return _tested(statistic, chdtrc(1, statistic), finding, "trend=True")
+
+
+def line_for_the_shift(fit: Fit) -> _Check | None:
+    """Say so if a line explains as much as the one shift that a test has reported.
+
+    The shift's place is one more parameter, for which it pays as under AIC.
+    """
+    model = fit.searched
+    if model.design.times is not None or not len(model.changepoints) or model.is_exact:
+        return None
+    statistic = model.cost + 2.0 - _with_a_line(fit, model.bounds[[0, -1]]).cost
+    finding = "a straight line explains as much as the shift"
+    check = _Check(True, statistic, math.nan, finding, "SCUSUMzTest(trend=True)")
+    return check if statistic >= 0.0 else None
+
+
 def _outliers(series: Observations, innovations: Floats) -> _Check:
     """Test the largest innovation against a robust scale."""
     size = len(innovations)

@@ -131,6 +131,26 @@ def draw_regression(
     return finished(ax, places, is_above=len(panels) > 1)
 
 
+def draw_effects(
+    ax: "Axes | None", series: Observations, parts: pd.DataFrame, rows: Ints
+) -> "Axes":
+    """Draw a series and its fit, and what was expected had the events not come."""
+    ax = new_axes(ax)
+    places = _draw_values(ax, series, series.given, parts[:0], 0.95)
+    fitted, expected, lower, upper = parts.drop(columns="value").to_numpy().T
+    label = "95% limits, had nothing happened"
+    ax.fill_between(
+        places, lower, upper, color=CHANGE, alpha=SHADE / 2, lw=0, label=label
+    )
+    draw_line(ax, places, expected, color=CHANGE, linestyle="--", label="expected")
+    for part in itertools.starmap(slice, itertools.pairwise([0, *rows, None])):
+        name = "fitted mean" if part.start == 0 else None
+        draw_line(ax, places[part], fitted[part], color=MEAN, lw=BOLD, label=name)
+    style: dict[str, Any] = {"color": "k", "transform": ax.get_xaxis_transform()}
+    ax.vlines(places[rows], 0, 1, linewidth=THIN, label="event", **style)
+    return finished(ax, places)
+
+
 def draw_alerts(ax: "Axes | None", series: Observations, table: pd.DataFrame) -> "Axes":
     """Draw a series and its changes, and mark the row that announced each."""
     ax = new_axes(ax)

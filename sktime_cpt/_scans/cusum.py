@@ -20,10 +20,20 @@ def cusum(values: Floats) -> Floats:
     return sums[:-1]
 
 
-def weighted_cusum(values: Floats) -> Floats:
-    """Return CUSUM(k)^2 / ((k/N) (1 - k/N)): a chi-squared at each position."""
-    fractions = np.arange(1, len(values)) / len(values)
-    return cusum(values) ** 2 / (fractions * (1.0 - fractions))
+def bridge_variances(size: int, times: Floats | None = None) -> Floats:
+    """Return the variance of CUSUM(k) in white noise, less a line if it has `times`."""
+    fractions = np.arange(1, size) / size
+    variances = fractions * (1.0 - fractions)
+    if times is None or not np.ptp(times):
+        return variances
+    centred = times - times.mean()
+    explained = np.cumsum(centred)[:-1] ** 2 / (size * (centred @ centred))
+    return np.maximum(variances - explained, 1e-12)
+
+
+def weighted_cusum(values: Floats, times: Floats | None = None) -> Floats:
+    """Return CUSUM(k)^2 over its variance: a chi-squared at each position."""
+    return cusum(values) ** 2 / bridge_variances(len(values), times)
 
 
 def cropped(curve: Floats, crop: tuple[float, float] | None) -> Floats:

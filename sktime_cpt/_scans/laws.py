@@ -1,15 +1,23 @@
 """The limit laws of the single-change statistics under no change."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
+from scipy.linalg import eigh_tridiagonal, expm
 from scipy.optimize import brentq
-from scipy.special import erfc, kve
+from scipy.special import chdtrc, chdtri, erfc, kve
+from scipy.stats import chi2
+
+from sktime_cpt._base.arrays import Floats
 
 _ANGLES = (np.arange(256) + 0.5) * math.pi / 256
+_SINES, _MOST_FREQUENCIES = 30, 40
+_SHELLS = 150
+_FAR_TAIL = 1e-7  # of a chi-squared: beyond it, rounding would swamp the expansion
 
 
 class Law(Protocol):
@@ -44,14 +52,130 @@ class CramerVonMises(_Inverted):
             z = 1.0 / (16.0 * statistic)
             term = kve(0.25, z) * math.exp(-2.0 * z)
             return float(1.0 - term / (math.pi * math.sqrt(statistic)))
-        # Smirnov's alternating integrals over ((2k-1) pi, 2k pi) give the tail itself,
-        # so it keeps its relative accuracy. The cosine removes the end singularities.
-        k = np.arange(1, 8)[:, None]
-        y = math.pi * (2 * k - 0.5 - 0.5 * np.cos(_ANGLES))
-        with np.errstate(under="ignore"):
-            terms = np.exp(-statistic * y * y / 2) * np.sin(_ANGLES)
-            terms *= (-1.0) ** (k + 1) / np.sqrt(-y * np.sin(y))
-            return float(terms.sum() * math.pi / len(_ANGLES))
+        ends = 2.0 * math.pi * np.arange(1, 8)
+        return _smirnov(statistic, ends - math.pi, ends, lambda y: np.sin(y) / y)
+
+
+def _smirnov(
+    statistic: float,
+    lows: Floats,
+    highs: Floats,
+    determinant: Callable[[Floats], Floats],
+) -> float:
+    """Return the tail of a sum of squared normals over the squared zeros of a function.
+
+    This is Smirnov's alternating series of integrals, each between a pair of zeros of
+    the Fredholm determinant. It keeps its relative accuracy far out. A cosine
+    substitution removes the singularities at the zeros.
+    """
+    half = (highs - lows)[:, None] / 2
+    y = lows[:, None] + half * (1.0 - np.cos(_ANGLES))
+    with np.errstate(under="ignore"):
+        terms = np.exp(-statistic * y * y / 2) * np.sin(_ANGLES) * half
+        terms *= 2.0 / (y * np.sqrt(-determinant(y)))
+    return float(terms.sum(axis=1) @ (-1.0) ** np.arange(len(lows)) / len(_ANGLES))
+
+
+@dataclass(frozen=True)
+class DetrendedSquares(_Inverted):
+    """The integral of a squared second-level bridge: the law of KPSS's trend test.
+
+    That bridge is the limit of the CUSUM of the residuals from a straight line.
+    """
+
+    def sf(self, statistic: float) -> float:
+        if statistic < 0.004:  # the chance of less is under 1e-11
+            return 1.0
+        # The zeros are 2 pi k, and twice the roots of tan(z) = z.
+        turns = roots = math.pi * np.arange(1, 25)
+        for _ in range(15):
+            roots = turns + np.arctan(roots)
+
+        def determinant(y: Floats) -> Floats:
+            return np.asarray(12.0 * (2.0 - y * np.sin(y) - 2.0 * np.cos(y)) / y**4)
+
+        return min(_smirnov(statistic, 2.0 * turns, 2.0 * roots, determinant), 1.0)
+
+
+@dataclass(frozen=True)
+class DetrendedMaximum(_Inverted):
+    """The largest absolute value of that second-level bridge."""
+
+    def sf(self, statistic: float) -> float:
+        if statistic < 0.2:
+            return 1.0
+        switch = 1.4  # beyond it the tail is Gaussian, with the largest variance, 1/12
+        beyond = max(statistic * statistic - switch * switch, 0.0)
+        return _detrended_exit(min(statistic, switch)) * math.exp(-6.0 * beyond)
+
+
+def _detrended_exit(barrier: float) -> float:
+    """Return the chance that a Brownian bridge of zero area leaves the band.
+
+    Such a bridge is the second-level one. By the Feynman-Kac formula, the Fourier
+    transform of the area of paths that stay is the heat kernel of -f''/2 - i w x f on
+    the band. It is taken in sines, and inverted at zero by the trapezoid rule, which is
+    exact here, since the area is bounded.
+    """
+    modes = np.arange(1, _SINES + 1)
+    j, k = modes[:, None], modes
+    is_odd = (j + k) % 2
+    # The products of x with each pair of sines.
+    x = (
+        -16.0
+        * barrier
+        / math.pi**2
+        * is_odd
+        * j
+        * k
+        / (j * j - k * k + 1 - is_odd) ** 2
+    )
+    rates, centre = (
+        np.diag((modes * math.pi / barrier) ** 2 / 8),
+        np.sin(modes * math.pi / 2),
+    )
+    step, total = 2.0 * math.pi / barrier, 0.0
+    for count in range(_MOST_FREQUENCIES):
+        term = float((centre @ expm(1j * count * step * x - rates) @ centre).real)
+        total += term * (2.0 if count else 1.0)
+        if abs(term) < 1e-10:
+            break
+    # Without the band, the density of (end, area) at (0, 0) is sqrt(12) / (2 pi).
+    return min(1.0 - total * step / barrier / math.sqrt(12.0), 1.0)
+
+
+@dataclass(frozen=True)
+class SupWald(_Inverted):
+    """The largest Wald statistic for a change in `freedom` coefficients (Andrews 1993).
+
+    On the time scale logit(t) / 2, over which the search has this `span`, its root is
+    the length of an Ornstein-Uhlenbeck vector. The chance that it leaves a ball is
+    expanded in the eigenfunctions of its generator, on a grid of shells.
+    """
+
+    freedom: int
+    span: float
+
+    def sf(self, statistic: float) -> float:
+        freedom, tail = self.freedom, float(chdtrc(self.freedom, max(statistic, 0.0)))
+        if tail < _FAR_TAIL or tail > 1.0 - _FAR_TAIL:  # the asymptote of DeLong (1981)
+            rate = 2.0 * self.span * max(statistic - freedom, 0.0) + 4.0
+            return min(max(float(chi2.pdf(statistic, freedom)) * rate, tail), 1.0)
+        inner = math.sqrt(chdtri(freedom, 1.0 - _FAR_TAIL**2 * 1e4))
+        edges = np.linspace(inner, math.sqrt(statistic), _SHELLS + 1)
+        width, densities = (
+            edges[1] - edges[0],
+            2.0 * edges * chi2.pdf(edges**2, freedom),
+        )
+        masses = -np.diff(chdtrc(freedom, edges**2))
+        flows = densities / width * np.r_[0.0, np.ones(_SHELLS - 1), 2.0]
+        roots = np.sqrt(masses)
+        rates, vectors = eigh_tridiagonal(
+            (flows[1:] + flows[:-1]) / masses, -flows[1:-1] / (roots[1:] * roots[:-1])
+        )
+        return min(
+            tail - float((roots @ vectors) ** 2 @ np.expm1(-rates * self.span)), 1.0
+        )
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""The effect of an event whose time is known."""
