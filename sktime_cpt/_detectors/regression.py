@@ -1,7 +1,7 @@
 """The detector of coefficients that change."""
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -10,15 +10,18 @@ from sklearn.utils.validation import check_is_fitted
 
 from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._base.checks import check_flag, check_number
+from sktime_cpt._base.memory import memory_limit
 from sktime_cpt._base.params import OrderLike, Seed, check_seed
 from sktime_cpt._base.threads import on_one_thread
+from sktime_cpt._base.warning import warn
 from sktime_cpt._detectors.base import Detector
 from sktime_cpt._input.series import Observations, read_weights
 from sktime_cpt._likelihood.arma import Noise
-from sktime_cpt._regimes.coefficients import find_coefficients, shortest_segment
 from sktime_cpt._regimes.design import Layout
+from sktime_cpt._regimes.stages import find_coefficients, shortest_segment
 from sktime_cpt._report.plots import draw_regression
 from sktime_cpt._report.regimes import RegressionFindings
+from sktime_cpt._report.residual_checks import diagnose_residuals
 from sktime_cpt._report.tables import POSITIONS, TIME_BOUNDS
 from sktime_cpt._search.penalties import FixedCount, PenaltyFunction, check_penalty
 from sktime_cpt._search.pricing import Rules, make_pricing
@@ -27,6 +30,9 @@ from sktime_cpt._terms.terms import Request, warn_unless_timed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_SLOW = 2e9  # rows times the cube of the coefficients: about five seconds
+_LEAST_RUN = 3  # rows: segment labels come in runs that are longer, on average
 
 
 class RegressionDetector(Detector):
@@ -51,7 +57,7 @@ class RegressionDetector(Detector):
     {order, distribution}
     min_segment_length : int or "auto", default="auto"
         The fewest observed values in a segment. "auto" is two for each coefficient,
-        and at least 10 and one cycle of the season.
+        and at least 10, one cycle of the season, and the rows of five times.
     {max_changepoints, nan_policy}
     random_state : int, Generator, RandomState or None, default=0
         Accepted as by the other detectors. The search draws nothing at random.
@@ -65,7 +71,8 @@ class RegressionDetector(Detector):
     coef_, coef_stderr_ : pandas.DataFrame
         A row for each segment, and a column for each term. The intercept is where the
         regressors are zero, at the first row's time. The trend is per time step, and a
-        season is half its range. What a segment's rows cannot determine is NaN.
+        season is half its range. What a segment's rows cannot determine is NaN. If a
+        regressor has a term's name, the term is put in brackets, as "(trend)".
 
     Examples
     --------
@@ -88,6 +95,7 @@ class RegressionDetector(Detector):
         "shift_lower",
         "shift_upper",
         *TIME_BOUNDS,
+        "pvalue",
     )
 
     def __init__(
@@ -135,6 +143,7 @@ class RegressionDetector(Detector):
         self
             The fitted detector.
         """
+        _warn_of_a_response(X, y, self.target)
         series = self._measurements(X)
         if sample_weight is None:
             return self._keep(X, self._detect(series))
@@ -172,16 +181,16 @@ class RegressionDetector(Detector):
             baseline, trend=trend, is_sparing=request.harmonics == "auto"
         )
         size, is_gaussian = len(series.values), self._is_gaussian()
+        rows = layout.rows(baseline, weights)
         order, length, most = self._checked_limits(
-            size, auto=shortest_segment(layout, size)
+            size, auto=shortest_segment(layout, rows)
         )
+        _check_cost(*rows.columns.shape)
         pricing = make_pricing(penalty, Rules.of(size, length, most))
         given = None if is_gaussian else baseline.with_outliers()
         ties = not (is_gaussian and isinstance(penalty, FixedCount))
-        found = find_coefficients(
-            layout.rows(baseline, weights), given, pricing, order, ties=ties
-        )
-        return RegressionFindings.of(baseline.series, layout, *found)
+        found = find_coefficients(rows, given, pricing, order, ties=ties)
+        return RegressionFindings.of(baseline.series, layout, *found, length)
 
     def _store(self, result: RegressionFindings) -> None:
         series, parts = result.series, result.decompose()
@@ -205,7 +214,9 @@ class RegressionDetector(Detector):
             A row for each change and each ``term`` that moved there: "intercept",
             "trend", "season" or a regressor's name. ``before``, ``after``, ``shift``,
             ``shift_lower`` and ``shift_upper`` are in the units of `coef_`. A season
-            that only slips in time has a shift near zero.
+            that only slips in time has a shift near zero. ``pvalue`` is that of the
+            sup-Wald test for a change in any coefficient between the neighbouring
+            changes, which allows for the search over its place.
 
         Examples
         --------
@@ -238,6 +249,42 @@ class RegressionDetector(Detector):
         check_is_fitted(self)
         return self._result.decompose()
 
+    def diagnose(self) -> pd.DataFrame:
+        """Check whether the residuals suit the model.
+
+        Returns
+        -------
+        DataFrame
+            As from `InterruptedTimeSeries.diagnose`. Rows that share a time count as
+            one, by their mean.
+
+        Examples
+        --------
+        >>> from sktime_cpt import RegressionDetector, datasets
+        >>> checks = RegressionDetector().fit(datasets.load_nile()).diagnose()
+        >>> bool(checks["flagged"].any())
+        False
+        """
+        check_is_fitted(self)
+        series, layout, fit = self._result[:3]
+        noise, changes = (
+            fit.rows.noise(fit.residuals * fit.rows.spread),
+            fit.bounds[1:-1],
+        )
+        if ties := fit.rows.ties:
+            series = series._replace(rows=series.positions(ties.bounds[:-1]))
+            changes = ties.bounds.searchsorted(changes)
+        order, has_trend = len(fit.rows.pacf), "trend" in layout.kinds
+        table = diagnose_residuals(
+            series, noise, changes, order, layout.periods, has_trend=has_trend
+        )
+        if len(outliers := self.outliers_):
+            finding = (
+                f"{len(outliers)} set aside, the first at {series.labels[outliers[0]]}"
+            )
+            table.loc["outliers", ["flagged", "finding"]] = [True, finding]
+        return table
+
     def plot(self, ax: "Axes | None" = None, *, confidence: float = 0.95) -> "Axes":
         """Draw the series and its fit, and below it each coefficient that moved.
 
@@ -261,3 +308,31 @@ class RegressionDetector(Detector):
         return draw_regression(
             ax, series, self.fitted_mean_, self.outliers_, steps, table, confidence
         )
+
+
+def _warn_of_a_response(X: Any, y: Any, target: Any) -> None:
+    """Say so if `y` is no segment labels, since it is ignored."""
+    if target is not None or getattr(y, "ndim", isinstance(y, list)) not in (1, 2):
+        return
+    values = np.asarray(y).ravel()
+    if _LEAST_RUN * np.count_nonzero(values[1:] != values[:-1]) > len(values):
+        warn(
+            "y looks like a response, but is ignored: X itself is analysed. Put the "
+            "response in X as a column, and name it in target."
+        )
+
+
+def _check_cost(size: int, width: int) -> None:
+    """Refuse, or warn of, so many coefficients that the search cannot be quick."""
+    needed = 8 * size * width * width  # the sums of products of the columns, twice
+    advice = (
+        "Use fewer harmonics or merge rare categories; or, if their coefficients need "
+        "not change, use AutoDetector or PenalizedGA."
+    )
+    cause = f"With {width} coefficients that may change and {size} rows, the search"
+    if needed > memory_limit():
+        raise ValueError(
+            f"{cause} would need {needed / 1e9:.1f} GB of memory. {advice}"
+        )
+    if size * width**3 > _SLOW:
+        warn(f"{cause} is slow, and needs up to {needed / 1e9:.1f} GB. {advice}")

@@ -261,7 +261,7 @@ class SingleChangeTest(LevelDetector):
         """
         table = super().diagnose()
         if (check := line_for_the_shift(self._result)) is not None:
-            table.loc["trend"] = check
+            table.loc["trend"] = list(check)
         return table
 
     def plot_statistic(self, ax: "Axes | None" = None) -> "Axes":

@@ -1,6 +1,8 @@
 """Choosing the AR order without inventing shifts or absorbing them."""
 
 import math
+from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 
@@ -12,7 +14,9 @@ from sktime_cpt._likelihood.moves import make_batch
 
 # Prices of the second AR term and of each later one, on the -2 log L scale.
 # AR(1) stays if the residuals around its shifts do not even repay these.
-PRICES_FOR_RESIDUALS = (4.0, 3.5)
+_PRICES_FOR_RESIDUALS = (4.0, 3.5)
+
+Pilot = TypeVar("Pilot")
 
 
 def largest_order(order: Order | None, n_samples: int) -> int:
@@ -33,12 +37,40 @@ def prices_for_search(n_samples: int) -> tuple[float, float]:
     return 1.5 * math.log(n_samples), 3.0
 
 
+def settle_order(
+    n_samples: int,
+    pilot: Callable[[int, list[Pilot]], Pilot],
+    best_order: Callable[[list[Pilot], tuple[float, float], bool], int],
+) -> tuple[int, dict[int, Pilot]]:
+    """Choose the order around strict pilot searches. Return it, and each order's pilot.
+
+    `pilot` searches at one order, and may start from the earlier pilots. `best_order`
+    compares orders over some pilots, at given penalties for the AR terms. If told to,
+    it adds their own penalties, and lets no change at all compete too.
+    """
+    order, pilots = 1, {1: pilot(1, [])}
+    if best_order([pilots[1]], _PRICES_FOR_RESIDUALS, False) > 1:
+        prices = prices_for_search(n_samples)
+        while (order := best_order([*pilots.values()], prices, True)) not in pilots:
+            pilots[order] = pilot(order, [*pilots.values()])
+    return order, pilots
+
+
 def choose_order(
     moments: Moments,
     segmentations: list[tuple[Ints, float]],
     prices: tuple[float, float],
 ) -> int:
-    """Return the best order for any of the (bounds, penalty) pairs.
+    """Return the order with the least of the `order_scores`."""
+    return int(np.argmin(order_scores(moments, segmentations, prices))) + 1
+
+
+def order_scores(
+    moments: Moments,
+    segmentations: list[tuple[Ints, float]],
+    prices: tuple[float, float],
+) -> list[float]:
+    """Return each order's least objective, over the (bounds, penalty) pairs.
 
     `prices` are what the second term costs, and what each later one does.
     """
@@ -51,7 +83,7 @@ def choose_order(
         values = results[:, 0] + penalties
         start = results[values.argmin(), 3:]
         scores.append(values.min() + (order > 1) * (hurdle + term_price * (order - 2)))
-    return int(np.argmin(scores)) + 1
+    return scores
 
 
 def fit_noise(residuals: Floats, order: Order | None) -> Floats:

@@ -9,23 +9,28 @@ import math
 import numpy as np
 
 from sktime_cpt._base.arrays import (
+    TINY,
     Flags,
     Floats,
     Ints,
     as_bounds,
     even_bounds,
+    segment_means,
     with_changes,
 )
 from sktime_cpt._base.params import Order
 from sktime_cpt._likelihood.order import fit_noise
-from sktime_cpt._regimes.design import Layout
-from sktime_cpt._regimes.innovations import SHORTEST
-from sktime_cpt._regimes.linear import Equations, RegressionFit, Rows, SquaresCost
+from sktime_cpt._regimes.linear import (
+    FORBIDDEN,
+    Equations,
+    RegressionFit,
+    Rows,
+    SquaresCost,
+)
 from sktime_cpt._regimes.partitioner import Prices, best_splits, partition
-from sktime_cpt._regimes.weighing import reweighed
 from sktime_cpt._search.penalties import MBIC
 from sktime_cpt._search.plain import plain_steps
-from sktime_cpt._search.pricing import Pricing, strict_pricing
+from sktime_cpt._search.pricing import Pricing
 from sktime_cpt._terms.harmonics import coefficient_price
 
 _LENIENT = 0.6  # of the penalty, for a proposal: it has yet to be placed and pruned
@@ -68,7 +73,7 @@ class Search:
             moves = np.ones((len(bounds) - 2, rows.terms.max() + 1), dtype=np.bool_)
         fit = Equations(rows, bounds).solve(moves)
         for _ in range(_TURNS):
-            pacf = fit_noise(fit.residuals * rows.weights / rows.spread, self._order)
+            pacf = _fit_noise(rows.noise(fit.residuals), self._order)
             if len(pacf) == len(rows.pacf) and np.allclose(pacf, rows.pacf, atol=0.02):
                 break
             rows = rows._replace(pacf=pacf)
@@ -103,15 +108,18 @@ class Search:
         return self._polished(fit) if self._ties else fit
 
     def _plain_steps(self, fit: RegressionFit) -> tuple[Rows, Ints]:
-        steps, pacf = plain_steps(fit.residuals, MBIC(), run=self._pricing.min_length)
-        return fit.rows._replace(pacf=pacf), as_bounds(steps, len(fit.residuals))
+        rows, size = fit.rows, len(fit.residuals)
+        starts = rows.ties.bounds if rows.ties else np.arange(size + 1)
+        run = math.ceil(self._pricing.min_length / np.median(np.diff(starts)))
+        steps, pacf = plain_steps(segment_means(fit.residuals, starts), MBIC(), run=run)
+        return rows._replace(pacf=pacf), as_bounds(starts[steps], size)
 
     def _pacf_in_blocks(self, fit: RegressionFit) -> Floats:
         size = len(fit.residuals)
-        count = max(min(_BLOCKS, size // (2 * self._pricing.min_length)) - 1, 0)
+        count = max(min(_BLOCKS, size // (2 * self._pricing.min_length)) - 1, 1)
         moves = np.ones((count, fit.moves.shape[1]), dtype=np.bool_)
         rest = Equations(fit.rows, even_bounds(count, size)).solve(moves).residuals
-        return fit_noise(rest * fit.rows.weights, Order(1))
+        return _fit_noise(fit.rows.noise(rest * fit.rows.spread), Order(1))
 
     def _polished(self, fit: RegressionFit) -> RegressionFit:
         """Try moving or dropping each unsure change, with all else refitted."""
@@ -140,19 +148,21 @@ class Search:
     def _resited(self, fit: RegressionFit, change: int) -> RegressionFit:
         """Seek a change anew between its neighbours: in its terms, all, or any one."""
         rows, (start, _, stop) = fit.rows, fit.bounds[change : change + 3]
-        part, length = slice(start, stop), self._pricing.min_length
-        errors = rows.values[part] - rows.columns[part] @ fit.coefficients[change]
-        own = rows._replace(values=errors, columns=rows.columns[part])
-        own = own._replace(weights=rows.weights[part], spread=rows.spread[part])
-        if stop - start <= len(rows.pacf):
+        own, length = rows.part(start, stop), self._pricing.min_length
+        own = own._replace(values=own.values - own.columns @ fit.coefficients[change])
+        if len(own.noise(own.values)) <= len(rows.pacf):
             return fit
-        cost, prices = SquaresCost(own), self._prices(rows)
+        cost, prices = SquaresCost(own, length), self._prices(rows)
         cost.variance, options = fit.squares / fit.freedom, []
         ends = (np.array([0]), np.array([stop - start]))
         every = np.eye(len(prices), dtype=np.bool_)
         for moved in np.unique([fit.moves[change], every.any(axis=0), *every], axis=0):
             row, total = best_splits(cost.of(moved[rows.terms]), *ends, length)
-            options.append((total[0] + prices @ moved, start + row[0], moved))
+            options.append(
+                (total[0] + prices @ moved, start + own.allowed(row)[0], moved)
+            )
+        if min(option[0] for option in options) >= FORBIDDEN:
+            return fit
         bounds, moves = fit.bounds.copy(), fit.moves.copy()
         _, bounds[change + 1], moves[change] = min(
             options, key=lambda option: option[0]
@@ -165,13 +175,17 @@ class Search:
         return found if is_placed else self.at(found.rows, placed, moves)
 
     def _proposed(self, rows: Rows) -> Ints:
-        cost, (size, width) = SquaresCost(rows), rows.columns.shape
+        size, width = rows.columns.shape
+        cost = SquaresCost(rows, self._pricing.min_length if rows.ties else 0)
         # Short blocks show the noise's variance, whatever changes between them.
-        blocks = even_bounds(max(size // (4 * width + 20), 1) - 1, size)
+        shortest = max(4 * width + 20, self._pricing.min_length if rows.ties else 0)
+        blocks = even_bounds(max(size // shortest, 1) - 1, size)
         freedom = np.maximum(np.diff(blocks) - width, 1)
         variances = cost(blocks[:-1], blocks[1:]) / freedom
-        cost.variance = float(np.median(variances)) + 1e-12
-        return partition(cost, Prices(self._pricing, _LENIENT, width))
+        variances = variances[variances * freedom < FORBIDDEN / 2]
+        cost.variance = float(np.median(variances) if len(variances) else 1.0) + 1e-12
+        bounds = partition(cost, Prices(self._pricing, _LENIENT, width))
+        return np.unique(rows.allowed(bounds))
 
     def _pruned(self, fit: RegressionFit) -> RegressionFit:
         """Place the changes, tie down weak shifts and drop weak changes, by turns."""
@@ -199,6 +213,7 @@ class Search:
         """Tie down what gains least, a shift or a whole change, while that pays."""
         rows, moves, size = fit.rows, fit.moves.copy(), len(fit.residuals)
         width, prices = len(rows.terms), self._prices(rows)
+        widths = np.bincount(rows.terms)
         shifts = np.diff(fit.coefficients, axis=0).ravel()
         covariance = fit.inverse[width:, width:].copy()
         variance = fit.squares / fit.freedom
@@ -210,11 +225,13 @@ class Search:
                 terms = np.flatnonzero(moves[change])
                 saved = penalty - self._pricing.of(np.delete(bounds, place + 1))
                 choices = [(terms, prices[terms].sum() - self._log_size + saved)]
-                choices += [
-                    (terms[[k]], prices[terms[k]])
-                    for k in range(len(terms))
-                    if len(terms) > 1
-                ]
+                # Of the terms with one column, only the weakest can be the next to go.
+                lone = terms[widths[terms] == 1]
+                at = change * width + rows.terms.searchsorted(lone)
+                errors = np.sqrt(np.abs(covariance[at, at]) * prices[lone]) + TINY
+                weakest = lone[np.argsort(np.abs(shifts[at]) / errors)[:1]]
+                for term in np.union1d(weakest, terms[widths[terms] > 1]):
+                    choices += [(np.array([term]), prices[term])] * (len(terms) > 1)
                 for tied, saving in choices:
                     at = np.flatnonzero(tied[:, None] == rows.terms) % width
                     at += change * width
@@ -234,43 +251,7 @@ class Search:
         return moves
 
 
-def shortest_segment(layout: Layout, size: int) -> int:
-    """Return the usual least length of a segment, if two of them fit in the series."""
-    return max(min(max(2 * len(layout.terms), SHORTEST, layout.cycle), size // 2), 1)
-
-
-def find_coefficients(
-    rows: Rows,
-    given: Floats | None,
-    pricing: Pricing,
-    order: Order | None,
-    *,
-    ties: bool,
-) -> tuple[RegressionFit, float, Flags]:
-    """Return the best fit, its cost, and the outliers.
-
-    `given` is the series with its outliers, or None if its noise is Gaussian. Outliers
-    and spread are settled around the changes that mBIC finds, whatever the penalty.
-    """
-    size, outliers = len(rows.values), np.zeros(len(rows.values), dtype=np.bool_)
-    final = Search(pricing, order, ties=ties)
-    pilot = Search(strict_pricing(size, pricing.min_length), order)
-    fit = pilot.at(rows, even_bounds(0, size))
-    for turn in range(_TURNS):
-        before, fit = fit, pilot.improved(fit, is_first=not turn)
-        is_settled = np.array_equal(before.bounds, fit.bounds)
-        if given is not None and not (is_settled and turn) and turn < _TURNS - 1:
-            rows, outliers = reweighed(fit, given)
-            is_settled &= np.allclose(rows.spread, 1.0) and not outliers.any()
-            fit = pilot.at(rows, fit.bounds, fit.moves)
-        if is_settled:
-            break
-    if not (ties and pricing == pilot._pricing):
-        fit = final.improved(final.at(fit.rows, fit.bounds), is_first=True)
-    if not math.isfinite(final.objective(fit)):
-        raise pricing.impossible()
-    # The search holds the level at the regressors' means, which would tie the intercept
-    # to their coefficients. The fit that is reported lets it go free.
-    moves = fit.moves.copy()
-    moves[:, 0] = True
-    return Equations(fit.rows, fit.bounds).solve(moves), final.cost(fit), outliers
+def _fit_noise(noise: Floats, order: Order | None) -> Floats:
+    """Fit the noise, unless rows that share times leave too few of them."""
+    is_enough = len(noise) >= (order or Order(1)).min_samples
+    return fit_noise(noise, order) if is_enough else np.empty(0)

@@ -7,7 +7,8 @@ import numpy as np
 from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._baseline.baseline import Baseline
 from sktime_cpt._regimes.linear import RegressionFit, Rows
-from sktime_cpt._terms.cycle import Season, nest
+from sktime_cpt._regimes.ties import Ties
+from sktime_cpt._terms.cycle import Period, Season, nest
 from sktime_cpt._terms.harmonics import best_form
 
 
@@ -22,6 +23,7 @@ class Layout(NamedTuple):
     scales: Floats
     idle: list[Any]  # regressors that are constant, or repeat others
     cycle: int  # the steps in the longest season
+    periods: tuple[Period, ...]
 
     @classmethod
     def of(cls, baseline: Baseline, *, trend: bool, is_sparing: bool) -> "Layout":
@@ -51,6 +53,9 @@ class Layout(NamedTuple):
                 else:
                     idle.append(name)
         names, kinds, tables = map(list, zip(*blocks, strict=True))
+        for k, kind in enumerate(kinds):  # a regressor keeps its name, even a term's
+            while kind != "regressors" and names[k] in [*names[k + 1 :], *idle]:
+                names[k] = f"({names[k]})"
         columns = np.hstack(tables)
         observed = series.observed(columns)
         centres, scales = observed.mean(axis=0), observed.std(axis=0)
@@ -59,14 +64,16 @@ class Layout(NamedTuple):
         zeros = np.where(np.array(kinds)[groups] == "season", 0.0, -centres / scales)
         cycle = max((round(one.cycle.length) for one in seasons), default=0)
         columns = (columns - centres) / scales
-        return cls(columns, groups, names, kinds, zeros, scales, idle, cycle)
+        periods = tuple(one.cycle.period for one in seasons)
+        return cls(columns, groups, names, kinds, zeros, scales, idle, cycle, periods)
 
     def rows(self, baseline: Baseline, weights: Floats | None = None) -> Rows:
         """Return the regression of the observed values, at first with white noise."""
         series, ones = baseline.series, np.ones(len(baseline.series.values))
         weights = ones if weights is None else np.sqrt(weights / weights.mean())
         columns = series.observed(self.columns)
-        return Rows(series.values, columns, self.terms, weights, ones, np.empty(0))
+        noise = np.empty(0), Ties.of(series)
+        return Rows(series.values, columns, self.terms, weights, ones, *noise)
 
     def contrasts(self, fit: RegressionFit, segment: int) -> Floats:
         """Return the weights that turn a segment's coefficients into its terms.

@@ -5,32 +5,35 @@ import math
 import numpy as np
 
 from sktime_cpt._base.arrays import TINY, Flags, Floats, inner
-from sktime_cpt._base.robust import beyond, fences, without_spikes
+from sktime_cpt._baseline.baseline import Needs, make_baseline
+from sktime_cpt._input.series import read_series
+from sktime_cpt._likelihood.arma import Noise, Whitener
 from sktime_cpt._noise.outliers import fill
 from sktime_cpt._regimes.innovations import SHORTEST, tamed
 from sktime_cpt._regimes.linear import RegressionFit, Rows
-from sktime_cpt._regimes.spreads import find_spreads
-from sktime_cpt._search.pricing import strict_pricing
 
 _LEAST_SPREAD = 0.02  # of the usual: no stretch is trusted without bound
 
 
 def reweighed(fit: RegressionFit, given: Floats) -> tuple[Rows, Flags]:
-    """Fill in the outliers about a fit, and measure the spread of its innovations."""
+    """Give the residuals a baseline, which settles their outliers and their spread."""
     rows, size = fit.rows, len(given)
     mean = rows.values - fit.residuals
     if fit.squares < 1e-12 * size or size < 2 * SHORTEST:
         return rows, given != rows.values
+    errors = (given - mean) * rows.weights
     white = rows._replace(spread=np.ones(size)).whitened(fit.residuals)
     by_column = _spread_by_column(tamed(np.abs(white)), rows.columns)
-    pricing = strict_pricing(size, SHORTEST)
-    found = find_spreads(white / by_column, white != 0.0, [], pricing)
-    spread = by_column * np.repeat(found.deviations, np.diff(found.bounds))
-    spread = np.maximum(spread, _LEAST_SPREAD * spread.mean() + TINY)
-    errors = (given - mean) * rows.weights
-    scores = (errors - without_spikes(errors)) / spread
-    outliers = beyond(scores, fences(scores))
+    # The factor is on the innovations, so they are scaled and then coloured again.
+    whitener = Whitener(Noise(rows.pacf[: 0 if rows.ties else None]), size)
+    even = whitener.colour(whitener.innovations(errors) / by_column)
+    baseline = make_baseline(
+        read_series(even, "raise"), Needs(is_robust=True, may_rank=False)
+    )
+    outliers = np.isin(np.arange(size), baseline.outliers)
     filled = fill(errors, outliers, float(rows.pacf[:1].sum())) / rows.weights
+    spread = by_column * (1.0 if baseline.spread is None else baseline.spread)
+    spread = np.maximum(spread, _LEAST_SPREAD * spread.mean() + TINY)
     values = np.where(outliers, mean + filled, given)
     return rows._replace(values=values, spread=spread / spread.mean()), outliers
 

@@ -16,10 +16,10 @@ from sktime_cpt._input.series import Observations
 from sktime_cpt._likelihood.arma import sample_autocovariances
 from sktime_cpt._likelihood.design import Design
 from sktime_cpt._likelihood.model import Model, fit_means, fit_model
-from sktime_cpt._regimes.coefficients import find_coefficients, shortest_segment
 from sktime_cpt._regimes.design import Layout
 from sktime_cpt._regimes.innovations import SHORTEST
 from sktime_cpt._regimes.spreads import find_spreads
+from sktime_cpt._regimes.stages import find_coefficients, shortest_segment
 from sktime_cpt._search.objective import PILOT_LENGTH, Problem
 from sktime_cpt._search.penalties import MBIC
 from sktime_cpt._search.pricing import strict_pricing
@@ -311,10 +311,9 @@ def _coefficients(fit: Fit) -> _Check:
     series = series._replace(values=values + fit.model.residuals)
     baseline = fit.baseline._replace(series=series, terms=terms.with_seasons([]))
     layout, size = Layout.of(baseline, trend=False, is_sparing=False), len(values)
-    pricing = strict_pricing(size, shortest_segment(layout, size))
-    found = find_coefficients(
-        layout.rows(baseline), series.values, pricing, None, ties=True
-    )[0]
+    rows = layout.rows(baseline)
+    pricing = strict_pricing(size, shortest_segment(layout, rows))
+    found = find_coefficients(rows, series.values, pricing, None, ties=True)[0]
     changes, moved = np.nonzero(found.moves[:, 1:])
     finding = "none found"
     if len(changes):

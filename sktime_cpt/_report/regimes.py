@@ -1,18 +1,20 @@
 """What the detectors of spread and of coefficients report."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri, stdtrit
+from scipy.special import chdtri, fdtrc, ndtri, stdtrit
 
 from sktime_cpt._base.arrays import TINY, Flags, Floats, Ints
 from sktime_cpt._input.series import Observations
 from sktime_cpt._regimes.design import Layout
-from sktime_cpt._regimes.linear import RegressionFit
-from sktime_cpt._regimes.partitioner import plausible_rows
+from sktime_cpt._regimes.linear import RegressionFit, SquaresCost
+from sktime_cpt._regimes.partitioner import best_splits, plausible_rows
 from sktime_cpt._regimes.spreads import Spreads
 from sktime_cpt._report.tables import tabulate_positions
+from sktime_cpt._scans.laws import SupWald
 
 
 class SpreadFindings(NamedTuple):
@@ -66,6 +68,7 @@ class RegressionFindings(NamedTuple):
     fit: RegressionFit
     cost: float  # what was minimised, but for the penalty
     outliers: Flags
+    min_length: int
     estimates: Floats  # [segment, term], in the units of X
     errors: Floats
     shift_errors: Floats  # [change, term]
@@ -78,6 +81,7 @@ class RegressionFindings(NamedTuple):
         fit: RegressionFit,
         cost: float,
         outliers: Flags,
+        min_length: int,
     ) -> "RegressionFindings":
         """Turn the standardised coefficients and their covariance into each term's."""
         count, width = fit.coefficients.shape
@@ -101,7 +105,7 @@ class RegressionFindings(NamedTuple):
         errors = (
             series.units.difference(np.sqrt(np.abs(v))) for v in (variances, of_shifts)
         )
-        return cls(series, layout, fit, cost, outliers, estimates, *errors)
+        return cls(series, layout, fit, cost, outliers, min_length, estimates, *errors)
 
     @property
     def changepoints(self) -> Ints:
@@ -150,7 +154,36 @@ class RegressionFindings(NamedTuple):
             shift=after - before,
             shift_lower=after - before - margins,
             shift_upper=after - before + margins,
+            pvalue=np.array([self._pvalue(k) for k in range(len(fit.moves))])[changes],
         )
+
+    def _pvalue(self, change: int) -> float:
+        """Test for any change in all coefficients, between this one's neighbours."""
+        start, _, stop = self.fit.bounds[change : change + 3]
+        rows, size = self.fit.rows.part(start, stop), stop - start
+        if len(rows.noise(rows.values)) <= len(rows.pacf):
+            return math.nan
+        ends, length = (np.array([0]), np.array([size])), self.min_length
+        cost = SquaresCost(rows, length)
+        row = self.fit.bounds[change + 1 : change + 2] - start
+        found = (
+            cost(ends[0], row) + cost(row, ends[1]),
+            best_splits(cost, *ends, length)[1],
+        )
+        whole, split = float(cost(*ends)[0]), float(np.min(found))
+        # The coefficients that the two sides can both determine.
+        ranks = [
+            np.linalg.matrix_rank(x.T @ x, hermitian=True)
+            for x in (rows.columns, *np.split(rows.columns, row))
+        ]
+        count = max(int(ranks[1] + ranks[2] - ranks[0]), 1)
+        freedom = size * self.fit.rows.size / len(self.fit.residuals) - sum(ranks[1:])
+        if freedom < 1.0:
+            return math.nan
+        # The F statistic's own tail gives the chi-squared that is as rare.
+        ratio = max(whole - split, 0.0) / count / max(split / freedom, TINY)
+        statistic = float(chdtri(count, max(fdtrc(count, freedom, ratio), TINY)))
+        return SupWald(count, math.log(max(size / length - 1.0, 1.0))).sf(statistic)
 
     def decompose(self) -> pd.DataFrame:
         """Return the parts of every row, in the units of X."""

@@ -40,7 +40,7 @@ def diagnose_residuals(
     table = table.rename({"coefficients": "other_changes"})
     if math.isnan(table.loc["autocorrelation", "pvalue"]):  # too little noise
         return table
-    table.loc["trend"] = line_beside_steps(fit, is_fitted=has_trend)
+    table.loc["trend"] = list(line_beside_steps(fit, is_fitted=has_trend))
     steps = series.positions(plain_steps(residuals, MBIC())[0])
     finding = (
         f"the residuals shift at {series.labels[steps[0]]}"

@@ -11,10 +11,9 @@ from sktime_cpt._likelihood.likelihood import ARLikelihood
 from sktime_cpt._likelihood.model import Model, fit_model
 from sktime_cpt._likelihood.moments import Moments, make_moments
 from sktime_cpt._likelihood.order import (
-    PRICES_FOR_RESIDUALS,
     choose_order,
     largest_order,
-    prices_for_search,
+    settle_order,
 )
 from sktime_cpt._likelihood.outline import fit_steps
 from sktime_cpt._likelihood.shift_proof import shift_proof_fit, shift_proof_mean
@@ -138,20 +137,21 @@ def _settle_order(
     size = len(problem.values)
     pricing = problem.pilot().pricing(Order(1))
 
-    def pilot(order: int, starts: list[Ints]) -> Founders:
-        return Founders(Objective(ARLikelihood(moments, order), pricing), starts)
+    def pilot(order: int, earlier: list[Founders]) -> Founders:
+        objective = Objective(ARLikelihood(moments, order), pricing)
+        return Founders(objective, [one.bounds for one in earlier])
 
-    order, pilots = 1, {1: pilot(1, [])}
-    unpriced = [(pilots[1].bounds, 0.0)]
-    if not problem.order and choose_order(moments, unpriced, PRICES_FOR_RESIDUALS) > 1:
-        while True:
-            rivals = [even_bounds(0, size), *(one.bounds for one in pilots.values())]
-            priced = [(bounds, pricing.of(bounds)) for bounds in rivals]
-            order = choose_order(moments, priced, prices_for_search(size))
-            if order in pilots:
-                break
-            pilots[order] = pilot(order, rivals[1:])
-    return problem.order or Order(order), pilots
+    def best_order(
+        pilots: list[Founders], prices: tuple[float, float], is_penalised: bool
+    ) -> int:
+        rivals = [even_bounds(0, size)] * is_penalised + [one.bounds for one in pilots]
+        pairs = [(one, pricing.of(one) if is_penalised else 0.0) for one in rivals]
+        return choose_order(moments, pairs, prices)
+
+    if problem.order:
+        return problem.order, {1: pilot(1, [])}
+    order, pilots = settle_order(size, pilot, best_order)
+    return Order(order), pilots
 
 
 def _seed(
