@@ -16,9 +16,9 @@ FLOORS = [
     ["_fit", "_regimes"],
     ["_report"],
     ["_detectors"],
-    ["_workflows", "sktime_adapter"],
-    ["_joint", "_monitor", "_network"],
-    ["_warming"],
+    ["_workflows"],
+    ["_interrupted", "_joint", "_monitor", "_network"],
+    ["_warming", "sktime_adapter"],
     ["__init__"],
 ]
 FLOOR = {name: floor for floor, names in enumerate(FLOORS) for name in names}

@@ -43,6 +43,7 @@ class SeriesEstimator(NamedFeatures):
 
     nan_policy: str
     distribution = "auto"  # for a subclass whose constructor does not set it
+    _may_stick = True  # whether a long run of one value is a fault of the sensor
 
     def _read(self, X: Any) -> Observations:
         return read_series(X, self.nan_policy, getattr(self, "target", None))
@@ -52,7 +53,7 @@ class SeriesEstimator(NamedFeatures):
         series = self._read(X)
         if self._is_gaussian():
             return series
-        return without_wild_rows(without_held_rows(series))
+        return without_wild_rows(without_held_rows(series, may_stick=self._may_stick))
 
     def _is_gaussian(self) -> bool:
         """Tell whether the series is to be taken as it is, as the paper takes it."""

@@ -62,6 +62,7 @@ class SpreadDetector(Detector):
     array([1., 4.])
     """
 
+    _may_stick = False  # a spread that falls to nothing is what is looked for
     _summary_columns = (
         *POSITIONS,
         "spread_before",

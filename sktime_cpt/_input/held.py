@@ -18,9 +18,12 @@ _RARELY = 100  # runs, of which one may be cut short
 _CROWD = 5  # times the usual rows at one time
 
 
-def without_held_rows(series: Observations) -> Observations:
-    """Count each held reading once, and say so."""
-    is_held = _repeats(series.observed(series.given))
+def without_held_rows(series: Observations, *, may_stick: bool = True) -> Observations:
+    """Count each held reading once, and say so.
+
+    Unless the sensor `may_stick`, one long run of a value is taken as the truth.
+    """
+    is_held = _repeats(series.observed(series.given), may_stick=may_stick)
     if series.axis.times is not None and not series.axis.times.is_unique:
         is_held |= _crowds(series.observed(series.axis.times.to_numpy()))
     if not is_held.any():
@@ -35,7 +38,7 @@ def without_held_rows(series: Observations) -> Observations:
     return series.without(rows)
 
 
-def _repeats(values: Floats) -> Flags:
+def _repeats(values: Floats, *, may_stick: bool) -> Flags:
     """Mark the repeats that are neither chance nor the truth."""
     none = np.zeros(len(values), dtype=np.bool_)
     if not (values[1:] == values[:-1]).any():
@@ -66,7 +69,7 @@ def _repeats(values: Floats) -> Flags:
     chance = max(tally.max() for tally in tallies) / len(moves)
     if np.mean(lengths[is_inner] > 1) > max(_LEAST_SHARE, 2 * chance):
         return np.asarray(into > 0)
-    is_stuck = is_inner & _are_stuck(lengths, codes, moves, chance)
+    is_stuck = is_inner & may_stick & _are_stuck(lengths, codes, moves, chance)
     return np.asarray(np.repeat(is_stuck, lengths) & (into > 0))
 
 
