@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 from sklearn import get_config
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
@@ -22,8 +21,10 @@ from sktime_cpt._fit.result import Fit
 from sktime_cpt._input.codes import find_codes
 from sktime_cpt._input.layouts import column_names, with_values
 from sktime_cpt._input.wide import read_wide, split_wide
+from sktime_cpt._network.history import read_history
 from sktime_cpt._network.reporting import (
     fit_station,
+    warn_of_cancelling,
     warn_of_thin_stretches,
     warn_of_what_is_left,
 )
@@ -31,7 +32,12 @@ from sktime_cpt._network.timeline import Timeline
 from sktime_cpt._network.trends import measure_trends
 from sktime_cpt._network.turns import PRICES, find_breaks
 from sktime_cpt._report.drawing import draw_series
-from sktime_cpt._report.tables import COLUMNS, TIME_BOUNDS, tabulate_changes
+from sktime_cpt._report.tables import (
+    COLUMNS,
+    TIME_BOUNDS,
+    tabulate_changes,
+    with_limits,
+)
 from sktime_cpt._workflows.many import detect_many
 
 if TYPE_CHECKING:
@@ -63,6 +69,10 @@ class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, NamedFe
         The number of workers, as in `detect_many`. The result does not depend on it.
     progress : bool, default=False
         Whether to show a progress bar.
+    history : mapping, optional
+        For any stations, the times of their documented changes, such as moves and new
+        instruments. A break at or just beside one is accepted on less evidence, is
+        placed there, and is removed in full. A time when nothing happened does no harm.
 
     Attributes
     ----------
@@ -95,11 +105,13 @@ class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, NamedFe
         n_neighbors: int = 10,
         n_jobs: int | None = None,
         progress: bool = False,
+        history: Mapping[Any, Any] | None = None,
     ) -> None:
         self.detector = detector
         self.n_neighbors = n_neighbors
         self.n_jobs = n_jobs
         self.progress = progress
+        self.history = history
 
     @on_one_thread
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -126,6 +138,7 @@ class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, NamedFe
             )
         stations = read_wide(named, "Station")
         clock, names = stations.axis.read_clock(len(stations.labels)), stations.names
+        history = read_history(self.history, stations)
         with tqdm(total=len(PRICES), unit="turn", disable=not is_shown) as bar:
 
             def detect(differences: Floats) -> list[Ints]:
@@ -133,17 +146,24 @@ class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, NamedFe
                 bar.update()
                 return found
 
-            found = find_breaks(stations.values, clock, n_neighbors, detect)
-        references, fit, copies, anomalies = found
+            found = find_breaks(stations.values, clock, n_neighbors, detect, history)
+        references, fit, is_documented, _, copies = found
         warn_of_thin_stretches(stations, references)
-        self._trends = measure_trends(anomalies, clock.steps, fit)
+        self._trends = measure_trends(found, clock.steps)
         warn_of_what_is_left(stations, references, copies)
+        warn_of_cancelling(self._trends, clock)
         index = pd.Index(names, tupleize_cols=False)
         self.changepoints_ = dict(zip(names, fit.breaks, strict=True))
         self.weights_ = pd.DataFrame(references.weights.toarray(), index, index)
         adjustments = fit.levels[:, -1:] - fit.levels
         self.adjustments_ = pd.DataFrame(adjustments.T, stations.labels, index)
-        self._differences = pd.DataFrame(fit.differences.T, stations.labels, index)
+        differences = pd.DataFrame(fit.differences.T, stations.labels, index)
+        # The equations leave open a level that all stations share, and it can come out
+        # huge. So each reference keeps the mean that it had before it was adjusted.
+        self._differences = (
+            differences - (differences - references.differences().T).mean()
+        )
+        self._is_documented = is_documented
         owns = np.cumsum([len(rows) for rows in fit.breaks])[:-1]
         errors = np.split(np.sqrt(fit.variances()), owns)
         self._errors = dict(zip(names, errors, strict=True))
@@ -236,7 +256,8 @@ class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, NamedFe
         -------
         DataFrame
             A row per break, with ``series`` and then the columns of
-            `PenalizedGA.summary`. The means are of the station less its reference.
+            `PenalizedGA.summary`. The means are of the station less its reference, each
+            less its own season and mean. ``documented`` marks the times of `history`.
 
         Examples
         --------
@@ -260,8 +281,9 @@ class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, NamedFe
         ]
         columns = ["series", *COLUMNS, *TIME_BOUNDS]
         if not tables:
-            return pd.DataFrame(columns=columns)
-        return pd.concat(tables, ignore_index=True)[columns]
+            return pd.DataFrame(columns=columns).assign(documented=self._is_documented)
+        table = pd.concat(tables, ignore_index=True)[columns]
+        return table.assign(documented=self._is_documented)
 
     def trends(self, confidence: float = 0.95) -> pd.DataFrame:
         """Tabulate the trends before and after adjustment.
@@ -276,7 +298,8 @@ class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, NamedFe
             A row for each station, and a last one, ``"network"``, for their mean
             anomaly. ``before`` and ``after`` are slopes per time step. For the network,
             ``after_lower`` and ``after_upper`` say how far the answer depends on single
-            stations and on their breaks. They leave out the chance of the weather.
+            stations, on their breaks, and on making slight breaks cancel. They leave
+            out the chance of the weather. Outliers and copies do not count.
 
         Examples
         --------
@@ -291,12 +314,12 @@ class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, NamedFe
         """
         check_is_fitted(self)
         confidence = check_number("confidence", confidence, 0, 1)
-        before, after, error, freedom = self._trends
-        margins = np.full(len(after), np.nan)
-        margins[-1] = stdtrit(freedom, (1 + confidence) / 2) * error
+        trends = self._trends
+        limits = np.full((2, len(trends.after)), np.nan)
+        limits[:, -1] = trends.limits(confidence)
         index = pd.Index([*self.changepoints_, "network"], tupleize_cols=False)
-        table = pd.DataFrame({"before": before, "after": after}, index)
-        return table.assign(after_lower=after - margins, after_upper=after + margins)
+        columns = with_limits("after", np.vstack([trends.after, limits]))
+        return pd.DataFrame({"before": trends.before} | columns, index)
 
     def plot(self, station: Hashable, ax: "Axes | None" = None) -> "Axes":
         """Draw a station less its reference, with its levels and its breaks.

@@ -11,12 +11,16 @@ from sktime_cpt._base.warning import ModelWarning, warn
 from sktime_cpt._baseline.baseline import Baseline
 from sktime_cpt._fit.levels import fit_levels
 from sktime_cpt._fit.result import Fit
+from sktime_cpt._input.clock import Clock
 from sktime_cpt._input.series import read_series
 from sktime_cpt._input.wide import Wide
 from sktime_cpt._likelihood.intervals import position_intervals
 from sktime_cpt._likelihood.model import Model, fit_means
 from sktime_cpt._network.joint import References
+from sktime_cpt._network.trends import Trends
+from sktime_cpt._terms.periods import YEAR
 
+_MUCH = 2.0  # standard errors of the network's trend
 _FEW = 4  # stations, if they are also no more than one in so many
 _SHORTEST_STRETCH = 5  # values in a row with no neighbour: fewer could hide no break
 
@@ -64,6 +68,22 @@ def warn_of_thin_stretches(stations: Wide, references: References) -> None:
             "adjusted less, and trends that reach into it are unsure. See trends().",
             ModelWarning,
         )
+
+
+def warn_of_cancelling(trends: Trends, clock: Clock) -> None:
+    """Give both trends, if making slight breaks cancel has moved the network's much."""
+    slopes = np.array([trends.after[-1], trends.free])
+    if not abs(slopes[1] - slopes[0]) > _MUCH * trends.error > 0.0:
+        return
+    unit = "a century" if clock.seconds else "a time step"
+    cancelled, free = slopes * (100 * clock.in_steps(YEAR) if clock.seconds else 1.0)
+    warn(
+        f"The network's trend is {cancelled:.3g} {unit} as adjusted, with slight "
+        f"breaks made to cancel, but {free:.3g} if all are removed in full. The "
+        "interval of trends() allows for both. The dates of moves and new instruments "
+        "would help to settle it: pass them as history.",
+        ModelWarning,
+    )
 
 
 def _written(label: object) -> str:

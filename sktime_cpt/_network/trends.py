@@ -3,12 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri, stdtrit
 
 from sktime_cpt._base.arrays import TINY, Flags, Floats
-from sktime_cpt._network.joint import JointFit
+from sktime_cpt._network.turns import Network
 
 _ALIGNING_TURNS = 30
 _OVERLOOKED = 0.1  # of the whole correction: breaks too small to find may lean its way
+_UNSETTLED = 0.85  # of the gap to the free fit, as a standard error: it may be right
 
 
 class Trends(NamedTuple):
@@ -18,21 +20,39 @@ class Trends(NamedTuple):
     after: Floats
     error: float  # the standard error of the network's, after adjustment
     freedom: float
+    free: float  # the network's, if no break is made to cancel
+
+    def limits(self, confidence: float) -> Floats:
+        """Return the network's interval, which is wider on the side of the free fit."""
+        gaps = np.maximum(np.array([-1, 1]) * (self.free - self.after[-1]), 0.0)
+        level = (1 + confidence) / 2
+        own = stdtrit(self.freedom, level) * self.error
+        margins = np.hypot(own, ndtri(level) * _UNSETTLED * gaps)
+        return np.asarray(self.after[-1] + np.array([-1, 1]) * margins)
 
 
-def measure_trends(anomalies: Floats, steps: np.ndarray, fit: JointFit) -> Trends:
-    """Return the trends of [station, row] anomalies, without and with the fit's breaks.
+def measure_trends(network: Network, steps: np.ndarray) -> Trends:
+    """Return the trends of the anomalies, without and with the breaks.
 
     The error has three parts: how far the trend moves as each station is left out (the
     jackknife), the doubt about the shifts, and the correction that may be missing.
     """
-    raw, adjusted = _aligned(anomalies), _aligned(anomalies - fit.levels)
+    fit, every = network.fit, network.references.anomalies
+    anomalies = every.copy()  # without what a copy repeats of its original
+    for copy, original in network.copies.items():
+        anomalies[copy, ~np.isnan(every[original])] = np.nan
+    raw, adjusted, free = (
+        _aligned(anomalies - levels)
+        for levels in (0.0, fit.levels, network.free.levels)
+    )
     before, after = (
-        _slopes(np.vstack([one, _mean(one)]), steps) for one in (raw, adjusted)
+        _slopes(np.vstack([own, _mean(aligned)]), steps)
+        for own, aligned in ((every, raw), (every - fit.levels, adjusted))
     )
     present = ~np.isnan(anomalies)
     weights = _weights(present, steps)
-    rows, doubts = np.concatenate(fit.breaks), fit.doubts(fit.shifts)
+    rows = np.concatenate(fit.breaks)
+    doubts = fit.doubts(fit.shifts) * ~network.is_documented
     owners = np.repeat(np.arange(len(present)), [len(own) for own in fit.breaks])
     # Slight breaks may be drift. Removing them hides how far the stations disagree.
     slight = np.zeros_like(anomalies)
@@ -55,7 +75,8 @@ def measure_trends(anomalies: Floats, steps: np.ndarray, fit: JointFit) -> Trend
     # The stations that count, by Satterthwaite's rule: old ones count for the most.
     shares = np.sum(leverage**2, axis=1) + 1e-100
     freedom = float(shares.sum() ** 2 / (shares @ shares))
-    return Trends(before, after, float(np.sqrt(variance)), freedom)
+    uncancelled = float(_slopes(_mean(free)[None], steps)[0])
+    return Trends(before, after, float(np.sqrt(variance)), freedom, uncancelled)
 
 
 def _weights(present: Flags, steps: np.ndarray) -> Floats:

@@ -6,31 +6,38 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, Ints
+from sktime_cpt._base.arrays import Flags, Floats, Ints
+from sktime_cpt._base.robust import FEWEST_VALUES
 from sktime_cpt._input.clock import Clock
+from sktime_cpt._input.series import standardise
 from sktime_cpt._network.anomalies import seasonal_columns, seasons_of, without_outliers
+from sktime_cpt._network.history import with_documented
 from sktime_cpt._network.joint import JointFit, References
 from sktime_cpt._network.neighbours import reference_weights
+from sktime_cpt._search.penalties import BIC
+from sktime_cpt._search.plain import plain_steps
 
 # In each turn, what a break has to gain in the joint fit, times ln N. The large ones go
 # first, since a neighbour's break looks like a slight one of the station's own.
 PRICES = (8.0, 4.0, 2.0, 1.5)
+_DOCUMENTED = 4.0  # the squared z score that is enough at a documented date
 _MOST_ROUNDS = 6  # of dropping breaks, in one turn
 _AT_ONCE = 50  # breaks closer than the record over this may be one event
 _Detect: TypeAlias = Callable[[Floats], list[Ints]]
 
 
 class Network(NamedTuple):
-    """The result of the turns."""
+    """The result of the iterations."""
 
-    references: References
+    references: References  # whose anomalies are without seasons and outliers
     fit: JointFit
+    is_documented: Flags  # of each break, station by station
+    free: JointFit  # in which no break is made to cancel
     copies: dict[int, int]  # the original of each station that is a copy
-    anomalies: Floats  # the values less their seasons, with any outliers
 
 
 def find_breaks(
-    values: Floats, clock: Clock, n_neighbors: int, detect: _Detect
+    values: Floats, clock: Clock, n_neighbors: int, detect: _Detect, history: list[Ints]
 ) -> Network:
     """Find the breaks in a table of [station, row].
 
@@ -41,32 +48,71 @@ def find_breaks(
     weights, copies = reference_weights(anomalies, n_neighbors)
     references = References(anomalies, weights)
     fit = JointFit(references, [np.empty(0, dtype=np.int64)] * len(values))
+
+    free = fit
     for price in PRICES:
         # Records of different years disagree on the season, and that must not count.
         anomalies = anomalies - seasons_of(fit.residuals, columns) / 2
         references = References(anomalies, references.weights)
         references = without_outliers(references, fit.levels)
         found = detect(references.differences(fit.levels))
-        fit = _repaying(references, found, price)
-    return Network(references, fit, copies, anomalies)
+        # Cancelling also decides which breaks are found next. So the free fit makes
+        # its own way from the start, with a quicker search.
+        own = (
+            found
+            if free is fit
+            else list(map(_quick_breaks, references.differences(free.levels)))
+        )
+        free = _repaying(references, own, history, price, cancels=False)[0]
+        fit, is_documented = _repaying(references, found, history, price, cancels=True)
+    return Network(references, fit, is_documented, free, copies)
 
 
-def _repaying(references: References, breaks: list[Ints], price: float) -> JointFit:
-    """Fit, and drop each station's weakest break until all repay the price."""
-    bars = price * np.log(np.maximum(references.covered.sum(axis=1), 1))
-    fit = JointFit(references, breaks)
-    doubts = fit.doubts(_own_shifts(references, fit))
-    for _ in range(_MOST_ROUNDS):
-        fit = JointFit(references, breaks, doubts)
+def _quick_breaks(differences: Floats) -> Ints:
+    """Return the steps that a pilot search finds under BIC."""
+    rows = np.flatnonzero(~np.isnan(differences))
+    if len(rows) < FEWEST_VALUES:
+        return rows[:0]
+    return rows[plain_steps(standardise(differences[rows])[0], BIC())[0]]
+
+
+def _repaying(
+    references: References,
+    found: list[Ints],
+    history: list[Ints],
+    price: float,
+    *,
+    cancels: bool,
+) -> tuple[JointFit, Flags]:
+    """Fit, and drop each station's weakest break until all repay the price.
+
+    Return the fit, and which of the breaks that are left are documented.
+    """
+    pairs = list(map(with_documented, found, history, references.covered))
+    breaks = [rows for rows, _ in pairs]
+    is_documented = np.concatenate([flags for _, flags in pairs])
+    bars = price * np.log(np.maximum(references.covered.sum(axis=1), 2))
+    bars = np.repeat(bars, [len(rows) for rows in breaks])
+    bars[is_documented] = np.minimum(bars[is_documented], _DOCUMENTED)
+    doubts = np.zeros(len(bars))
+    if cancels:
+        fit = JointFit(references, breaks)
+        doubts = fit.doubts(_own_shifts(references, fit)) * ~is_documented
+    for count in range(_MOST_ROUNDS + 1):
+        fit = JointFit(references, breaks, doubts if cancels else None)
         squares = _own_shifts(references, fit) ** 2
         gains = squares / (fit.own_variances() + 1e-18 * squares.max(initial=1e-200))
         edges = np.cumsum([len(rows) for rows in breaks])[:-1]
-        weak = list(map(_weakest, np.split(gains, edges), bars))
-        if not any(map(len, weak)):
-            return fit
-        breaks = list(map(np.delete, breaks, weak))
-        doubts = np.concatenate(list(map(np.delete, np.split(doubts, edges), weak)))
-    return JointFit(references, breaks, doubts)
+        # Where either would do, a break that was only detected gives way to a date.
+        ranks = gains / bars - ((gains < bars) & ~is_documented)
+        kept = [~_is_weakest(own) for own in np.split(ranks, edges)]
+        if (is_kept := np.concatenate(kept)).all() or count == _MOST_ROUNDS:
+            break
+        breaks = [rows[own] for rows, own in zip(breaks, kept, strict=True)]
+        doubts, bars, is_documented = (
+            a[is_kept] for a in (doubts, bars, is_documented)
+        )
+    return fit, is_documented
 
 
 def _own_shifts(references: References, fit: JointFit) -> Floats:
@@ -74,10 +120,10 @@ def _own_shifts(references: References, fit: JointFit) -> Floats:
     return np.minimum(np.abs(fit.shifts), np.abs(fit.shifts - _shared(references, fit)))
 
 
-def _weakest(gains: Floats, bar: float) -> Ints:
-    """Return the breaks below the bar that are weaker than those on either side."""
-    around = np.pad(gains, 1, constant_values=math.inf)
-    return np.flatnonzero((gains < bar) & (gains <= around[:-2]) & (gains < around[2:]))
+def _is_weakest(ratios: Floats) -> Flags:
+    """Mark the breaks below their bars that are weaker than those on either side."""
+    around = np.pad(ratios, 1, constant_values=math.inf)
+    return (ratios < 1.0) & (ratios <= around[:-2]) & (ratios < around[2:])
 
 
 def _shared(references: References, fit: JointFit) -> Floats:
