@@ -19,7 +19,7 @@ from sktime_cpt._detectors.regression import RegressionDetector
 from sktime_cpt._detectors.single_change import SingleChangeTest
 from sktime_cpt._detectors.spread import SpreadDetector
 from sktime_cpt._detectors.wild_binary_segmentation import WildBinarySegmentation
-from sktime_cpt._input.files import read_table
+from sktime_cpt._files.reading import read_table
 from sktime_cpt._interrupted.estimator import InterruptedTimeSeries
 from sktime_cpt._joint.detector import JointDetector
 from sktime_cpt._monitor.monitor import Monitor

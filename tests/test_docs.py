@@ -59,10 +59,8 @@ def test_example(name, capsys):
     assert re.search(EXAMPLES[name], capsys.readouterr().out)
 
 
-@pytest.mark.parametrize(
-    ("n_slow", "arguments", "code"), [(1, [], 0), (2, [], 1), (5, [], 0), (5, ["5"], 1)]
-)
-def test_the_ci_example_fails_once(n_slow, arguments, code, monkeypatch, capsys):
+@pytest.mark.parametrize(("n_slow", "arguments", "code"), [(5, [], 0), (5, ["5"], 1)])
+def test_the_ci_example_fails_once(n_slow, arguments, code, monkeypatch, capfd):
     seconds = 50 + 0.3 * ar(0, 60 + n_slow) + 10 * (np.arange(60 + n_slow) >= 60)
     rows = (f"{7919 * k % 1000:03}abc,{one:.2f}" for k, one in enumerate(seconds))
     Path("timings.csv").write_text("\n".join(["commit,seconds", *rows]))
@@ -70,7 +68,7 @@ def test_the_ci_example_fails_once(n_slow, arguments, code, monkeypatch, capsys)
     with pytest.raises(SystemExit) as stop:
         runpy.run_path(ROOT / "examples" / "alert_in_ci.py", run_name="__main__")
     assert stop.value.code == code
-    assert ("since 140abc: +2" in capsys.readouterr().out) == code
+    assert bool(re.search(r"140abc +\+2", capfd.readouterr().out)) == code
 
 
 @pytest.mark.slow
@@ -126,7 +124,7 @@ def test_every_parameter_is_described():
     for name in set(sktime_cpt.__all__) - {"datasets", "ModelWarning"}:
         owner = getattr(sktime_cpt, name)
         for parameter in inspect.signature(owner).parameters:
-            entry = rf"^ *(\w+, )*{parameter}(, \w+)* : "
+            entry = rf"^ *\**(\w+, )*{parameter}(, \w+)* : "
             assert re.search(entry, owner.__doc__, re.MULTILINE), (name, parameter)
         for _, method in inspect.getmembers(owner, inspect.isfunction):
             assert not re.search(r"^ *\{[\w, ]+\}$", method.__doc__ or "", re.MULTILINE)

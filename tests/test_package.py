@@ -10,7 +10,7 @@ PACKAGE = Path(sktime_cpt.__file__).parent
 FLOORS = [
     ["_base"],
     ["_input", "_likelihood"],
-    ["_scans", "_search", "datasets"],
+    ["_files", "_scans", "_search", "datasets"],
     ["_noise", "_posterior", "_terms"],
     ["_baseline"],
     ["_fit", "_regimes"],
@@ -20,6 +20,8 @@ FLOORS = [
     ["_interrupted", "_joint", "_monitor", "_network"],
     ["_warming", "sktime_adapter"],
     ["__init__"],
+    ["_cli"],
+    ["__main__"],
 ]
 FLOOR = {name: floor for floor, names in enumerate(FLOORS) for name in names}
 

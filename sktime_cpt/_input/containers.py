@@ -11,8 +11,9 @@ from sktime_cpt._input.times import holds_times
 
 
 def library_of(data: Any) -> str:
-    """Return the name of the package that an object's class comes from."""
-    return type(data).__module__.partition(".")[0]
+    """Return "polars", "pyarrow" or "xarray" for their objects, subclasses too."""
+    names = (kind.__module__.partition(".")[0] for kind in type(data).__mro__)
+    return next((name for name in names if name in ("polars", "pyarrow", "xarray")), "")
 
 
 def check_length(n_rows: int) -> None:
@@ -38,7 +39,9 @@ def as_table(data: Any) -> Any:
 
 def _from_polars(column: Any) -> pd.Series:
     converted = pd.Series(column.to_numpy(), name=column.name or None)
-    if type(column.dtype).__name__ in ("Categorical", "Enum"):
+    if type(column.dtype).__name__ == "Enum":
+        return converted.astype(pd.CategoricalDtype(column.dtype.categories.to_list()))
+    if type(column.dtype).__name__ == "Categorical":
         return converted.astype("category")
     zone = getattr(column.dtype, "time_zone", None)
     return converted.dt.tz_localize("UTC").dt.tz_convert(zone) if zone else converted
@@ -91,4 +94,7 @@ def as_one_series(X: Any) -> Any:
     if library in ("polars", "pyarrow"):
         X = tables.without_blanks(as_table(X))
     tables.check_separator(X)
-    return tables.with_times_in_index(X) if isinstance(X, pd.DataFrame) else X
+    if not isinstance(X, pd.DataFrame):
+        return X
+    X = tables.with_times_in_index(X)
+    return tables.as_monthly(X)

@@ -137,7 +137,8 @@ def read_series(X: Any, nan_policy: Any, target: Any = None) -> Observations:
     check_sorted(labels, axis)
     _warn_of_interleaving(labels, axis)
     raw = as_floats(column)
-    index = table.index if isinstance(table, pd.DataFrame) else labels
+    is_as_given = isinstance(table, pd.DataFrame) and len(table) == len(labels)
+    index = table.index if is_as_given else labels
     usable = usable_rows(raw, "X", labels, nan_policy)
     regressors = None if others is None else read_regressors(others)
     if regressors is not None and not np.isfinite(regressors.columns).all():

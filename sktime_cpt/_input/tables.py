@@ -8,7 +8,7 @@ import pandas as pd
 
 from sktime_cpt._base.checks import is_integer, refuse
 from sktime_cpt._base.warning import warn
-from sktime_cpt._input.spellings import unit_named
+from sktime_cpt._input.spellings import compose, month_number, unit_named
 from sktime_cpt._input.times import are_years, holds_times, is_dated, read_axis
 
 _TIME_NAME = re.compile(r"dates?|datum|fecha|times?|zeit|date[ _]?time|time[ _]?stamp")
@@ -57,14 +57,35 @@ def with_times_in_index(table: pd.DataFrame, target: Any = None) -> pd.DataFrame
     if names and not is_dated(table.index):
         timed, names = set_times(table, names), []
     others = [name for name in timed if name != target]
-    spare = names + [name for name in others if is_row_count(name, timed[name])]
+    spare = names + row_counts(timed, target)
     if is_dated(timed.index):
-        spare += [name for name in others if _holds_years(name, timed[name])]
+        years = [name for name in others if unit_named(name) == "year"]
+        spare += [name for name in years if are_years(pd.Index(timed[name].dropna()))]
         for name in _dated(timed, target):
             spare.append(name)
             if not np.array_equal(timed[name].to_numpy(), timed.index.to_numpy()):
                 warn(f"The column {name!r} holds other times, and is left out.")
     return timed.drop(columns=spare) if 0 < len({*spare}) < timed.shape[1] else timed
+
+
+def as_monthly(table: pd.DataFrame) -> pd.DataFrame:
+    """Stack a table that has a year in each row and a month in each column.
+
+    Other columns, such as yearly means, are left out, and so are months yet to come.
+    Any other table is returned as it is.
+    """
+    months = [month_number(name) for name in table] if table.shape[1] >= 12 else []
+    if sorted(filter(None, months)) != list(range(1, 13)):
+        return table
+    years = with_times_in_index(table).index
+    if isinstance(years, pd.DatetimeIndex | pd.PeriodIndex):
+        years = years.year
+    if not (years.is_unique and are_years(years)):
+        return table
+    cells = table.iloc[:, [months.index(k) for k in range(1, 13)]].to_numpy().ravel()
+    times = compose(years.to_numpy(np.int64).repeat(12), np.arange(len(cells)) % 12 + 1)
+    size = max(len(cells) - int(pd.notna(cells[::-1]).argmax()), len(cells) - 11)
+    return pd.DataFrame({"value": cells}, times.rename("time")).infer_objects()[:size]
 
 
 def set_times(table: pd.DataFrame, names: list[Any]) -> pd.DataFrame:
@@ -118,12 +139,15 @@ def time_columns(table: pd.DataFrame, target: Any = None) -> list[Any]:
     return []
 
 
-def is_row_count(name: Any, column: pd.Series) -> bool:
-    """Tell whether a column is the nameless row numbers that a program saved."""
-    is_nameless = isinstance(name, str) and _NAMELESS.fullmatch(_plain_name(name))
-    if not is_nameless or column.dtype.kind not in "iu":
-        return False
-    return bool(column.is_monotonic_increasing and column.is_unique)
+def row_counts(table: pd.DataFrame, target: Any = None) -> list[Any]:
+    """Return the columns that are the nameless row numbers that a program saved."""
+    names = (name for name in table if isinstance(name, str) and name != target)
+    columns = (table[name] for name in names if _NAMELESS.fullmatch(_plain_name(name)))
+    return [
+        one.name
+        for one in columns
+        if one.dtype.kind in "iu" and one.is_monotonic_increasing and one.is_unique
+    ]
 
 
 def is_named_time(name: Any) -> bool:
@@ -144,10 +168,6 @@ def label_of(role: str, wanted: Any, columns: pd.Index) -> Any:
 
 def _plain_name(name: Any) -> str:
     return str(name).strip().lower()
-
-
-def _holds_years(name: Any, column: pd.Series) -> bool:
-    return unit_named(name) == "year" and are_years(pd.Index(column.dropna()))
 
 
 def _dated(table: pd.DataFrame, target: Any) -> list[Any]:

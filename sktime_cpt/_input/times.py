@@ -1,6 +1,8 @@
 """Turns whatever holds the times into one axis, for checks, calendars and plots."""
 
 import datetime
+import itertools
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -188,10 +190,23 @@ def _from_text(text: list[str]) -> TimeAxis:
         if np.isnan(numbers).any():
             raise _stray(text, np.isnan(numbers))
         return _from_present(pd.Index(numbers))
+    if _are_days_of_months(text):
+        return TimeAxis(None)
     sample = read_text(_spread_out(text))
     if _are_times_of_day(sample):
         return TimeAxis(_from_times_of_day(text))
     return _from_dates(text) if _are_dates(sample) else TimeAxis(None)
+
+
+def _are_days_of_months(text: list[str]) -> bool:
+    """Tell "10-Aug, 11-Aug", which have no year, from "91-Aug, 91-Sep"."""
+    parts = [
+        re.fullmatch(r"([012]?\d|3[01])\W?([a-z]{3,})", one, re.I)
+        for one in text[:_SAMPLE]
+    ]
+    months = [one[2] for one in parts if one]
+    n_same = sum(a == b for a, b in itertools.pairwise(months))
+    return len(months) == len(parts) and 2 * n_same >= len(months)
 
 
 def _from_dates(text: list[str]) -> TimeAxis:

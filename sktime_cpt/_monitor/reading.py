@@ -163,14 +163,14 @@ def _as_rows(X: Any, target: Any, columns: list[Any]) -> pd.Series | pd.DataFram
             is_row = target in X.index if target is not None else X.index[0] in columns
         if is_row:  # of a table, with its time as its name
             return pd.DataFrame([X.to_dict()], None if X.name is None else [X.name])
-    if isinstance(X, pd.Series | pd.DataFrame):
+    if isinstance(X, pd.Series):
         return X
     if library_of(X) == "xarray":
         is_table = target is not None or len(getattr(X, "data_vars", ())) > 1
         return as_frame(X) if is_table else as_one_series(X)
     X = as_table(X)
     if isinstance(X, pd.DataFrame):
-        return X
+        return X if target is not None else tables.as_monthly(X)
     shape = _shape_of(X)
     if len(shape) == 1 and columns[1:] == list(range(1, shape[0])) and columns[1:]:
         return as_frame(np.atleast_2d(X))  # one row of an array

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_LANES = 60
+_TAIL = 0.005  # of the values, that a plot's scale may leave out
 _MOST_PANELS = 6  # of coefficients
 _SPIKE = 6.0  # half widths of the band: a value beyond would flatten the others
 
@@ -154,7 +155,15 @@ def draw_effects(
 def draw_alerts(ax: "Axes | None", series: Observations, table: pd.DataFrame) -> "Axes":
     """Draw a series and its changes, and mark the row that announced each."""
     ax = new_axes(ax)
-    places = _draw_values(ax, series, series.given, table, 0.95)
+    # A few spikes would flatten the rest, and with it every change.
+    low, high = np.nanquantile(series.given, [_TAIL, 1.0 - _TAIL])
+    levels = table[["mean_before", "mean_after"]].to_numpy().ravel()
+    low, high = np.min(levels, initial=low), np.max(levels, initial=high)
+    spikes = np.flatnonzero((series.given < low) | (series.given > high))
+    shown = within_reach(series.given, spikes)
+    places = _draw_values(ax, series, shown, table, 0.95)
+    spikes = spikes[shown[spikes] != series.given[spikes]]
+    mark_outliers(ax, places[spikes], series.given[spikes], shown[spikes])
     if len(table):
         begun, raised = (places[table[name]] for name in ("position", "alert_position"))
         style: dict[str, Any] = {"color": MEAN, "transform": ax.get_xaxis_transform()}
@@ -175,7 +184,7 @@ def draw_events(ax: "Axes | None", wide: Wide, table: pd.DataFrame) -> "Axes":
         figure.set_figheight(min(max(figure.get_figheight(), 1.5 + len(shown) / 3), 12))
     places = time_axis(ax, read_series(pd.Series(0.0, wide.labels), "raise"))
     for lane, values in enumerate(wide.values[shown]):
-        low, high = pd.Series(values).quantile([0.005, 0.995])
+        low, high = pd.Series(values).quantile([_TAIL, 1.0 - _TAIL])
         heights = np.clip((values - (low + high) / 2) / (high - low or 1.0), -0.6, 0.6)
         draw_line(ax, places, lane - 0.8 * heights, color=DATA, linewidth=THIN)
     ax.set_yticks(
