@@ -23,7 +23,8 @@ def test_signatures(release):
         assert set(old) <= set(new), name
         positional = [one for one in old if " POSITIONAL" in one]
         assert new[: len(positional)] == positional, name
-        assert not any(one.endswith("_empty'>") for one in set(new) - set(old)), name
+        added = [one for one in set(new) - set(old) if " VAR_" not in one]
+        assert not any(one.endswith("_empty'>") for one in added), name
 
 
 @pytest.mark.parametrize("code", snapshot.DETECTORS)

@@ -1,48 +1,29 @@
-"""Compiled code on disk, which is either right or not used.
+"""Gives a kernel its cache, or does without one.
 
-numba's own cache looks at one file, so it misses an edit to a kernel or a constant that
-is imported from another. Ours is stamped with all the source that a kernel can reach.
+The cache on disk builds on private classes of numba, which may change or go. So it is
+imported only here, and any failure leaves a kernel that compiles in each process.
 """
 
 import contextlib
 import functools
-import hashlib
 import multiprocessing
-import pickle
-import re
 import sys
-import zlib
-from collections.abc import Callable, Iterator
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any
 
-from numba.core import caching, serialize
 
-_ROOT = Path(__file__).parents[2]
-_IMPORT = re.compile(r"^from (sktime_cpt\.[\w.]+) import (\w*)", re.MULTILINE)
-
-
-def cache_for(function: Callable[..., Any]) -> "Cache | NoCache":
-    """Return the cache of a function."""
+def cache_for(function: Callable[..., Any]) -> Any:
+    """Return the cache of a function, or a `NoCache`."""
     try:
-        return Cache(function)
+        from sktime_cpt._base.disk_cache import Cache
+
+        return Cache(function, announce)
     except Exception:
         return NoCache()
 
 
 @functools.cache
-def _stamp(module: str) -> str:
-    """Digest the source of a module, and of all that it imports from the package."""
-    source = _ROOT.joinpath(*module.split(".")).with_suffix(".py").read_bytes()
-    imported = ""
-    for parent, name in _IMPORT.findall(source.decode()):
-        is_folder = _ROOT.joinpath(*parent.split(".")).is_dir()
-        imported += _stamp(f"{parent}.{name}" if is_folder else parent)
-    return hashlib.sha256(source + imported.encode()).hexdigest()
-
-
-@functools.cache
-def _announce() -> None:
+def announce() -> None:
     """Say, once and only to a person who is waiting, that compilation starts."""
     with contextlib.suppress(AttributeError, OSError, ValueError):  # no usable stderr
         watched = sys.stderr.isatty() or "ipykernel" in type(sys.stderr).__module__
@@ -51,70 +32,16 @@ def _announce() -> None:
             print(message, file=sys.stderr, flush=True)
 
 
-class _CheckedFiles(caching.IndexDataCacheFile):
-    """Stores code with a checksum and its key: damaged code could crash the process."""
+class NoCache:
+    """Serves where no folder can be written, or no source or numba class is found."""
 
-    def save(self, key: Any, data: Any) -> None:
-        payload = serialize.dumps((self._source_stamp, key, data))
-        super().save(key, (zlib.crc32(payload), payload))
+    cache_path = None
 
-    def load(self, key: Any) -> Any:
-        checksum, payload = super().load(key) or (None, b"")
-        if checksum != zlib.crc32(payload):
-            return None
-        stamp, own_key, data = pickle.loads(payload)
-        return data if (stamp, own_key) == (self._source_stamp, key) else None
-
-
-class Cache(caching.FunctionCache):
-    """A cache in which every failure costs a compilation, and nothing more."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        name, stamp = self._impl.filename_base, _stamp(function.__module__)
-        self._cache_file = _CheckedFiles(self._cache_path, name, stamp)
+    def lock(self) -> contextlib.AbstractContextManager[None]:
+        """Wait for nothing, since compilation is certain."""
+        announce()
+        return contextlib.nullcontext()
 
     def is_filled(self) -> bool:
-        """Tell whether code was stored for today's source."""
-        try:
-            return bool(self._cache_file._load_index())
-        except Exception:
-            return True  # it was, and compiling again will mend it
-
-    @contextlib.contextmanager
-    def turn(self) -> Iterator[None]:
-        """Wait while another process compiles this kernel, so as to load its code."""
-        with contextlib.ExitStack() as stack:
-            with contextlib.suppress(ImportError, OSError):  # then nobody waits
-                import fcntl
-
-                path = Path(self.cache_path, f"{self._impl.filename_base}.lock")
-                fcntl.flock(stack.enter_context(path.open("a")), fcntl.LOCK_EX)
-            yield
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            found = super().load_overload(signature, context)
-        except Exception:
-            found = None
-            with contextlib.suppress(OSError):
-                self.flush()  # a damaged index would refuse the new entry too
-        if found is None:
-            _announce()
-        return found
-
-    def save_overload(self, signature: Any, result: Any) -> None:
-        with contextlib.suppress(Exception):
-            super().save_overload(signature, result)
-
-
-class NoCache(caching.NullCache):
-    """Stands in where no folder can be written, or the source cannot be read."""
-
-    turn = staticmethod(contextlib.nullcontext)
-
-    def is_filled(self) -> bool:
+        """Tell that no code is stored."""
         return False
-
-    def load_overload(self, signature: Any, context: Any) -> None:
-        _announce()

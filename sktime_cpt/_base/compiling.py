@@ -17,9 +17,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.compiler_lock import global_compiler_lock
 
-from sktime_cpt._base.cache import Cache, cache_for
+from sktime_cpt._base.cache import cache_for
 from sktime_cpt._base.interpreting import as_plain_python, as_views
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -77,7 +76,9 @@ class Kernel(Subkernel):
         super().__init__(function)
         self.is_compiled = False
         if not numba.config.DISABLE_JIT:
-            self._cache = self.compiled._cache = cache_for(function)
+            self._cache = cache_for(function)
+            if self._cache.cache_path is not None:
+                self.compiled._cache = self._cache
             self.compiled.compile = functools.partial(
                 self._compile, self.compiled.compile
             )
@@ -101,18 +102,26 @@ class Kernel(Subkernel):
             return False
         if _is_large(arguments):
             patience.give_up()
-        self.is_compiled = self._was_cached or patience.is_spent
+        self.is_compiled = self._was_cached or patience.is_spent or not self._has_source
         return self.is_compiled
 
     @functools.cached_property
     def _was_cached(self) -> bool:
         return self._cache.is_filled()
 
+    @functools.cached_property
+    def _has_source(self) -> bool:
+        """Whether the kernel can be interpreted, which needs its source file."""
+        try:
+            return self.plain is not None
+        except OSError:
+            return False
+
     def _compile(self, compile_for: Callable[[Any], Any], signature: Any) -> Any:
         was_collecting = gc.isenabled()
         gc.disable()  # which would take a fifteenth of the time
         try:
-            with global_compiler_lock, self._cache.turn():
+            with self._cache.lock():
                 return compile_for(signature)
         finally:
             if was_collecting:
@@ -154,7 +163,7 @@ class _Patience:
         """Only the file's size is read, so no damage and no other writer can hurt."""
         self._is_read = True
         with contextlib.suppress(OSError):
-            if isinstance(cache := cache_for(kernel), Cache):
+            if (cache := cache_for(kernel)).cache_path is not None:
                 # Another install, or another compiler, starts a new count.
                 version = f"{sys.implementation.cache_tag}-{numba.__version__}"
                 name = f"plain-{version}-{os.stat(__file__).st_mtime:.0f}.tally"

@@ -86,7 +86,7 @@ def analyse(options: argparse.Namespace, *, progress: bool) -> Results:
     outcomes = run_each(task, list(inputs.values()), options.jobs, progress=progress)
     if all(one is None for one, _ in outcomes):
         raise ValueError(f"{next(iter(inputs))}: {outcomes[0][1][-1][0]}")
-    fitted = {}
+    fitted: dict[Any, Any] = {}
     for name, (one, held) in zip(inputs, outcomes, strict=True):
         notes += _passed_on(held, f"{name}: " if one else f"{name} is left out: ")
         fitted |= {name: one} if one else {}

@@ -104,7 +104,8 @@ def _lines_of(text: str, options: dict[str, Any]) -> list[str]:
     """Return the lines, less those that the options leave out."""
     lines = text.removesuffix("\n").split("\n")
     lines = lines[: len(lines) - options.pop("skipfooter", 0)]
-    if is_integer(skipped := options.pop("skiprows", None) or 0):
+    skipped: Any = options.pop("skiprows", None)
+    if skipped is None or is_integer(skipped):
         lines = lines[skipped:]
     else:
         is_skipped = skipped if callable(skipped) else set(skipped).__contains__
@@ -160,7 +161,8 @@ def _parsed(text: str, options: dict[str, Any]) -> pd.DataFrame:
     """Return the rows of data, with numbers as numbers and the rest as text."""
     lines = _lines_of(text, options)
     shape, (names, first) = _layout(lines, options)
-    width, used = len(names) or shape.width, options.get("usecols")
+    width = len(names) or shape.width
+    used: Any = options.get("usecols")
     given = options.pop("names", None)
     is_by_place = used is not None and not callable(used) and all(map(is_integer, used))
     if given is not None and is_by_place and len(given) == len(used):

@@ -45,7 +45,7 @@ class Rows:
         self.remarks: list[str] = []  # words that followed rows
         self._notes: list[str] = []
         lines, key = lines[: self._end(lines)], shape.key
-        fewest, above = (
+        fewest, known = (
             width if shape.dialect.separator == SPACES else key + 1,
             self._above,
         )
@@ -54,7 +54,7 @@ class Rows:
             if (
                 fewest <= len(cells) <= width
                 and cells[key][:1] in _DIGITS
-                and line not in above
+                and line not in known
             ):
                 keep(line)
             else:

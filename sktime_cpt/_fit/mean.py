@@ -79,7 +79,7 @@ class MeanFit:
             fit = fit_of(series, terms, answer)
         found, rest = found._replace(answer=answer), series._replace(values=fit.rest)
         shows, votes = visible_knots(found, fit, partial(fit_of, rest, terms.emptied()))
-        owners = wholes(answer, fit.shifts)
+        owners = wholes(answer, fit.shifts, size)
         shifts = np.bincount(owners, fit.shifts, len(owners)).astype(np.float64)
         shows = (shows | is_dominant) & (owners == np.arange(len(owners)))
         changes, is_reported, draws = _reported(

@@ -89,13 +89,14 @@ def _visible(state: State, fit: KnotFit) -> Flags:
     return is_visible
 
 
-def wholes(state: State, shifts: Floats) -> Ints:
+def wholes(state: State, shifts: Floats, size: int) -> Ints:
     """Return for each knot the one that it is a part of, which is usually itself.
 
     A step that settles is no straight ramp, so it is fitted as a ramp and lesser shifts
     the same way. What is left of it halves in a fixed time. So a lesser shift is part
     of a ramp within one of the ramp's durations for each halving of the size, as long
-    as the lesser shifts add up to less than the ramp.
+    as the lesser shifts add up to less than the ramp, and lie near it among the `size`
+    values.
     """
     owners, durations = np.arange(len(shifts)), state.lasts - state.firsts + 1
     for main in sorted(np.flatnonzero(durations > 1), key=lambda k: -abs(shifts[k])):
@@ -106,7 +107,8 @@ def wholes(state: State, shifts: Floats) -> Ints:
                 early, late = sorted((part - step, part))
                 share = shifts[part] / shifts[main]
                 gap = state.firsts[late] - state.lasts[early]
-                if gap > max(-math.log2(share), 1.0) * durations[main]:
+                reach = max(-math.log2(share), 1.0) * durations[main]
+                if gap > min(reach, 2 * QUICK * size):
                     break
                 owners[part], part, left = main, part + step, left - share
     return owners

@@ -155,7 +155,7 @@ def _kind_of(labels: pd.Index) -> tuple[str, bool]:
 
 def _as_rows(X: Any, target: Any, columns: list[Any]) -> pd.Series | pd.DataFrame:
     """Return a number, a row or a batch as pandas holds several rows."""
-    if isinstance(X, Mapping):
+    if isinstance(X, Mapping) and not hasattr(X, "toarray"):
         return pd.DataFrame(X if any(map(np.ndim, X.values())) else [X])
     if isinstance(X, pd.Series) and len(X):
         is_row = len(columns) > 1 and X.index.tolist() == columns

@@ -109,9 +109,8 @@ def _repaying(
         if (is_kept := np.concatenate(kept)).all() or count == _MOST_ROUNDS:
             break
         breaks = [rows[own] for rows, own in zip(breaks, kept, strict=True)]
-        doubts, bars, is_documented = (
-            a[is_kept] for a in (doubts, bars, is_documented)
-        )
+        doubts, bars = doubts[is_kept], bars[is_kept]
+        is_documented = is_documented[is_kept]
     return fit, is_documented
 
 

@@ -19,6 +19,23 @@ _TWO_SIZES, _STRETCH = 15.0, 48  # and the moves among which it is looked for
 _MOST_TIES = 0.25
 _REACH = 5  # values that give the level on either side of a jump
 _CAP = 3.5  # deviations: no one value speaks for the tails or the spread
+_UPPER_QUARTILE = 1.15  # of the size of a standard normal
+# Jumps, in deviations of the differences. A smaller one is not looked at; one at an
+# end, or the very last or first, is enough if it is over its own bar.
+_LEAST_JUMP, _LAST_JUMP = 2.5, 3.3
+_SPIKE_MARGIN = 5.5  # added to 2 ln N, the square of the largest of N normals
+_UNDONE = 0.7  # of that bar: a jump and its return that are both so large are a spike
+_OVERSHOOT, _OVERSHOOT_SHARE = 0.8, 0.4  # of the bar and of the jump, beyond its step
+# Page's CUSUMs of the log likelihood ratio, for a spread that is 1.5 times larger or
+# smaller for a while. Each adds a slope times the squared surprise less an offset.
+_WIDER_SLOPE, _WIDER_OFFSET = 0.278, 1.46
+_NARROWER_SLOPE, _NARROWER_OFFSET = 0.625, 0.649
+_ALARM_FACTOR, _ALARM_MARGIN = 1.2, 3.0  # their threshold is this times (ln N + that)
+_MEMORY = 0.85  # of the running mean of squares that predicts the next
+# The z score of that prediction has to pass this, and in long series the root of N
+# over the second, so that a slight effect is left alone.
+_CLUSTERING, _CLUSTERING_ROWS = 2.8, 30.0
+_TAIL_EXCESS, _LEAST_EXCESS = 1.4, 0.02  # of Geary's ratio: over the root of N, or flat
 
 
 def shortest_run(run: int, n_samples: int) -> int:
@@ -52,7 +69,7 @@ def looks_rough(values: Floats, run: int) -> bool:
         return True
     sizes = np.abs(rises)
     sizes.partition(3 * len(sizes) // 4)
-    cap = _CAP * sizes[3 * len(sizes) // 4] / 1.15
+    cap = _CAP * sizes[3 * len(sizes) // 4] / _UPPER_QUARTILE
     is_tame = np.maximum(np.abs(rises), np.abs(before)) <= cap
     rises, before = rises[is_tame], before[is_tame]
     squares = 0.5 * (rises @ rises + before @ before)
@@ -77,44 +94,53 @@ def _is_spike(values: Floats, t: int, run: int, scale: float, bar: float) -> boo
     old = _mean(values, t - _REACH, t)
     if min(t, size - t) < run:
         lasting = (_mean(values, t, t + _REACH) - old) / scale
-        if min(abs(jump), abs(lasting)) > (2.5 if min(t, size - t) > 1 else 3.3):
+        if min(abs(jump), abs(lasting)) > (
+            _LEAST_JUMP if min(t, size - t) > 1 else _LAST_JUMP
+        ):
             return True
     for back in range(t + 2, min(t + run, size)):
         undone = (values[back - 1] - values[back]) / scale * math.copysign(1.0, jump)
-        if min(abs(jump), undone) > 0.7 * bar:
+        if min(abs(jump), undone) > _UNDONE * bar:
             return True
     lasting = (_mean(values, t + _REACH, t + 2 * _REACH) - old) / scale
-    return abs(jump) > bar and abs(jump - lasting) > max(0.8 * bar, 0.4 * abs(jump))
+    return abs(jump) > bar and abs(jump - lasting) > max(
+        _OVERSHOOT * bar, _OVERSHOOT_SHARE * abs(jump)
+    )
 
 
 @kernel
 def _scan(values: Floats, run: int, scale: float, correlation: float) -> bool:
     """Run through the differences, which have this deviation and correlation."""
     size = len(values)
-    bar = math.sqrt(2.0 * math.log(size) + 5.5)
+    bar = math.sqrt(2.0 * math.log(size) + _SPIKE_MARGIN)
     precision = 1.0 / (scale * math.sqrt(1.0 - correlation * correlation))
-    # Page's sums, for a spread that is 1.5 times larger or smaller for a while.
     wider = narrower = first = second = count = 0.0
-    alarm = 1.2 * (math.log(size) + 3.0)
+    alarm = _ALARM_FACTOR * (math.log(size) + _ALARM_MARGIN)
     previous = swell = swelling = energy = recent = older = 0.0
     for t in range(1, size):
         rise = values[t] - values[t - 1]
-        if abs(rise) > 2.5 * scale and _is_spike(values, t, run, scale, bar):
+        if abs(rise) > _LEAST_JUMP * scale and _is_spike(values, t, run, scale, bar):
             return True
         if max(abs(rise), abs(previous)) < bar * scale:  # or else it is a step
             surprise = min(abs(rise - correlation * previous) * precision, _CAP)
             square = surprise * surprise
-            wider = max(wider + 0.278 * (square - 1.46), 0.0)
-            narrower = max(narrower + 0.625 * (0.649 - square), 0.0)
+            wider = max(wider + _WIDER_SLOPE * (square - _WIDER_OFFSET), 0.0)
+            narrower = max(
+                narrower + _NARROWER_SLOPE * (_NARROWER_OFFSET - square), 0.0
+            )
             if max(wider, narrower) > alarm:
                 return True
             # Squares two rows apart share a value, so the swell leaves the last out.
             swelling += swell * (square - 1.0)
             energy += swell * swell * 2.0
-            swell, older, recent = 0.85 * swell + older, recent, square - 1.0
+            swell, older, recent = _MEMORY * swell + older, recent, square - 1.0
             first, second, count = first + surprise, second + square, count + 1.0
         previous = rise
     # Geary's ratio, whose relative standard error is 0.53 / sqrt(N) for a Gaussian.
     excess = second * count / (first * first) / (0.5 * math.pi) - 1.0
-    is_even = swelling <= max(2.8, math.sqrt(size) / 30.0) * math.sqrt(energy)
-    return not (is_even and excess <= max(1.4 / math.sqrt(size), 0.02))
+    is_even = swelling <= max(
+        _CLUSTERING, math.sqrt(size) / _CLUSTERING_ROWS
+    ) * math.sqrt(energy)
+    return not (
+        is_even and excess <= max(_TAIL_EXCESS / math.sqrt(size), _LEAST_EXCESS)
+    )

@@ -52,7 +52,7 @@ class CramerVonMises(_Inverted):
             z = 1.0 / (16.0 * statistic)
             term = kve(0.25, z) * math.exp(-2.0 * z)
             return float(1.0 - term / (math.pi * math.sqrt(statistic)))
-        ends = 2.0 * math.pi * np.arange(1, 8)
+        ends: Floats = np.arange(1, 8, dtype=np.float64) * (2.0 * math.pi)
         return _smirnov(statistic, ends - math.pi, ends, lambda y: np.sin(y) / y)
 
 
@@ -87,7 +87,7 @@ class DetrendedSquares(_Inverted):
         if statistic < 0.004:  # the chance of less is under 1e-11
             return 1.0
         # The zeros are 2 pi k, and twice the roots of tan(z) = z.
-        turns = roots = math.pi * np.arange(1, 25)
+        turns = roots = math.pi * np.arange(1, 25, dtype=np.float64)
         for _ in range(15):
             roots = turns + np.arctan(roots)
 

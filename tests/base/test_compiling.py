@@ -44,7 +44,7 @@ IMPATIENT = PATIENCE + "patience.give_up(); "
 def package(tmp_path, monkeypatch):
     copy = tmp_path / "sktime_cpt"
     (copy / "_base").mkdir(parents=True)
-    for name in ("cache", "compiling", "interpreting"):
+    for name in ("cache", "disk_cache", "compiling", "interpreting"):
         shutil.copy(Path(compiling.__file__).with_stem(name), copy / "_base")
     for name, text in FILES.items():
         (copy / name).write_text(text)
@@ -120,7 +120,7 @@ def test_it_works_where_no_cache_can_be_written(package):
 @pytest.mark.parametrize("is_terminal", [True, False])
 def test_only_a_terminal_is_told_of_the_wait(is_terminal, capsys, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: is_terminal)
-    cache._announce.cache_clear()
+    cache.announce.cache_clear()
     for function in (lambda: 1, lambda: 2):
         compiling.kernel(function)()
     assert capsys.readouterr().err.count("compiling") == is_terminal
@@ -130,3 +130,28 @@ def test_compiling_leaves_the_garbage_collector_on_even_if_it_fails():
     with pytest.raises(TypingError):
         compiling.kernel(lambda x: x.missing)(1)
     assert gc.isenabled()
+
+
+@pytest.mark.parametrize(
+    "name", ["caching.FunctionCache", "caching.IndexDataCacheFile"]
+)
+def test_it_works_without_a_private_class_of_numba(package, name):
+    module = name.partition(".")[0]
+    gone = f"import numba.core.{module}; del numba.core.{name}; {PATIENCE}"
+    code = "from sktime_cpt.outer import outer; a = outer(2.0); patience.give_up(); "
+    assert run_python("-c", gone + code + "print(a == outer(2.0))").strip() == "True"
+
+
+def test_it_works_without_source_files(package):
+    run_python("-m", "compileall", "-q", "-b", "sktime_cpt")
+    for path in Path("sktime_cpt").rglob("*.py"):
+        path.unlink()
+    code = "from sktime_cpt.outer import outer; outer(2.0); print(outer.is_compiled)"
+    assert run_python("-c", code).strip() == "True"
+
+
+def test_the_cache_of_another_processor_forces_no_compilation(package):
+    code = "from sktime_cpt.outer import outer; outer(2.0); print(outer.is_compiled)"
+    run_python("-c", f"{PATIENCE}patience.give_up(); {code}", NUMBA_CPU_NAME="generic")
+    assert run_python("-c", code, NUMBA_CPU_NAME="generic").strip() == "True"
+    assert run_python("-c", code).strip() == "False"

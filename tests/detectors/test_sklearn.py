@@ -21,7 +21,7 @@ from sklearn.utils.validation import validate_data
 
 import sktime_cpt as cpt
 from sktime_cpt.datasets import make_series, make_stack
-from tests.registry import ESTIMATORS, ORDER_MATTERS
+from tests.registry import COMPOSITES, ESTIMATORS, ORDER_MATTERS
 
 X, Y = make_series("alternating", n_samples=200, ar=0.3, shift=4)
 TUNING = {"scoring": cpt.ChangepointDistance(), "cv": cpt.WholeSeries()}
@@ -70,9 +70,49 @@ def first_column(estimator):
     return globals()[name](**estimator.get_params(deep=False))
 
 
+def named(reason, *names):
+    return {f"check_{name}": reason for name in names}
+
+
+# The checks that an estimator cannot pass as it is, each with its reason.
+OF_ANY = {
+    **ORDER_MATTERS,
+    **named("one series is valid input", "fit1d", "fit2d_predict1d"),
+    **named("the message is in our own words", "estimators_empty_data_messages"),
+    **named("a series may begin late; one has one column", "estimators_nan_inf"),
+    **named("predict analyses any series afresh", "n_features_in_after_fitting"),
+}
+OF_ONE_SERIES = {
+    **named(
+        "the check makes X one-dimensional, and then takes it for a matrix",
+        *("dont_overwrite_parameters", "dtype_object", "estimator_sparse_array"),
+        *("f_contiguous_array_estimator", "fit2d_1sample", "fit2d_1feature"),
+        *("dict_unchanged", "n_features_in"),
+        *("transformer_data_not_an_array", "transformer_general"),
+    ),
+    **named(
+        "the check passes several columns and no target",
+        *("sample_weights_shape", "sample_weights_not_overwritten"),
+        "sample_weight_equivalence_on_dense_data",
+    ),
+}
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    "estimator", [*ESTIMATORS, *COMPOSITES, cpt.InterruptedTimeSeries(5)], ids=repr
+)
+def test_estimator_checks(estimator):
+    is_wide = isinstance(estimator, cpt.JointDetector)
+    excused = OF_ANY | ({} if is_wide else OF_ONE_SERIES)
+    results = check_estimator(estimator, expected_failed_checks=excused, on_fail=None)
+    assert [r["check_name"] for r in results if r["status"] == "failed"] == []
+    assert sum(result["status"] == "passed" for result in results) >= 23
+
+
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("estimator", ESTIMATORS, ids=repr)
-def test_estimator_checks(estimator):
+def test_the_excused_checks_pass_on_a_first_column(estimator):
     results = check_estimator(
         first_column(estimator), expected_failed_checks=ORDER_MATTERS, on_fail=None
     )

@@ -40,13 +40,19 @@ def fits(make, runs):
         lambda seed: months(seed, 36),
         lambda seed: months(seed, 360),
         lambda seed: noise(seed) + 0.05 * ROWS,
-        walk,
         lambda seed: rough_noise.student(np.random.default_rng(seed), 0.0 * ROWS, 0.5),
     ],
-    ids=["0.75", "AR(2)", "short", "3 years", "30 years", "line", "walk", "Student"],
+    ids=["0.75", "AR(2)", "short", "3 years", "30 years", "line", "Student"],
 )
 def test_false_alarms(make):
     assert sum(fit.n_changepoints_ > 0 for fit in fits(make, 40)) <= 4
+
+
+def test_a_walk_has_few_changes_and_fewer_probable_ones():
+    """Its dominant moves are reported, but with the low probability that they have."""
+    chances = [fit.changepoint_probabilities_ for fit in fits(walk, 40)]
+    assert sum(len(one) > 0 for one in chances) <= 10
+    assert sum((one >= 0.5).any() for one in chances) <= 4
 
 
 @pytest.mark.parametrize(
@@ -251,17 +257,15 @@ def test_the_level_of_a_few_values_does_not_float_towards_the_last(seed):
     assert fitted[:6].mean() <= X.mean() + 1e-9
 
 
-def test_a_certain_bend_at_the_edge_of_showing_is_not_always_sure():
-    rows, noise = np.arange(400), 6 * np.random.default_rng(0).normal(size=400)
-
-    def chances(turn):
-        X = rows + turn * np.maximum(rows - 200, 0) + noise
-        fits = [AutoDetector(random_state=seed).fit(X) for seed in range(8)]
-        return [fit.changepoint_probabilities_.sum() for fit in fits]
-
-    at_the_edge = np.array([chances(turn) for turn in (0.146, 0.148, 0.15, 0.152)])
-    assert ((at_the_edge > 0.0) & (at_the_edge < 0.85)).any()
-    assert min(chances(0.3)) > 0.9
+@pytest.mark.parametrize("seed", range(3))
+def test_a_certain_bend_is_reported_only_if_it_shows(seed):
+    rows, noise = np.arange(400), 3 * np.random.default_rng(seed).normal(size=400)
+    slight, sharp = (
+        AutoDetector().fit(rows + turn * np.maximum(rows - 200, 0) + noise)
+        for turn in (0.08, 0.4)
+    )
+    assert (slight.n_changepoints_, slight.trend_) == (0, "changing")
+    assert sharp.changepoint_probabilities_.sum() > 0.9
 
 
 @pytest.mark.slow

@@ -123,5 +123,5 @@ def test_a_late_jump_is_not_a_season_that_begins():
 def test_a_staircase_beside_a_ramp_keeps_its_steps():
     state = SimpleNamespace(firsts=np.arange(10, 45, 5), lasts=np.arange(10, 45, 5))
     state.lasts[-1] += 5
-    owners = wholes(state, np.array([20.0] * 6 + [37.0]))
+    owners = wholes(state, np.array([20.0] * 6 + [37.0]), 900)
     assert owners.tolist() == [0, 1, 2, 3, 4, 6, 6]
