@@ -132,14 +132,9 @@ def test_compiling_leaves_the_garbage_collector_on_even_if_it_fails():
     assert gc.isenabled()
 
 
-@pytest.mark.parametrize(
-    "name", ["caching.FunctionCache", "caching.IndexDataCacheFile"]
-)
-def test_it_works_without_a_private_class_of_numba(package, name):
-    module = name.partition(".")[0]
-    gone = f"import numba.core.{module}; del numba.core.{name}; {PATIENCE}"
-    code = "from sktime_cpt.outer import outer; a = outer(2.0); patience.give_up(); "
-    assert run_python("-c", gone + code + "print(a == outer(2.0))").strip() == "True"
+def test_it_works_without_a_private_class_of_numba(package):
+    gone = "from numba.core import caching; del caching.IndexDataCacheFile; "
+    assert [call(gone), call(gone + IMPATIENT)] == ["3.0 plain", "3.0 compiled"]
 
 
 def test_it_works_without_source_files(package):
