@@ -25,11 +25,11 @@ def precompile() -> None:
     >>> precompile()
     """
     patience.give_up()
-    smooth = make_series("alternating", n_samples=200, shift=3)[0]
-    rough = np.exp(smooth / 2)
+    gaussian = make_series("alternating", n_samples=200, shift=3)[0]
+    skewed = np.exp(gaussian / 2)
     detectors = AutoDetector, PenalizedGA, WildBinarySegmentation, LikelihoodRatioTest
     with held_warnings():
         for detector in detectors:
-            for series in (smooth, rough):
+            for series in (gaussian, skewed):
                 detector().fit(series).summary()
-        Monitor().fit(smooth[:20])
+        Monitor().fit(gaussian[:20])

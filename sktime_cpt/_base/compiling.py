@@ -19,7 +19,7 @@ import numba
 import numpy as np
 
 from sktime_cpt._base.cache import cache_for
-from sktime_cpt._base.interpreting import as_plain_python, as_views
+from sktime_cpt._base.interpreting import as_interpreted, as_views
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _PATIENCE = 8.0  # seconds of plain Python, in all processes together
@@ -64,9 +64,9 @@ class Subkernel:
         return numba.typeof(self.compiled)
 
     @functools.cached_property
-    def plain(self) -> Callable[..., Any]:
+    def interpreted(self) -> Callable[..., Any]:
         """The function as Python runs it, with numba's arithmetic."""
-        return as_plain_python(self.function)
+        return as_interpreted(self.function)
 
 
 class Kernel(Subkernel):
@@ -87,14 +87,14 @@ class Kernel(Subkernel):
         if self.is_compiled or self._should_compile(arguments):
             return self.compiled(*arguments)
         started = time.perf_counter()
-        result = self.run_plain(*arguments)
+        result = self.run_interpreted(*arguments)
         patience.spend(time.perf_counter() - started)
         return result
 
-    def run_plain(self, *arguments: Any) -> Any:
+    def run_interpreted(self, *arguments: Any) -> Any:
         """Run as Python, and return what compiled code would."""
         with np.errstate(all="ignore"):
-            result = self.plain(*as_views(arguments))
+            result = self.interpreted(*as_views(arguments))
         return result.item() if isinstance(result, np.generic) else result
 
     def _should_compile(self, arguments: tuple[Any, ...]) -> bool:
@@ -113,7 +113,7 @@ class Kernel(Subkernel):
     def _has_source(self) -> bool:
         """Whether the kernel can be interpreted, which needs its source file."""
         try:
-            return self.plain is not None
+            return self.interpreted is not None
         except OSError:
             return False
 

@@ -96,7 +96,7 @@ def _definitions(module: types.ModuleType | None) -> dict[str, ast.FunctionDef]:
     return {node.name: node for node in body if isinstance(node, ast.FunctionDef)}
 
 
-def as_plain_python(function: Callable[..., Any]) -> Callable[..., Any]:
+def as_interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
     """Return a module-level function, calling the plain forms of other kernels."""
     code = function.__code__
     definition = _definitions(inspect.getmodule(function))[function.__name__]
@@ -104,16 +104,20 @@ def as_plain_python(function: Callable[..., Any]) -> Callable[..., Any]:
     module = compile(ast.fix_missing_locations(tree), code.co_filename, "exec")
     (guarded,) = (one for one in module.co_consts if isinstance(one, types.CodeType))
     names = {"__name__": function.__module__}
-    names |= _plain_names(function.__globals__, code.co_names) | _NAMES
+    names |= _interpreted_names(function.__globals__, code.co_names) | _NAMES
     return types.FunctionType(guarded, names)
 
 
-def _plain_names(namespace: dict[str, Any], used: tuple[str, ...]) -> dict[str, Any]:
+def _interpreted_names(
+    namespace: dict[str, Any], used: tuple[str, ...]
+) -> dict[str, Any]:
     names = {name: namespace[name] for name in used if name in namespace}
     for name, value in names.items():
         if isinstance(value, types.ModuleType):
             if value.__name__.startswith("sktime_cpt."):
-                names[name] = types.SimpleNamespace(**_plain_names(vars(value), used))
+                names[name] = types.SimpleNamespace(
+                    **_interpreted_names(vars(value), used)
+                )
         else:
-            names[name] = getattr(value, "plain", value)
+            names[name] = getattr(value, "interpreted", value)
     return names

@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from sktime_cpt._base.arrays import Floats, Ints
-from sktime_cpt._baseline.drift import plain_drift
+from sktime_cpt._baseline.drift import pilot_drift
 from sktime_cpt._baseline.ranks import needs_ranks, normal_scores
-from sktime_cpt._baseline.rough import has_only_steps, treat
 from sktime_cpt._baseline.settling import NO_DRIFT, Drift
+from sktime_cpt._baseline.treatment import has_only_steps, treat
 from sktime_cpt._input.series import Observations, standardise
 from sktime_cpt._likelihood.design import Design
 from sktime_cpt._likelihood.shift_proof import shift_proof_mean
-from sktime_cpt._noise.screening import looks_rough
+from sktime_cpt._noise.screening import seems_non_gaussian
 from sktime_cpt._posterior.explanations import Scope
 from sktime_cpt._search.objective import PILOT_LENGTH
 from sktime_cpt._terms.choosing import choose_terms, terms_for_search
@@ -42,15 +42,19 @@ class Baseline(NamedTuple):
     """A series as it is reported, and as it is searched."""
 
     series: Observations  # on its scale, with its outliers filled in
-    stand_in: Floats  # the same rows and changes, centred, in Gaussian-looking noise
+    gaussianised: (
+        Floats  # the same rows and changes, centred, in Gaussian-looking noise
+    )
     outliers: Ints  # among the observed values
     spread: Floats | None = None  # of the noise at each value; None if it is untreated
-    is_rough: bool = False  # whether more was wrong with the noise than its outliers
+    is_non_gaussian: bool = (
+        False  # whether more was wrong with the noise than its outliers
+    )
     is_ranked: bool = False  # whether the stand-in is made of the values' ranks
     terms: Terms | None = None
 
     @classmethod
-    def plain(cls, series: Observations) -> "Baseline":
+    def untreated(cls, series: Observations) -> "Baseline":
         """Take the series as it is."""
         return cls(series, series.values, np.empty(0, dtype=np.int64))
 
@@ -66,16 +70,16 @@ def make_baseline(series: Observations, needs: Needs) -> Baseline:
     """Settle the terms, the outliers, the local spread and the scale."""
     terms, design = _terms(series, needs), Design()
     series = terms.series if terms else series
-    baseline = Baseline.plain(series)._replace(terms=terms)
+    baseline = Baseline.untreated(series)._replace(terms=terms)
     rest = series.values  # less the terms
     if terms and needs.holds_terms:
         rest = series.within_precision()[0] - terms.pilot_mean
         rest = rest * (np.ptp(rest) > _ROUNDING)
-        baseline = baseline._replace(stand_in=rest)
+        baseline = baseline._replace(gaussianised=rest)
     elif terms and needs.is_robust and terms.design(trend=needs.trend).n_free:
         design = terms.design(trend=needs.trend)
         rest = rest - shift_proof_mean(rest, design)
-    if not (needs.is_robust and looks_rough(rest, needs.run)):
+    if not (needs.is_robust and seems_non_gaussian(rest, needs.run)):
         return baseline
     treated = _treated(baseline, rest, design, needs)
     may_bend = needs.scope is not None
@@ -94,24 +98,28 @@ def _terms(series: Observations, needs: Needs) -> Terms | None:
     return terms_for_search(series, needs.request, trend=needs.trend)
 
 
-def _treated(plain: Baseline, rest: Floats, design: Design, needs: Needs) -> Baseline:
+def _treated(
+    untreated: Baseline, rest: Floats, design: Design, needs: Needs
+) -> Baseline:
     """Treat rough noise around steps and the design, or around the drift."""
-    series, terms, run = plain.series, plain.terms, needs.run
+    series, terms, run = untreated.series, untreated.terms, needs.run
     units, drift, known = series.within_precision()[1], NO_DRIFT, NO_DRIFT
     if terms and needs.scope:
         if has_only_steps(rest, run):
-            return plain
+            return untreated
         scope = needs.scope.for_terms(len(rest), terms.design(trend=False).n_free)
-        drift = plain_drift(terms.paces, scope, rest)
+        drift = pilot_drift(terms.paces, scope, rest)
         if np.ndim(drift.mean) and not (
-            drift.wanders or looks_rough(rest - drift.mean, run)
+            drift.wanders or seems_non_gaussian(rest - drift.mean, run)
         ):
-            return plain
+            return untreated
         known = Drift(units.difference(terms.pilot_mean + drift.mean), drift.wanders)
     if not (found := treat(series, design, run, needs.edge or run, known)):
-        return plain
+        return untreated
     mean = units.difference(drift.mean) / found.series.units.difference(1.0)
-    return Baseline(*found._replace(stand_in=found.stand_in + mean), terms=terms)
+    return Baseline(
+        *found._replace(gaussianised=found.gaussianised + mean), terms=terms
+    )
 
 
 def _ranked(treated: Baseline, rest: Floats, needs: Needs) -> Baseline:
@@ -128,9 +136,9 @@ def _ranked(treated: Baseline, rest: Floats, needs: Needs) -> Baseline:
     if terms and inner.terms and inner.terms.seasons:
         terms = terms.with_seasons(inner.terms.seasons)
     # The stand-in's noise gets the size of the series' own.
-    size = np.std(np.diff(series.values)) / np.std(np.diff(inner.stand_in))
+    size = np.std(np.diff(series.values)) / np.std(np.diff(inner.gaussianised))
     spread = np.std(np.diff(series.values)) / np.sqrt(2.0) + np.zeros(len(rest))
     spread = spread if treated.spread is None else treated.spread
     return Baseline(
-        series, size * inner.stand_in, treated.outliers, spread, True, True, terms
+        series, size * inner.gaussianised, treated.outliers, spread, True, True, terms
     )

@@ -22,13 +22,13 @@ from sktime_cpt._posterior.explanations import Explainer, Scope
 from sktime_cpt._posterior.layout import FLAT
 
 # Times ln N, on each change. The noise is still rough, so only plain ones may count.
-_SURCHARGE = 0.5
-_TAIL_SURCHARGE = 1.0  # and if it is more, this times the excess of `_tail_ratio`
+_EXTRA_PENALTY = 0.5
+_TAIL_PENALTY = 1.0  # and if it is more, this times the excess of `_tail_ratio`
 # Jumps as common as this, times the root of N, are the noise's own tail.
 _COMMON, _FEWEST_IN_TAIL = 0.5, 6
 
 
-def plain_drift(times: Floats, scope: Scope, values: Floats) -> Drift:
+def pilot_drift(times: Floats, scope: Scope, values: Floats) -> Drift:
     """Return the likeliest explanation of a rough series, less its steps.
 
     The treatment finds steps for itself, but not in a series that wanders.
@@ -39,21 +39,21 @@ def plain_drift(times: Floats, scope: Scope, values: Floats) -> Drift:
     scope = scope._replace(order=Order(1))
     explainer = Explainer(orientation(values) * values, times, scope)
 
-    def explained(surcharge: float) -> list[State]:
-        rng, price = np.random.default_rng(0), surcharge * math.log(len(values))
-        return [one.best for one in explainer.explain(rng, price)[1]]
+    def explained(extra_penalty: float) -> list[State]:
+        rng, penalty = np.random.default_rng(0), extra_penalty * math.log(len(values))
+        return [one.best for one in explainer.explain(rng, penalty)[1]]
 
-    states = explained(_SURCHARGE)
-    best, wanders = states[0], Noise(states[0].pacf).is_slow
+    states = explained(_EXTRA_PENALTY)
+    best, wanders = states[0], Noise(states[0].pacf).is_strongly_correlated
     # A slope, a bend or a walk is not plain while steps alone are in the running.
     # A rival's best draw may blur a step over a few rows, by chance.
     is_flat = best.shape == FLAT and not wanders
     rivals, longest = ([best], 1) if is_flat else (states, scope.min_length)
     if any(_is_of_steps(one, longest) for one in rivals):
         return NO_DRIFT
-    surcharge = _TAIL_SURCHARGE * (_tail_ratio(values, times) - 1.0)
-    if len(best.firsts) and surcharge > _SURCHARGE:
-        fewer = explained(surcharge)
+    extra_penalty = _TAIL_PENALTY * (_tail_ratio(values, times) - 1.0)
+    if len(best.firsts) and extra_penalty > _EXTRA_PENALTY:
+        fewer = explained(extra_penalty)
         # Huge steps were cut down to one size, so the surcharge could outweigh them.
         if np.isin(explainer.huge_steps, fewer[0].firsts).all():
             best, states = fewer[0], fewer
@@ -72,7 +72,11 @@ def plain_drift(times: Floats, scope: Scope, values: Floats) -> Drift:
 
 def _is_of_steps(state: State, longest: int) -> bool:
     is_sharp = bool((state.lasts - state.firsts < longest).all())
-    return state.shape == FLAT and is_sharp and not Noise(state.pacf).is_slow
+    return (
+        state.shape == FLAT
+        and is_sharp
+        and not Noise(state.pacf).is_strongly_correlated
+    )
 
 
 def _tail_ratio(values: Floats, times: Floats) -> float:

@@ -29,7 +29,7 @@ class Drift(NamedTuple):
 NO_DRIFT = Drift(0.0, False)
 
 
-class RoughPilot:
+class RobustPilot:
     """Finds the outliers, the local scale and the sure changes, by turns."""
 
     def __init__(

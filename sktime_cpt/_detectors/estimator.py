@@ -14,7 +14,7 @@ from sktime_cpt._input.held import without_held_rows
 from sktime_cpt._input.layouts import column_names
 from sktime_cpt._input.series import Observations, read_series
 from sktime_cpt._likelihood.arma import Noise
-from sktime_cpt._terms.wild_rows import without_wild_rows
+from sktime_cpt._terms.outlying_rows import without_outlying_rows
 
 
 class NamedFeatures(Described):
@@ -53,7 +53,9 @@ class SeriesEstimator(NamedFeatures):
         series = self._read(X)
         if self._is_gaussian():
             return series
-        return without_wild_rows(without_held_rows(series, may_stick=self._may_stick))
+        return without_outlying_rows(
+            without_held_rows(series, may_stick=self._may_stick)
+        )
 
     def _is_gaussian(self) -> bool:
         """Tell whether the series is to be taken as it is, as the paper takes it."""

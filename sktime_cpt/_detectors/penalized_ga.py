@@ -151,7 +151,7 @@ class PenalizedGA(LevelDetector):
         baseline = self._baseline(series, run=length, request=request, trend=trend)
         design = baseline.terms.design(trend=trend) if baseline.terms else Design()
         self._check_room(size, order, design)
-        problem = Problem(baseline.stand_in, design, order, penalty, length, most)
+        problem = Problem(baseline.gaussianised, design, order, penalty, length, most)
         model, history = search(problem, settings)
         fit = fit_levels(baseline, model, is_gaussian=self._is_gaussian())
         # Report the objective of the series itself, rather than of its stand-in.
@@ -192,6 +192,6 @@ class PenalizedGA(LevelDetector):
             )
 
 
-def _print_progress(generation: int, gain: float, count: int) -> None:
-    objective = f"objective {gain:.3f} below the first generation's"
+def _print_progress(generation: int, reduction: float, count: int) -> None:
+    objective = f"objective {reduction:.3f} below the first generation's"
     print(f"generation {generation}: {count} changepoints, {objective}", flush=True)

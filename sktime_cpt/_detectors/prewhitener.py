@@ -85,7 +85,7 @@ class ARPrewhitener(TransformerMixin, SeriesEstimator):
         order = check_order(self.order, len(series.values))
         estimator = check_estimator_name(self.noise_estimator, order)
         baseline = self._baseline(series)
-        whitened = whiten_for_segmenter(baseline.stand_in, order, estimator)
+        whitened = whiten_for_segmenter(baseline.gaussianised, order, estimator)
         self._forget()
         self._noise = whitened.noise
         self._name = series.name if isinstance(series.name, str) else "x0"
@@ -112,9 +112,9 @@ class ARPrewhitener(TransformerMixin, SeriesEstimator):
         if isinstance(X, pd.Series):  # older scikit-learn keeps only a frame's index
             return self.transform(X.to_frame())
         series, whitener, head = self._prepare(X)
-        start, gain = series.values[:head].mean(), self._noise.level_gain
-        white = whitener.innovations(series.values - start) + gain * start
-        return _as_column(series, white, gain)
+        start, level_gain = series.values[:head].mean(), self._noise.level_gain
+        white = whitener.innovations(series.values - start) + level_gain * start
+        return _as_column(series, white, level_gain)
 
     def inverse_transform(self, X: ArrayLike) -> Floats | pd.DataFrame:
         """Undo `transform`.
@@ -130,12 +130,12 @@ class ARPrewhitener(TransformerMixin, SeriesEstimator):
             The original series: a DataFrame if `X` is a pandas object.
         """
         series, whitener, head = self._prepare(X)
-        gain = self._noise.level_gain
+        level_gain = self._noise.level_gain
         # The start is the one level about which the first values average zero.
         coloured = whitener.colour(series.values)
-        unit = whitener.colour(np.full(len(coloured), gain))
+        unit = whitener.colour(np.full(len(coloured), level_gain))
         start = coloured[:head].mean() / unit[:head].mean()
-        column = _as_column(series, coloured + start * (1.0 - unit), 1.0 / gain)
+        column = _as_column(series, coloured + start * (1.0 - unit), 1.0 / level_gain)
         if isinstance(X, pd.Series | pd.DataFrame):
             return pd.DataFrame(column, X.index, self.get_feature_names_out())
         return column
@@ -179,9 +179,9 @@ class ARPrewhitener(TransformerMixin, SeriesEstimator):
         return series, Whitener(self._noise, size), max(p, 4)
 
 
-def _as_column(series: Observations, values: Floats, gain: float) -> Floats:
+def _as_column(series: Observations, values: Floats, level_gain: float) -> Floats:
     """Return filtered values in the units of X, given the filter's gain on a level."""
-    units = series.units._replace(centre=series.units.centre * gain)
+    units = series.units._replace(centre=series.units.centre * level_gain)
     column = series.at_every_row(units.level(values))[:, None]
     if np.isinf(column).any():
         raise ValueError("The filtered series overflows the float range: rescale X.")

@@ -23,15 +23,15 @@ from sktime_cpt._report.plots import draw_regression
 from sktime_cpt._report.regimes import RegressionFindings
 from sktime_cpt._report.residual_checks import diagnose_residuals
 from sktime_cpt._report.tables import POSITIONS, TIME_BOUNDS
+from sktime_cpt._search.penalizer import Rules, make_penalizer
 from sktime_cpt._search.penalties import FixedCount, PenaltyFunction, check_penalty
-from sktime_cpt._search.pricing import Rules, make_pricing
 from sktime_cpt._terms.periods import PeriodLike, check_harmonics, check_periods
 from sktime_cpt._terms.terms import Request, warn_unless_timed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_SLOW = 2e9  # rows times the cube of the coefficients: about five seconds
+_MOST_QUICK_WORK = 2e9  # rows times the cube of the coefficients: about five seconds
 _LEAST_RUN = 3  # rows: segment labels come in runs that are longer, on average
 
 
@@ -186,10 +186,10 @@ class RegressionDetector(Detector):
             size, auto=shortest_segment(layout, rows)
         )
         _check_cost(*rows.columns.shape)
-        pricing = make_pricing(penalty, Rules.of(size, length, most))
+        penalizer = make_penalizer(penalty, Rules.of(size, length, most))
         given = None if is_gaussian else baseline.with_outliers()
         ties = not (is_gaussian and isinstance(penalty, FixedCount))
-        found = find_coefficients(rows, given, pricing, order, ties=ties)
+        found = find_coefficients(rows, given, penalizer, order, ties=ties)
         return RegressionFindings.of(baseline.series, layout, *found, length)
 
     def _store(self, result: RegressionFindings) -> None:
@@ -334,5 +334,5 @@ def _check_cost(size: int, width: int) -> None:
         raise ValueError(
             f"{cause} would need {needed / 1e9:.1f} GB of memory. {advice}"
         )
-    if size * width**3 > _SLOW:
+    if size * width**3 > _MOST_QUICK_WORK:
         warn(f"{cause} is slow, and needs up to {needed / 1e9:.1f} GB. {advice}")

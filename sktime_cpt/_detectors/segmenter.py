@@ -33,14 +33,14 @@ class Segmenter(LevelDetector):
         order, length, most = self._checked_limits(len(series.values))
         estimator = check_estimator_name(self.noise_estimator, order)
         baseline = self._baseline(series, run=length)
-        values = baseline.stand_in
+        values = baseline.gaussianised
         if order == (0, 0) and baseline.spread is not None:
             values = restore_transients(baseline.series, values, baseline.spread)
         whitened = whiten_for_segmenter(values, order, estimator, length)
         splitter = self._make_splitter(whitened, length)
         splits = _split_all(splitter, len(values), length, most)
         changes = [split.position for split in splits]
-        model = fit_means(baseline.stand_in, whitened.noise.order, changes)
+        model = fit_means(baseline.gaussianised, whitened.noise.order, changes)
         fit = fit_levels(baseline, model, is_gaussian=self._is_gaussian())
         fit = fit.with_noise(whitened.noise, whitened.variance)
         return fit.with_attributes(**self._report(splits))

@@ -20,7 +20,7 @@ from sktime_cpt._likelihood.design import Design
 from sktime_cpt._likelihood.model import fit_model
 from sktime_cpt._noise.detrending import Detrended
 from sktime_cpt._noise.noise import Whitened, check_estimator_name, whiten_for_test
-from sktime_cpt._noise.obvious import Shifts, gain_pvalue
+from sktime_cpt._noise.obvious import Shifts, reduction_pvalue
 from sktime_cpt._report.diagnostics import line_for_the_shift
 from sktime_cpt._report.plots import draw_statistic
 from sktime_cpt._scans.cusum import weighted_cusum
@@ -200,7 +200,7 @@ class SingleChangeTest(LevelDetector):
             best = int(at_obvious.argmax())
             location = int(obvious.positions[best])
             if pvalue >= level and self._is_built_in():
-                pvalue = min(pvalue, gain_pvalue(obvious.gains[best], size))
+                pvalue = min(pvalue, reduction_pvalue(obvious.reductions[best], size))
         return Split(pvalue, statistic, location)
 
     def _is_built_in(self) -> bool:
@@ -215,7 +215,7 @@ class SingleChangeTest(LevelDetector):
         baseline = self._baseline(series, edge=2, request=request, trend=trend)
         design = baseline.terms.design(trend=trend) if baseline.terms else Design()
         check_room(size, None, design)
-        series = baseline.series._replace(values=baseline.stand_in)
+        series = baseline.series._replace(values=baseline.gaussianised)
         whitened, curve, order, attributes = self._scan_series(series, design)
         verdict = self._judge(curve, whitened.obvious, level)
         if verdict is None:

@@ -16,8 +16,8 @@ from sktime_cpt._regimes.spreads import find_spreads
 from sktime_cpt._report.plots import draw_band
 from sktime_cpt._report.regimes import SpreadFindings
 from sktime_cpt._report.tables import POSITIONS, TIME_BOUNDS
+from sktime_cpt._search.penalizer import Rules, make_penalizer
 from sktime_cpt._search.penalties import PenaltyFunction, check_penalty
-from sktime_cpt._search.pricing import Rules, make_pricing
 from sktime_cpt._terms.periods import PeriodLike, calendar_cycles, check_periods
 from sktime_cpt._terms.terms import Request
 
@@ -102,14 +102,14 @@ class SpreadDetector(Detector):
         baseline = make_baseline(
             series, Needs(False, request=request, holds_terms=True)
         )
-        terms, rest = baseline.terms, baseline.stand_in
+        terms, rest = baseline.terms, baseline.gaussianised
         assert terms is not None
         innovations, residuals, ratio = innovations_of(rest, terms.times, order)
         cycles = [season.cycle for season in terms.seasons]
         cycles += calendar_cycles(terms.clock, series.rows) if is_auto else []
         is_live = np.diff(series.observed(series.raw), prepend=np.nan) != 0.0
-        pricing = make_pricing(penalty, Rules.of(size, length, most))
-        spreads = find_spreads(innovations, is_live, cycles, pricing)
+        penalizer = make_penalizer(penalty, Rules.of(size, length, most))
+        spreads = find_spreads(innovations, is_live, cycles, penalizer)
         values, units = series.within_precision()
         series = series._replace(values=values, units=units)
         return SpreadFindings(series, spreads, values - residuals, ratio)

@@ -93,9 +93,9 @@ class WildBinarySegmentation(Segmenter):
             obvious = whitened.obvious.between(start, stop, min_length)
             if len(obvious.positions):
                 distances = np.abs(start + obvious.positions - position)
-                best = distances.argmin() if strength else obvious.gains.argmax()
+                best = distances.argmin() if strength else obvious.reductions.argmax()
                 position = start + int(obvious.positions[best])
-                strength = max(strength, math.sqrt(obvious.gains[best]))
+                strength = max(strength, math.sqrt(obvious.reductions[best]))
             return Split(0.0, strength, position) if strength > threshold else None
 
         return split

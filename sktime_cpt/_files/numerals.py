@@ -25,7 +25,7 @@ def _pattern(mark: str) -> str:
 _NUMBER = {mark: re.compile(_pattern(mark)) for mark in ".,"}
 
 
-def _plain(cell: Any) -> str:
+def _normalised(cell: Any) -> str:
     """Return a cell in plain characters, without its currency or percent sign."""
     text = unicodedata.normalize("NFKC", str(cell)).strip().replace("\u2212", "-")
     if text[:1] == "(" and text[-1:] == ")":  # as accountants write a loss
@@ -39,7 +39,7 @@ def is_numeral(cell: Any) -> bool:
     """Tell whether a cell is a number, under either decimal mark, and with any flag."""
     if _NUMBER["."].fullmatch(text := str(cell)):
         return True
-    text = _FLAG.sub("", _plain(text))
+    text = _FLAG.sub("", _normalised(text))
     return any(pattern.fullmatch(text) for pattern in _NUMBER.values())
 
 
@@ -51,7 +51,7 @@ def is_placeholder(cell: str) -> bool:
 def decimal_mark(columns: list[list[str]], separator: str) -> str:
     """Return the mark that more of these numbers need. If none does, go by custom."""
     columns = [
-        [_FLAG.sub("", _plain(cell)) for cell in dict.fromkeys(column)]
+        [_FLAG.sub("", _normalised(cell)) for cell in dict.fromkeys(column)]
         for column in columns[:: len(columns) // _SAMPLED + 1]
     ]
     cells = [cell for column in columns for cell in column]
@@ -86,7 +86,7 @@ def as_numbers(
     codes, cells = pd.factorize(column)
     number, others = _NUMBER[mark], str.maketrans(mark, ".", " '’.,".replace(mark, ""))  # noqa: RUF001
     texts = [str(cell) for cell in cells.tolist()]
-    texts = [text if number.fullmatch(text) else _plain(text) for text in texts]
+    texts = [text if number.fullmatch(text) else _normalised(text) for text in texts]
     bare = [_FLAG.sub("", text) for text in texts]
     values = [float(t.translate(others)) if number.fullmatch(t) else None for t in bare]
     strays = [t for t, value in zip(texts, values, strict=True) if t and value is None]

@@ -282,9 +282,9 @@ def _timed(table: pd.DataFrame, time_column: Any) -> pd.DataFrame:
     if not names or (table.shape[1] == 1 and table.dtypes.iloc[0].kind in "iuf"):
         return table
     table = tables.set_times(table, names)
-    times, doubt, _ = read_axis(table.index)
-    if doubt:
-        raise ValueError(doubt)
+    times, ambiguity, _ = read_axis(table.index)
+    if ambiguity:
+        raise ValueError(ambiguity)
     if times is None:
         return table
     if times.dtype.kind in "iuf" and tables.is_named_time(names[0]):

@@ -122,13 +122,13 @@ class Rows:
                 continue
             is_wide = len(cells) > 1 or shape.width == 1
             is_prose = shape.dialect.separator == SPACES and not self._fits(cells)
-            looks_keyed = shape.have_keys([cells])[0] or (
+            has_key = shape.have_keys([cells])[0] or (
                 shape.kinds[shape.key] == "time"
                 and key[:1] in _DIGITS
                 and is_wide
                 and not is_total([key])
             )
-            if (looks_keyed and not is_prose) or self._has_only_names(cells):
+            if (has_key and not is_prose) or self._has_only_names(cells):
                 return count
             if has_numbers and not is_prose and not is_total(cells):
                 if not shape.has_times and is_placeholder(key):

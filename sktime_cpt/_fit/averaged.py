@@ -69,8 +69,8 @@ def fit_average(
     series, terms = baseline.series, baseline.terms
     assert terms is not None
     scope = scope.for_terms(len(series.values), terms.design(trend=False).n_free)
-    scope = scope._replace(is_rough=baseline.is_rough)
-    found = average(baseline.stand_in, terms.paces, scope, rng)
+    scope = scope._replace(is_non_gaussian=baseline.is_non_gaussian)
+    found = average(baseline.gaussianised, terms.paces, scope, rng)
     if found.answer.shape != FLAT or terms.seasons:
         warn_unless_timed(series)
     mean = MeanFit(baseline, found, scope, smallest, may_curve=LINES in shapes)

@@ -16,7 +16,7 @@ from sktime_cpt._terms.terms import Terms
 _SWINGS = 60  # about this many swings of a walk are followed by the fitted mean
 _OVERSHOOT = 0.04  # of half the values' range: a line goes no farther beyond it
 _WALK = 0.02  # 1 less the AR coefficients: below this they are followed in any case
-_SLOW_SHARE = 0.6  # of the residuals' variance: swings that hold more are followed
+_SMOOTH_SHARE = 0.6  # of the residuals' variance: swings that hold more are followed
 
 
 class KnotFit:
@@ -113,21 +113,27 @@ def _wandering_mean(
     passes through the values at each change, so it is always a weighted mean of values.
     """
     size, residuals = len(values), values - fit.mean
-    is_quick = not any(Noise(own).is_slow for own in (pacf, pacf[:1]))
+    is_quick = not any(Noise(own).is_strongly_correlated for own in (pacf, pacf[:1]))
     if is_quick or np.ptp(residuals) < ROUNDING:
         return None
     gaps = np.diff(times)
     gaps = np.maximum(gaps / usual_size(gaps, 1.0), 1.0)
-    prices = max(size / _SWINGS, 1.5) ** 2 / gaps
+    penalties = max(size / _SWINGS, 1.5) ** 2 / gaps
     is_fixed = np.zeros(size, dtype=np.bool_)
     is_fixed[np.r_[0, answer.firsts - 1, answer.lasts, -1]] = True
     bands = np.array(
-        [np.r_[0, -prices], 1 + np.r_[0, prices] + np.r_[prices, 0], np.r_[-prices, 0]]
+        [
+            np.r_[0, -penalties],
+            1 + np.r_[0, penalties] + np.r_[penalties, 0],
+            np.r_[-penalties, 0],
+        ]
     )
     bands[1, is_fixed] = 1
     bands[0, 1:][is_fixed[:-1]] = 0
     bands[2, :-1][is_fixed[1:]] = 0
     curve = solve_banded((1, 1), bands, values)
     swings = curve - fit.mean
-    is_slow = inner(swings, swings) > _SLOW_SHARE * inner(residuals, residuals)
-    return curve if is_slow or Noise(pacf).level_gain < _WALK else None
+    is_strongly_correlated = inner(swings, swings) > _SMOOTH_SHARE * inner(
+        residuals, residuals
+    )
+    return curve if is_strongly_correlated or Noise(pacf).level_gain < _WALK else None

@@ -54,10 +54,12 @@ def fit_levels(baseline: Baseline, searched: Model, *, is_gaussian: bool) -> Fit
     if baseline.spread is not None:
         model = fit_model(series.values, model.design, model.bounds, model.noise.order)
     possible = _possible_levels(model)
-    is_adrift = possible is not model and model.noise.is_persistent
+    is_adrift = possible is not model and model.noise.is_near_unit_root
     if not is_gaussian:
         model = possible
-        is_adrift |= searched.noise.wanders(len(series.values), len(model.changepoints))
+        is_adrift |= searched.noise.passes_for_a_walk(
+            len(series.values), len(model.changepoints)
+        )
     lengths = segment_lengths(series.positions(model.changepoints), len(series.raw))
     parts, slope = Parts(np.repeat(units.level(model.means), lengths)), 0.0
     attributes: dict[str, Any] = {}
@@ -75,7 +77,7 @@ def fit_levels(baseline: Baseline, searched: Model, *, is_gaussian: bool) -> Fit
         baseline=baseline,
         model=model,
         searched=searched,
-        gaussianised=baseline.stand_in,
+        gaussianised=baseline.gaussianised,
         linear_parts=parts,
         knots=Knots.of_steps(model.changepoints, slope),
         uncertainty=_GivenTheCount(baseline, model, searched),
@@ -102,7 +104,7 @@ def _possible_levels(model: Model) -> Model:
     moves[lengths <= 2] = 0.0  # one or two values have no range to speak of
     if model.is_exact or not moves.any():
         return model
-    if model.noise.is_persistent:
+    if model.noise.is_near_unit_root:
         moves = segment_means(model.residuals, model.bounds)
     residuals = model.residuals - np.repeat(moves, lengths)
     return model.raised(moves)._replace(residuals=residuals)

@@ -64,7 +64,9 @@ class MeanFit:
         assert terms is not None
         self.terms, size = terms, len(series.values)
         if baseline.is_ranked and np.array_equal(answer.firsts, answer.lasts):
-            steps = placed_by_ranks(baseline.stand_in, answer.firsts, scope.min_length)
+            steps = placed_by_ranks(
+                baseline.gaussianised, answer.firsts, scope.min_length
+            )
             steps = np.where(answer.kinds == at.OF_LEVEL, steps, answer.firsts)
             answer = answer._replace(firsts=steps, lasts=steps)
         fit_of = partial(KnotFit, may_curve=may_curve, is_ranked=baseline.is_ranked)

@@ -116,12 +116,12 @@ def _place(
     """
     old, new = sides
     apart, half = (values - old) * np.sign(new - old), np.abs(new - old) / 2
-    looks_new = apart > half
-    p, q = (flags[:split].mean() for flags in (looks_new, apart < -half))
-    q = max(q, np.sum(~looks_new[split:]) / (len(values) - split + FEWEST_VALUES))
+    is_nearer_new = apart > half
+    p, q = (flags[:split].mean() for flags in (is_nearer_new, apart < -half))
+    q = max(q, np.sum(~is_nearer_new[split:]) / (len(values) - split + FEWEST_VALUES))
     p, q = (min(max(float(rate), _LEAST_RATE), 0.5) for rate in (p, q))
     # The log likelihood ratio of each row's being old, summed up to each place.
-    ratios = np.where(looks_new, math.log(p / (1 - q)), math.log((1 - p) / q))
+    ratios = np.where(is_nearer_new, math.log(p / (1 - q)), math.log((1 - p) / q))
     totals = np.cumsum(ratios)[:-1]
     is_plausible = 2.0 * (totals.max() - totals) <= position_bar(confidence)
     if max(p, q) == 0.5:  # the rows cannot be told apart one by one

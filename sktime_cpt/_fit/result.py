@@ -234,11 +234,11 @@ class Fit:
 
     def _departures(self) -> Floats:
         """Return each change of slope, times the time to the next change or the end."""
-        turns = np.diff(self.knots.slopes)[:, 0]
-        if not turns.any():
-            return turns
+        bends = np.diff(self.knots.slopes)[:, 0]
+        if not bends.any():
+            return bends
         times = self.series.observed(self.steps)[np.append(self.knots.lasts, -1)]
-        return np.asarray(turns * np.diff(times))
+        return np.asarray(bends * np.diff(times))
 
 
 def share_of(amounts: Floats, levels: Floats) -> Floats:

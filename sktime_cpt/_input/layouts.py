@@ -174,13 +174,13 @@ def _split_long_table(table: pd.DataFrame, columns: tuple[Any, Any, Any]) -> Nam
             f"The column {columns[1]!r} has {labels.isna().sum()} missing times, the "
             f"first at position {labels.isna().argmax()}."
         )
-    times, doubt, _ = read_axis(labels)
-    if times is None and not doubt:  # numbers written as text, in no order
+    times, ambiguity, _ = read_axis(labels)
+    if times is None and not ambiguity:  # numbers written as text, in no order
         numbers = pd.to_numeric(labels, errors="coerce")
         times = None if numbers.hasnans else numbers
     if times is None:
         raise ValueError(
-            doubt
+            ambiguity
             or f"The column {columns[1]!r} must hold numbers or dates, to sort by; "
             "convert it with pandas.to_datetime."
         )

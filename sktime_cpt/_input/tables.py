@@ -142,7 +142,9 @@ def time_columns(table: pd.DataFrame, target: Any = None) -> list[Any]:
 def row_counts(table: pd.DataFrame, target: Any = None) -> list[Any]:
     """Return the columns that are the nameless row numbers that a program saved."""
     names = (name for name in table if isinstance(name, str) and name != target)
-    columns = (table[name] for name in names if _NAMELESS.fullmatch(_plain_name(name)))
+    columns = (
+        table[name] for name in names if _NAMELESS.fullmatch(_normalised_name(name))
+    )
     return [
         one.name
         for one in columns
@@ -152,7 +154,9 @@ def row_counts(table: pd.DataFrame, target: Any = None) -> list[Any]:
 
 def is_named_time(name: Any) -> bool:
     """Tell whether a column is named as times are."""
-    return bool(_TIME_NAME.fullmatch(_plain_name(name))) or unit_named(name) == "year"
+    return (
+        bool(_TIME_NAME.fullmatch(_normalised_name(name))) or unit_named(name) == "year"
+    )
 
 
 def label_of(role: str, wanted: Any, columns: pd.Index) -> Any:
@@ -166,7 +170,7 @@ def label_of(role: str, wanted: Any, columns: pd.Index) -> Any:
     raise refuse(role, f"the label or the position of a column ({shown})", wanted)
 
 
-def _plain_name(name: Any) -> str:
+def _normalised_name(name: Any) -> str:
     return str(name).strip().lower()
 
 

@@ -159,9 +159,11 @@ def _with_centuries(years: Ints, valid: np.ndarray) -> Ints:
     short = valid & (years < 100)
     if short.any():
         ends = years[short]
-        turns = np.append(0, np.cumsum(np.diff(ends) < -_HALF_A_CENTURY))
-        runs_on = (np.diff(ends + 100 * turns) >= 0).all()
+        centuries = np.append(0, np.cumsum(np.diff(ends) < -_HALF_A_CENTURY))
+        runs_on = (np.diff(ends + 100 * centuries) >= 0).all()
         usual = 1900 + 100 * (ends < _FIRST_OF_THE_1900S)
         years = years.copy()
-        years[short] += usual[-1] + 100 * (turns - turns[-1]) if runs_on else usual
+        years[short] += (
+            usual[-1] + 100 * (centuries - centuries[-1]) if runs_on else usual
+        )
     return years

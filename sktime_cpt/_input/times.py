@@ -29,7 +29,7 @@ class TimeAxis(NamedTuple):
 
     times: pd.Index | None
     # Why the dates are unsure. There are `times` still, if all readings step alike.
-    doubt: str = ""
+    ambiguity: str = ""
     wall: pd.DatetimeIndex | None = None  # the local times, where UTC offsets change
 
     def read_clock(self, n_rows: int) -> Clock:
@@ -45,11 +45,11 @@ def read_axis(labels: pd.Index) -> TimeAxis:
         return TimeAxis(labels)
     if isinstance(labels, pd.MultiIndex):
         return _from_levels(labels)
-    plain = _plain(labels)
-    missing = np.asarray(plain.isna())
-    present = plain[~missing] if missing.any() else plain
+    native = _normalised(labels)
+    missing = np.asarray(native.isna())
+    present = native[~missing] if missing.any() else native
     axis = _from_present(present) if len(present) else TimeAxis(None)
-    if missing.any() and (axis.times is not None or axis.doubt or missing.all()):
+    if missing.any() and (axis.times is not None or axis.ambiguity or missing.all()):
         raise ValueError(
             f"The index of X has a missing time at position {missing.argmax()}. "
             "Drop that row or give it a time, then sort the index."
@@ -73,7 +73,7 @@ def _kind_of(labels: pd.Index) -> str:
     """Return "dates", "durations" (as times of day are), or "" for anything else."""
     if labels.dtype.kind in "biufc":
         return ""
-    sample = _plain(_spread_out(labels.dropna() if labels.hasnans else labels))
+    sample = _normalised(_spread_out(labels.dropna() if labels.hasnans else labels))
     if not len(sample) or sample.dtype.kind in "biufc":
         return ""
     if sample.dtype.kind in "mM" or isinstance(sample, pd.PeriodIndex):
@@ -113,7 +113,7 @@ def check_sorted(labels: pd.Index, axis: TimeAxis) -> None:
     )
 
 
-def _plain(labels: pd.Index) -> pd.Index:
+def _normalised(labels: pd.Index) -> pd.Index:
     """Turn categories, intervals, and nullable and Arrow types into NumPy's."""
     if isinstance(labels, pd.IntervalIndex):
         return labels.left
@@ -257,13 +257,17 @@ def _likeliest(readings: list[TimeAxis], example: str) -> TimeAxis:
     rivals = [grid for grid in grids if grid[-1] <= _CLEARLY_SPARSER * spans[best]]
     if len(rivals) == 1:
         return readings[best]
-    doubt = (
+    ambiguity = (
         f"Dates such as {example!r} are ambiguous: the day or the month may come "
         "first. Convert them with pandas.to_datetime and its format argument."
     )
     step_alike = all(np.array_equal(grid, grids[best]) for grid in rivals)
     is_usable = step_alike and np.isfinite(spans[best])
-    return readings[best]._replace(doubt=doubt) if is_usable else TimeAxis(None, doubt)
+    return (
+        readings[best]._replace(ambiguity=ambiguity)
+        if is_usable
+        else TimeAxis(None, ambiguity)
+    )
 
 
 def _orderliness(times: Any) -> tuple[bool, bool, int]:
@@ -278,7 +282,7 @@ def _grid_of(times: Any) -> np.ndarray:
 
 def _from_levels(labels: pd.MultiIndex) -> TimeAxis:
     """Read a level of dates, or levels such as (year, month), beside any ids."""
-    levels = [_plain(labels.get_level_values(i)) for i in range(labels.nlevels)]
+    levels = [_normalised(labels.get_level_values(i)) for i in range(labels.nlevels)]
     kinds = list(map(_kind_of, levels))
     if any(kinds):
         own = "dates" if "dates" in kinds else "durations"
@@ -294,7 +298,7 @@ def _from_levels(labels: pd.MultiIndex) -> TimeAxis:
                 times = times + pd.to_timedelta(seconds, unit="s")
             elif unit in ("hour", "minute") and level.dtype.kind in "iuf":
                 times = times + pd.to_timedelta(level, unit=unit)
-        return read_axis(times)._replace(doubt=axis.doubt)
+        return read_axis(times)._replace(ambiguity=axis.ambiguity)
     fields = []
     for level, name in zip(levels, labels.names, strict=True):
         if level.dtype.kind not in "iuf" and month_number(level[0]):

@@ -141,7 +141,7 @@ class InterruptedTimeSeries(SeriesEstimator):
             warn_unless_timed(series)
         terms = terms_for_search(series, request, trend=trend or effect != "level")
         design = Design.of(
-            Baseline.plain(series)._replace(terms=terms), rows, effect, trend=trend
+            Baseline.untreated(series)._replace(terms=terms), rows, effect, trend=trend
         )
         self._effects = Effects(series, exposure, design, order, has_trend=trend)
         self._periods = tuple(season.cycle.period for season in terms.seasons)

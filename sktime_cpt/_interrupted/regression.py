@@ -75,7 +75,7 @@ def fit_posterior(columns: Floats, values: Floats, order: Order | None) -> Poste
         [np.convolve(row, a, "valid") for a in (own, slope) for row in table]
     )
     products = (parts @ parts.T).reshape(2, width + 1, 2, width + 1)
-    inverses, gains = [], []
+    inverses, inflations = [], []
 
     def solve(pacf: Floats) -> Conditional:
         shares = np.array([1.0, (pacf - fitted)[:1].sum()])
@@ -85,7 +85,9 @@ def fit_posterior(columns: Floats, values: Floats, order: Order | None) -> Poste
         steps = inverse @ gram[:-1, -1]
         squares = max(float(gram[-1, -1] - steps @ gram[:-1, -1]), 0.0)
         inverses.append(inverse)
-        gains.append(1.0 / np.prod(1.0 - pacf**2))  # the variance over the innovations'
+        inflations.append(
+            1.0 / np.prod(1.0 - pacf**2)
+        )  # the variance over the innovations'
         return Conditional(
             start + steps, inverse.diagonal(), squares, log_determinant, size - width
         )
@@ -94,7 +96,7 @@ def fit_posterior(columns: Floats, values: Floats, order: Order | None) -> Poste
     variances = mixture.deviations**2
     pacf = np.append(mixture.weights @ mixture.phis, fitted[1:])[:lags]
     return Posterior(
-        mixture, variances[:, None, None] * inverses, variances * gains, pacf
+        mixture, variances[:, None, None] * inverses, variances * inflations, pacf
     )
 
 

@@ -144,14 +144,14 @@ def _innovations(fit: Fit, is_sure: Flags) -> tuple[Floats, float, Floats]:
     series, parts, rows = fit.series, fit.parts, fit.is_used
     labels = changepoints_to_labels(series.positions(fit.changepoints), len(rows))
     shifts = np.diff(series.in_own_units(fit.model.means))
-    doubtful = np.append(0.0, np.cumsum(shifts * ~is_sure))[labels]
-    doubtful -= doubtful.mean()
-    levels = parts.level + parts.trend - doubtful
+    unconfirmed = np.append(0.0, np.cumsum(shifts * ~is_sure))[labels]
+    unconfirmed -= unconfirmed.mean()
+    levels = parts.level + parts.trend - unconfirmed
     residuals, scores = series.given - parts.mean, np.full(len(rows), np.nan)
     size = float(np.abs(residuals[rows]).mean())
     if size <= ROUNDING * np.ptp(levels) or not size:
         return scores, 1.0, levels
-    rest = (residuals + doubtful)[rows] / size
+    rest = (residuals + unconfirmed)[rows] / size
     pacf = fit_noise(rest, None)
     white = clip_tails(Filtering(pacf, len(rest)).apply(rest - rest.mean()), _TALLEST)
     scores[rows] = white / white.std()

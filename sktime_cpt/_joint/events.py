@@ -149,6 +149,6 @@ def _may_join(change: Any, group: list[Any], length: int) -> bool:
     if apart < length:
         return True
     early, late = (first, change) if is_later else (change, first)
-    doubt = (early.upper - early.position) + (late.position - late.lower)
-    is_near = apart < _WIDER * doubt + early.reach + late.reach + length
+    margin = (early.upper - early.position) + (late.position - late.lower)
+    is_near = apart < _WIDER * margin + early.reach + late.reach + length
     return is_near and all(change.column != other.column for other in group)

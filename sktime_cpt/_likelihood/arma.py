@@ -15,7 +15,7 @@ from sktime_cpt._base.arrays import Floats, inner
 from sktime_cpt._base.params import Order
 
 MAX_PACF = 1.0 - 1e-7
-_SLOW, _PERSISTENT = 0.8, 0.9  # sums of the AR coefficients
+_STRONG_CORRELATION, _NEAR_UNIT_ROOT = 0.8, 0.9  # sums of the AR coefficients
 # N times (1 - that sum) is below this for 99 random walks in 100 (Dickey and Fuller's
 # law). Each change takes a little more of the persistence away.
 _WALK, _WALK_PER_CHANGE = 20.0, 3.0
@@ -112,19 +112,19 @@ class Noise(NamedTuple):
         return float(np.prod(1.0 - self.pacf) / (1.0 + self.ma.sum()))
 
     @property
-    def is_slow(self) -> bool:
+    def is_strongly_correlated(self) -> bool:
         """Whether it strays so far that a segment's plain mean says little."""
-        return 1.0 - self.level_gain > _SLOW
+        return 1.0 - self.level_gain > _STRONG_CORRELATION
 
     @property
-    def is_persistent(self) -> bool:
+    def is_near_unit_root(self) -> bool:
         """Whether its swings and real shifts look alike."""
-        return 1.0 - self.level_gain > _PERSISTENT
+        return 1.0 - self.level_gain > _NEAR_UNIT_ROOT
 
-    def wanders(self, n_samples: int, n_changes: int) -> bool:
+    def passes_for_a_walk(self, n_samples: int, n_changes: int) -> bool:
         """Tell whether a series of this noise cannot be told from a random walk."""
         bar = _WALK + _WALK_PER_CHANGE * min(n_changes, 10)
-        return self.is_persistent and n_samples * self.level_gain < bar
+        return self.is_near_unit_root and n_samples * self.level_gain < bar
 
     def as_pacf(self, order: int) -> Floats:
         """Return the AR part if that is all, else the best AR fit of this order."""

@@ -65,7 +65,7 @@ class Columns:
         self._edges = np.cumsum([0, *(term.width for term in terms)])
 
     @functools.cached_property
-    def plain_gram(self) -> Floats:
+    def unweighted_gram(self) -> Floats:
         """X'X, without weights."""
         return self.gram()
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._likelihood.design import Design
-from sktime_cpt._likelihood.gains import move_gains
 from sktime_cpt._likelihood.model import Model
 from sktime_cpt._likelihood.outline import fit_steps
+from sktime_cpt._likelihood.reductions import move_reductions
 from sktime_cpt._likelihood.regression import Regression
 
 
@@ -40,7 +40,7 @@ def position_intervals(model: Model, confidence: float) -> Ints:
             valid &= positions != bounds[segments]
             moves = np.zeros((valid.sum(), 4), dtype=np.int64)
             moves[:, 0], moves[:, 1], moves[:, 2] = change[valid], 1, positions[valid]
-            plausible = moves[move_gains(likelihood.moments, fit, moves) >= -slack]
+            plausible = moves[move_reductions(likelihood.moments, fit, moves) >= -slack]
             np.minimum.at(intervals[:, 0], plausible[:, 0], plausible[:, 2])
             np.maximum.at(intervals[:, 1], plausible[:, 0], plausible[:, 2])
     return intervals

@@ -192,8 +192,8 @@ def fit_rows(
             squares = _fit_noise(n_samples, pacf, work.products, work.pair)
             cost = n_samples * math.log(max(squares, floor) / n_samples)
             cost += log_determinant(pacf)
-            gain = before - cost
-            if gain < tolerance or cost - _OPTIMISM * gain > results[row, 0]:
+            reduction = before - cost
+            if reduction < tolerance or cost - _OPTIMISM * reduction > results[row, 0]:
                 break
         results[row, 0], results[row, 1], results[row, 2] = cost, squares, slope
 

@@ -18,8 +18,8 @@ from sktime_cpt._likelihood.regression import Regression
 # The variance, in standardised units, below which residuals are rounding error.
 LEAST_VARIANCE = 1e-26
 _NEARLY_EXACT = 1e-6  # of the variance: then an iterative solve is repeated
-_MAX_TURNS = 50
-_PLAIN_JUMP = 100.0  # noise standard deviations
+_MAX_ITERATIONS = 50
+_HUGE_JUMP = 100.0  # noise standard deviations
 
 
 class Model(NamedTuple):
@@ -95,7 +95,7 @@ class Model(NamedTuple):
         Huge jumps are cut down, in alternate directions, so that they cause no
         cancellation. They stay too large for any move to profit from.
         """
-        limit = _PLAIN_JUMP * math.sqrt(self.variance)
+        limit = _HUGE_JUMP * math.sqrt(self.variance)
         jumps = np.diff(self.means)
         huge = np.flatnonzero(np.abs(jumps) > limit)
         jumps[huge] = limit * (-1.0) ** np.arange(len(huge))
@@ -136,7 +136,7 @@ def fit_model(
         return Model(bounds, design, coefficients, residuals, noise, variance, cost)
     starts = [start] if start else arma_starts(residuals, order) if order.ma else []
     cost = variance = math.inf
-    for _ in range(_MAX_TURNS):
+    for _ in range(_MAX_ITERATIONS):
         previous, step = cost, np.zeros(regression.size)
         if order.ma:
             peaks = [improve_arma(guess, residuals, floor) for guess in starts]

@@ -14,7 +14,7 @@ from sktime_cpt._likelihood.moves import make_batch
 
 # Prices of the second AR term and of each later one, on the -2 log L scale.
 # AR(1) stays if the residuals around its shifts do not even repay these.
-_PRICES_FOR_RESIDUALS = (4.0, 3.5)
+_PENALTIES_FOR_RESIDUALS = (4.0, 3.5)
 
 Pilot = TypeVar("Pilot")
 
@@ -32,7 +32,7 @@ def largest_order(order: Order | None, n_samples: int) -> int:
     return max(longest, order.ar + order.ma)
 
 
-def prices_for_search(n_samples: int) -> tuple[float, float]:
+def penalties_for_search(n_samples: int) -> tuple[float, float]:
     """Return the prices of AR terms in a search: high orders absorb real shifts."""
     return 1.5 * math.log(n_samples), 3.0
 
@@ -49,9 +49,11 @@ def settle_order(
     it adds their own penalties, and lets no change at all compete too.
     """
     order, pilots = 1, {1: pilot(1, [])}
-    if best_order([pilots[1]], _PRICES_FOR_RESIDUALS, False) > 1:
-        prices = prices_for_search(n_samples)
-        while (order := best_order([*pilots.values()], prices, True)) not in pilots:
+    if best_order([pilots[1]], _PENALTIES_FOR_RESIDUALS, False) > 1:
+        term_penalties = penalties_for_search(n_samples)
+        while (
+            order := best_order([*pilots.values()], term_penalties, True)
+        ) not in pilots:
             pilots[order] = pilot(order, [*pilots.values()])
     return order, pilots
 
@@ -59,16 +61,16 @@ def settle_order(
 def choose_order(
     moments: Moments,
     segmentations: list[tuple[Ints, float]],
-    prices: tuple[float, float],
+    term_penalties: tuple[float, float],
 ) -> int:
     """Return the order with the least of the `order_scores`."""
-    return int(np.argmin(order_scores(moments, segmentations, prices))) + 1
+    return int(np.argmin(order_scores(moments, segmentations, term_penalties))) + 1
 
 
 def order_scores(
     moments: Moments,
     segmentations: list[tuple[Ints, float]],
-    prices: tuple[float, float],
+    term_penalties: tuple[float, float],
 ) -> list[float]:
     """Return each order's least objective, over the (bounds, penalty) pairs.
 
@@ -76,13 +78,15 @@ def order_scores(
     """
     batch = make_batch([bounds for bounds, _ in segmentations])
     penalties = np.array([penalty for _, penalty in segmentations])
-    hurdle, term_price = prices
+    hurdle, term_penalty = term_penalties
     scores, start = [], np.empty(0)
     for order in range(1, moments.products.shape[1]):
         results = ARLikelihood(moments, order).fit_many(*batch, np.append(start, 0.0))
         values = results[:, 0] + penalties
         start = results[values.argmin(), 3:]
-        scores.append(values.min() + (order > 1) * (hurdle + term_price * (order - 2)))
+        scores.append(
+            values.min() + (order > 1) * (hurdle + term_penalty * (order - 2))
+        )
     return scores
 
 
@@ -94,7 +98,7 @@ def fit_noise(residuals: Floats, order: Order | None) -> Floats:
         return np.empty(0)
     moments = make_moments(residuals - residuals.mean(), highest)
     if order is None:
-        highest = choose_order(moments, [(whole, 0.0)], prices_for_search(size))
+        highest = choose_order(moments, [(whole, 0.0)], penalties_for_search(size))
     return ARLikelihood(moments, highest).fit(whole).pacf
 
 

@@ -69,7 +69,7 @@ class OutlineFit:
         self._solve, columns = _Factors(gram), pieces.columns
         cross = pieces.term_sums @ lines if terms else np.empty((0, lines.shape[1]))
         self._pulls = self._solve(cross.T) if terms else cross.T
-        self._solve_terms = _Factors(columns.plain_gram - cross @ self._pulls)
+        self._solve_terms = _Factors(columns.unweighted_gram - cross @ self._pulls)
         own, self.coefficients = np.zeros(lines.shape[1]), np.zeros(len(cross))
         left = white = pieces.filtering.apply(values)
         for _ in range(2):  # a second time mends the rounding beside a huge shift

@@ -15,7 +15,7 @@ from sktime_cpt._likelihood.design import Design
 
 _ROWS = 20_000  # of a longer series, a sample of this size is enough for a start
 _ROWS_A_COEFFICIENT = 50
-_TURNS = 8
+_ITERATIONS = 8
 _HUGE = 50.0  # upper sizes: weights would take too many turns to subdue such a step
 _ODD = 2.0  # upper sizes: beyond this a difference loses weight
 _CODE = 30.0  # typical differences: a spike this tall is no part of a smooth season
@@ -36,7 +36,7 @@ def shift_proof_fit(values: Floats, design: Design) -> tuple[float, Floats]:
     columns = Columns(design.with_trend(), Filtering(np.ones(1), len(values), rows))
     rises = clip_tails(values[rows] - values[rows - 1], _HUGE)
     weights = np.ones(len(rows))
-    for _ in range(_TURNS):
+    for _ in range(_ITERATIONS):
         gram, scores = columns.gram(weights), columns.project(weights * rises)
         fitted: Any = np.linalg.solve(gram, scores)
         errors = np.abs(rises - columns.mean(fitted))

@@ -45,14 +45,16 @@ class Scan(NamedTuple):
         is_outlier = np.isin(np.arange(len(noise)), fit.outliers)[-4 * WINDOW :]
         noise = noise[-4 * WINDOW :]
         is_outlier, noise = is_outlier[~np.isnan(noise)], noise[~np.isnan(noise)]
-        tame = clip_tails(noise[~is_outlier] - np.median(noise), 2.0)
-        tame /= (unit := float(np.abs(tame).max()) or 1.0)  # for its squares
-        phi = max(lag_one(tame), 0.0)
+        winsorised = clip_tails(noise[~is_outlier] - np.median(noise), 2.0)
+        winsorised /= (
+            unit := float(np.abs(winsorised).max()) or 1.0
+        )  # for its squares
+        phi = max(lag_one(winsorised), 0.0)
         innovations = noise[1:] - phi * noise[:-1]
         quantiles, counts = np.unique(innovations, return_counts=True)
         scores = ndtri((np.cumsum(counts) - (counts - 1) / 2) / (len(innovations) + 1))
         # Beyond what has been seen, the scores go on as a Gaussian's would.
-        deviation = unit * float(np.std(tame[1:] - phi * tame[:-1]))
+        deviation = unit * float(np.std(winsorised[1:] - phi * winsorised[:-1]))
         deviation += 1e-12 * abs(level)
         lowest, highest = quantiles[0] - deviation, quantiles[-1] + deviation
         quantiles = np.r_[lowest, quantiles, highest]

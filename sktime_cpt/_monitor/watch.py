@@ -15,7 +15,7 @@ from sktime_cpt._monitor.history import Batch, History
 from sktime_cpt._monitor.news import Alert, find_news
 from sktime_cpt._monitor.scan import Scan
 
-_FIRST_LOOK = 12  # rows
+_FIRST_REFIT = 12  # rows
 _LONGEST_PAUSE = 2_000  # rows between looks, which until then come after half more
 _LONGEST_WAIT = 20  # rows that the scan waits, after looks that found nothing
 # A second opinion on a run far out takes the series as it is, and as steady levels.
@@ -37,7 +37,7 @@ class Watch(NamedTuple):
     history: History = History()
     alerts: tuple[Alert, ...] = ()
     scan: Scan | None = None
-    next_look: int = _FIRST_LOOK  # the number of rows at which one is due in any case
+    next_refit: int = _FIRST_REFIT  # the number of rows at which one is due in any case
     wait: int = 0  # after the last look
     waits_until: int = 0
     wanders: bool = False  # at the last look that no move asked for
@@ -58,18 +58,20 @@ class Watch(NamedTuple):
         n_rows, scan, asked = self.history.n_rows, self.scan, None
         if not self.history.parts and (late := _n_missing(rows)):  # it has not begun
             history = History((), n_rows + late)
-            return self._replace(history=history, next_look=self.next_look + late), late
-        rows = rows.part(slice(self.next_look - n_rows))
+            return self._replace(
+                history=history, next_refit=self.next_refit + late
+            ), late
+        rows = rows.part(slice(self.next_refit - n_rows))
         if scan is not None:
             scan, asked = scan.advance(rows, self.waits_until - n_rows)
         if asked is not None:
             rows = rows.part(slice(asked + 1))
         watch = self._replace(history=self.history.extended(rows), scan=scan)
-        if asked is not None or watch.history.n_rows == self.next_look:
-            watch = watch._look(settings, was_asked=asked is not None)
+        if asked is not None or watch.history.n_rows == self.next_refit:
+            watch = watch._refit(settings, was_asked=asked is not None)
         return watch, len(rows.values)
 
-    def _look(self, settings: Settings, *, was_asked: bool) -> "Watch":
+    def _refit(self, settings: Settings, *, was_asked: bool) -> "Watch":
         """Fit the history, raise any alerts, and set up the scan anew."""
         rows, n_rows = self.history.latest(settings.max_history), self.history.n_rows
         history, offset = History((rows,), n_rows), n_rows - len(rows.values)

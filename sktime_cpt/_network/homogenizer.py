@@ -22,6 +22,7 @@ from sktime_cpt._input.codes import find_codes
 from sktime_cpt._input.layouts import column_names, with_values
 from sktime_cpt._input.wide import read_wide, split_wide
 from sktime_cpt._network.history import read_history
+from sktime_cpt._network.iterations import PENALTIES, find_breaks
 from sktime_cpt._network.reporting import (
     fit_station,
     warn_of_cancelling,
@@ -30,7 +31,6 @@ from sktime_cpt._network.reporting import (
 )
 from sktime_cpt._network.timeline import Timeline
 from sktime_cpt._network.trends import measure_trends
-from sktime_cpt._network.turns import PRICES, find_breaks
 from sktime_cpt._report.drawing import draw_series
 from sktime_cpt._report.tables import (
     COLUMNS,
@@ -139,7 +139,7 @@ class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, NamedFe
         stations = read_wide(named, "Station")
         clock, names = stations.axis.read_clock(len(stations.labels)), stations.names
         history = read_history(self.history, stations)
-        with tqdm(total=len(PRICES), unit="turn", disable=not is_shown) as bar:
+        with tqdm(total=len(PENALTIES), unit="pass", disable=not is_shown) as bar:
 
             def detect(differences: Floats) -> list[Ints]:
                 found = self._detect(names, differences)

@@ -59,7 +59,10 @@ class JointFit:
     """Every segment's level."""
 
     def __init__(
-        self, references: References, breaks: list[Ints], doubts: Floats | None = None
+        self,
+        references: References,
+        breaks: list[Ints],
+        drift_weights: Floats | None = None,
     ) -> None:
         """`doubts` are from 0 to 1: how firmly each break is held to cancel."""
         self.breaks, n_rows = breaks, references.anomalies.shape[1]
@@ -82,8 +85,8 @@ class JointFit:
         # and it comes out huge. Solving again without the ridge's part cancels it.
         means = self._solve(totals - ridge * self._solve(totals))
         self.free_shifts = self._contrasts @ means
-        if doubts is not None and len(doubts):
-            means = self._cancelled(means, doubts)
+        if drift_weights is not None and len(drift_weights):
+            means = self._cancelled(means, drift_weights)
         lengths = np.concatenate([np.diff(s, append=n_rows) for s in self._starts])
         self.levels = np.repeat(means, lengths).reshape(-1, n_rows)
         self.shifts = self._contrasts @ means  # station by station
@@ -92,20 +95,20 @@ class JointFit:
         noise = [_long_run_variance(row) for row in self.residuals]
         self._noise = np.repeat(noise, np.diff(self._first))  # of each segment
 
-    def _cancelled(self, means: Floats, doubts: Floats) -> Floats:
+    def _cancelled(self, means: Floats, drift_weights: Floats) -> Floats:
         """Add a price on the network's net shift in each part (Woodbury's identity)."""
         rows, width = np.concatenate(self.breaks), len(self.witnesses) / _PARTS
         nearness = np.maximum(
             1.0 - np.abs(rows / width - np.arange(_PARTS + 1)[:, None]), 0.0
         )
         nets = (
-            nearness * doubts / np.maximum(self.witnesses[rows], _FEWEST)
+            nearness * drift_weights / np.maximum(self.witnesses[rows], _FEWEST)
         ) @ self._contrasts
         pulls = self._solve(nets.T)
         system = nets @ pulls + np.eye(len(nets)) / (_FIRMNESS * width)
         return np.asarray(means - pulls @ np.linalg.solve(system, nets @ means))
 
-    def doubts(self, shifts: Floats) -> Floats:
+    def drift_weights(self, shifts: Floats) -> Floats:
         """Return near 1 for a shift that is slight beside its station's noise."""
         squares = shifts**2 / (_SLIGHT * self._noise[self._before] + TINY)
         return np.asarray(1.0 / (1.0 + np.minimum(squares, 1e100) ** 2))

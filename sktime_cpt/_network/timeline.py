@@ -56,7 +56,7 @@ class Timeline(NamedTuple):
             times, own = _as_dates(times, is_zoned), _as_dates(own, is_zoned)
         if times is None or own is None or ("m" in kinds and len(kinds) > 1):
             raise ValueError(
-                axis.doubt
+                axis.ambiguity
                 or f"The times of X, such as {labels[0]!r}, cannot be compared with "
                 f"those seen in fit, such as {self.labels[0]!r}."
             )
@@ -76,10 +76,12 @@ class Timeline(NamedTuple):
             ):
                 return int(start)
         if len(values) != len(fitted):
-            doubt = "X has no times, and its rows are not those seen in fit"
+            ambiguity = "X has no times, and its rows are not those seen in fit"
             if self.beginnings is not None:
-                raise ValueError(f"{doubt}, so they cannot be compared with those.")
-            warn(f"{doubt}. They are taken to begin at the same row: give X its times.")
+                raise ValueError(f"{ambiguity}, so they cannot be compared with those.")
+            warn(
+                f"{ambiguity}. They are taken to begin at the same row: give X its times."
+            )
         return 0
 
 

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from sktime_cpt._base.arrays import TINY, Flags, Floats
-from sktime_cpt._network.turns import Network
+from sktime_cpt._network.iterations import Network
 
-_ALIGNING_TURNS = 30
+_ALIGNING_ITERATIONS = 30
 _OVERLOOKED = 0.1  # of the whole correction: breaks too small to find may lean its way
 _UNSETTLED = 0.85  # of the gap to the free fit, as a standard error: it may be right
 
@@ -52,11 +52,11 @@ def measure_trends(network: Network, steps: np.ndarray) -> Trends:
     present = ~np.isnan(anomalies)
     weights = _weights(present, steps)
     rows = np.concatenate(fit.breaks)
-    doubts = fit.doubts(fit.shifts) * ~network.is_documented
+    drift_weights = fit.drift_weights(fit.shifts) * ~network.is_documented
     owners = np.repeat(np.arange(len(present)), [len(own) for own in fit.breaks])
     # Slight breaks may be drift. Removing them hides how far the stations disagree.
     slight = np.zeros_like(anomalies)
-    slight[owners, rows] = doubts * fit.shifts
+    slight[owners, rows] = drift_weights * fit.shifts
     drifting = _aligned(adjusted + slight.cumsum(axis=1))
     counts = present.sum(axis=0)
     apart = (drifting - _mean(drifting)) * counts / np.maximum(counts - 1, 1)
@@ -69,7 +69,7 @@ def measure_trends(network: Network, steps: np.ndarray) -> Trends:
     )
     # The fewer stations see a break, the likelier it is to be laid on the wrong one.
     # And a slight one may be only drift.
-    chances = 0.5 / fit.witnesses[rows] + doubts
+    chances = 0.5 / fit.witnesses[rows] + drift_weights
     variance += (effects * fit.shifts) ** 2 @ chances
     variance += (_OVERLOOKED * (after[-1] - before[-1])) ** 2
     # The stations that count, by Satterthwaite's rule: old ones count for the most.
@@ -85,7 +85,7 @@ def _weights(present: Flags, steps: np.ndarray) -> Floats:
     centred = (counts > 0) * (steps - np.average(steps, weights=(counts > 0) + TINY))
     wanted = centred / (centred @ centred or 1.0)  # each row's whole weight
     weights = np.where(present, 0.0, np.nan)
-    for _ in range(_ALIGNING_TURNS):
+    for _ in range(_ALIGNING_ITERATIONS):
         weights += (wanted - np.nansum(weights, axis=0)) / np.maximum(counts, 1)
         weights -= _mean(weights, axis=1)[:, None]  # a station's level has no say
     return np.nan_to_num(weights)
@@ -102,7 +102,7 @@ def _aligned(anomalies: Floats) -> Floats:
 
     Otherwise one that opened in warm years would count those as its normal.
     """
-    for _ in range(_ALIGNING_TURNS):
+    for _ in range(_ALIGNING_ITERATIONS):
         offsets = _mean(anomalies - _mean(anomalies), axis=1)
         anomalies = anomalies - offsets[:, None]
     return anomalies

@@ -33,7 +33,7 @@ class Evidence:
         self._bins = np.empty((2, _BINS))
         self._known: dict[tuple[int, int, int, int], float] = {}
 
-    def gain(self, start: int, first: int, last: int, stop: int) -> float:
+    def reduction(self, start: int, first: int, last: int, stop: int) -> float:
         """Return what the window [first, last) gains within [start, stop)."""
         key = (start, first, last, stop)
         if key not in self._known:
@@ -43,12 +43,12 @@ class Evidence:
             self._known[key] = _saddlepoint(self._bins, float(last - first), tally)
         return self._weight * self._known[key]
 
-    def confirm(self, bounds: Ints, plain: Flags) -> Ints:
+    def confirm(self, bounds: Ints, is_obvious: Flags) -> Ints:
         """Drop changes that do not repay mBIC, alone or with the next; weakest first.
 
         Those marked `plain` stay: between short segments no permutation gains much.
         """
-        edges, kept = bounds.tolist(), set(bounds[1:-1][plain].tolist())
+        edges, kept = bounds.tolist(), set(bounds[1:-1][is_obvious].tolist())
         while True:
             options = sorted(
                 (margin, index, count)
@@ -73,8 +73,8 @@ class Evidence:
         total, stop = 0.0, edges[-1]
         for start, split in itertools.pairwise(edges[:-1]):
             lengths = (split - start) * (stop - split) / (stop - start)
-            price = 2.0 * math.log(len(self._values)) + math.log(lengths)
-            total += self.gain(start, start, split, stop) - price
+            penalty = 2.0 * math.log(len(self._values)) + math.log(lengths)
+            total += self.reduction(start, start, split, stop) - penalty
         return total / (len(edges) - 2)
 
 

@@ -17,7 +17,7 @@ from sktime_cpt._noise.confirmation import CLIP, Evidence
 from sktime_cpt._noise.outliers import fill
 from sktime_cpt._noise.spread import LEAP, Spread, swells
 
-_PLAIN = 4.5  # deviations of the noisier side: the values would be outliers otherwise
+_OBVIOUS = 4.5  # deviations of the noisier side: the values would be outliers otherwise
 _SIGNIFICANT = 12.0  # a squared t statistic: 1 in 2,000 at a given position
 _REACH = 12  # rows by which a large step may be moved
 _PRIOR_ROWS = 20.0  # a tied segment's spread counts as known from this many more rows
@@ -52,9 +52,9 @@ class Levels:
         self.scale = self._innovation_scale()
         # What each change gains beyond doubt from its spread, whatever its mean says.
         if spread.floor is None:
-            self.spread_gains = self._weigh_spells()
+            self.spread_reductions = self._weigh_spells()
         else:
-            self.spread_gains = self._weigh_amounts(kept, *spread.floor)
+            self.spread_reductions = self._weigh_amounts(kept, *spread.floor)
         self.scores = self._innovations() * self.local / self.scale
 
     def sums(self, values: np.ndarray) -> Floats:
@@ -75,9 +75,9 @@ class Levels:
         ratios = np.exp(np.abs(np.diff(typical)))
         variances = 1.0 / self.sums(self.kept / self.scale**2)
         shifts = np.diff(self.means) * (1.0 - self.phi)
-        gains = shifts**2 / (variances[1:] + variances[:-1])
-        is_spell = (ratios > LEAP) & (gains > _SIGNIFICANT)
-        return np.where(is_spell, gains * np.minimum(ratios, 2.0 * LEAP), 0.0)
+        reductions = shifts**2 / (variances[1:] + variances[:-1])
+        is_spell = (ratios > LEAP) & (reductions > _SIGNIFICANT)
+        return np.where(is_spell, reductions * np.minimum(ratios, 2.0 * LEAP), 0.0)
 
     def _weigh_amounts(self, values: Floats, floor: float, side: float) -> Floats:
         """Return what each change gains from the amounts above a floor alone.
@@ -92,9 +92,9 @@ class Levels:
         apart = counts * np.log(totals / counts)
         both = counts[1:] + counts[:-1]
         pooled = both * np.log((totals[1:] + totals[:-1]) / both)
-        gains = pooled - apart[1:] - apart[:-1]
+        reductions = pooled - apart[1:] - apart[:-1]
         agree = side * np.diff(totals / counts) * np.diff(self.means) > 0.0
-        return np.asarray(2.0 * shape * np.maximum(gains, 0.0) * agree)
+        return np.asarray(2.0 * shape * np.maximum(reductions, 0.0) * agree)
 
     def whiten(self, residuals: Floats) -> Floats:
         """Return the innovations of this AR(1) noise."""
@@ -158,14 +158,14 @@ class Levels:
     def confirmed(self) -> Ints:
         """Return the bounds that hold without a Gaussian likelihood."""
         spreads = self.deviations()
-        limits = _PLAIN * np.maximum(spreads[1:], spreads[:-1])
+        limits = _OBVIOUS * np.maximum(spreads[1:], spreads[:-1])
         # Tied values must stay tied, or their scales alone would tell them apart.
         scale = self.scale.max() if self.spread.is_tied else self.scale
         scale = np.where(self.kept, scale, np.inf)
         evidence = Evidence(self.mean + self.residuals, self.phi, scale, self.weight)
-        plain = np.abs(np.diff(self.means)) > limits
-        plain |= self.spread_gains > 2.0 * math.log(len(self.mean))
-        return evidence.confirm(self.bounds, plain)
+        is_obvious = np.abs(np.diff(self.means)) > limits
+        is_obvious |= self.spread_reductions > 2.0 * math.log(len(self.mean))
+        return evidence.confirm(self.bounds, is_obvious)
 
     def placed(self, values: Floats, bounds: Ints, run: int) -> Ints:
         """Put each large step where a Cauchy likelihood of all the values wants it.
@@ -180,7 +180,7 @@ class Levels:
             right = int(np.searchsorted(self.bounds, at))
             sides = slice(right - 1, right + 1)
             means, scales = self.means[sides], spreads[sides] + 1e-100
-            if low < high and abs(means[1] - means[0]) > _PLAIN * scales.min():
+            if low < high and abs(means[1] - means[0]) > _OBVIOUS * scales.min():
                 scores = np.abs(values[low:high, None] - means) / (2.0 * scales)
                 losses = 4.0 * np.log(np.hypot(1.0, scores)) + np.log(scales)
                 totals = np.cumsum(np.append(0.0, losses[:, 0] - losses[:, 1]))

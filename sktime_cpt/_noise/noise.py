@@ -81,7 +81,9 @@ def whiten_for_segmenter(
     else:
         shifts = rate_changes(pilot)
     factor = stuck_factor(values)
-    obvious = shifts._replace(gains=shifts.gains / factor).obvious(len(values))
+    obvious = shifts._replace(reductions=shifts.reductions / factor).obvious(
+        len(values)
+    )
     variance = pilot.unbiased_variance * factor
     return whiten_around(pilot._replace(variance=variance), obvious)
 

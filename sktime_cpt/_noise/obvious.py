@@ -7,12 +7,12 @@ import numpy as np
 
 from sktime_cpt._base.arrays import Floats, Ints, even_bounds
 from sktime_cpt._base.params import Order
-from sktime_cpt._likelihood.gains import move_gains
 from sktime_cpt._likelihood.likelihood import ARLikelihood
 from sktime_cpt._likelihood.model import Model
 from sktime_cpt._likelihood.moments import make_moments
 from sktime_cpt._likelihood.moves import single_shift_rows
 from sktime_cpt._likelihood.order import choose_order_for_test, largest_order
+from sktime_cpt._likelihood.reductions import move_reductions
 from sktime_cpt._search.splits import make_filtered, scan_stretches
 
 
@@ -20,7 +20,7 @@ class Shifts(NamedTuple):
     """Positions, and how much -2 log L would rise without each."""
 
     positions: Ints
-    gains: Floats
+    reductions: Floats
 
     @classmethod
     def none(cls) -> "Shifts":
@@ -29,23 +29,23 @@ class Shifts(NamedTuple):
 
     def obvious(self, n_samples: int) -> "Shifts":
         """Keep the shifts that gain overwhelmingly."""
-        kept = self.gains > obvious_gain(n_samples)
-        return Shifts(self.positions[kept], self.gains[kept])
+        kept = self.reductions > obvious_reduction(n_samples)
+        return Shifts(self.positions[kept], self.reductions[kept])
 
     def between(self, start: int, stop: int, margin: int = 1) -> "Shifts":
         """Keep those at least `margin` inside a stretch, counted from its start."""
         kept = slice(*self.positions.searchsorted([start + margin, stop - margin + 1]))
-        return Shifts(self.positions[kept] - start, self.gains[kept])
+        return Shifts(self.positions[kept] - start, self.reductions[kept])
 
 
-def obvious_gain(n_samples: int) -> float:
+def obvious_reduction(n_samples: int) -> float:
     """Return the fall in -2 log L that puts a shift beyond doubt."""
     return 4.0 * math.log(n_samples)
 
 
-def gain_pvalue(gain: float, n_samples: int) -> float:
+def reduction_pvalue(reduction: float, n_samples: int) -> float:
     """Bound the chance of such a gain at any position: N - 1 chi-squared tails."""
-    return min((n_samples - 1) * math.erfc(math.sqrt(gain / 2.0)), 1.0)
+    return min((n_samples - 1) * math.erfc(math.sqrt(reduction / 2.0)), 1.0)
 
 
 def find_obvious_shift(values: Floats, order: Order | None) -> tuple[Order, Shifts]:
@@ -57,8 +57,8 @@ def find_obvious_shift(values: Floats, order: Order | None) -> tuple[Order, Shif
     shift = _best_shift(ARLikelihood(moments, used))
     if order is None:
         split = np.array([0, shift.positions[0], size])
-        priced = [(even_bounds(0, size), 0.0), (split, obvious_gain(size))]
-        order = choose_order_for_test(moments, priced)
+        penalised = [(even_bounds(0, size), 0.0), (split, obvious_reduction(size))]
+        order = choose_order_for_test(moments, penalised)
         if order.ar != used:
             shift = _best_shift(ARLikelihood(moments, order.ar))
     fits = size > sum(order) + 2
@@ -101,5 +101,5 @@ def rate_changes(model: Model) -> Shifts:
     likelihood, fit = model.local_view()
     deletions = np.zeros((count, 4), dtype=np.int64)
     deletions[:, 0], deletions[:, 1] = np.arange(count), 1
-    losses = np.maximum(-move_gains(likelihood.moments, fit, deletions), 0.0)
+    losses = np.maximum(-move_reductions(likelihood.moments, fit, deletions), 0.0)
     return Shifts(model.changepoints, size * np.log1p(losses / fit.squares))

@@ -56,7 +56,7 @@ def has_two_sizes(values: Floats) -> bool:
     return bool(np.mean((large > _TWO_SIZES * small) & (small > 0.0)) > 0.5)
 
 
-def looks_rough(values: Floats, run: int) -> bool:
+def seems_non_gaussian(values: Floats, run: int) -> bool:
     """Look for ties, spikes shorter than `run`, heavy tails and uneven spread."""
     size, run = len(values), shortest_run(run, len(values))
     if size < FEWEST_VALUES or np.ptp(values) < ROUNDING:
@@ -70,8 +70,8 @@ def looks_rough(values: Floats, run: int) -> bool:
     sizes = np.abs(rises)
     sizes.partition(3 * len(sizes) // 4)
     cap = _CAP * sizes[3 * len(sizes) // 4] / _UPPER_QUARTILE
-    is_tame = np.maximum(np.abs(rises), np.abs(before)) <= cap
-    rises, before = rises[is_tame], before[is_tame]
+    is_inlier = np.maximum(np.abs(rises), np.abs(before)) <= cap
+    rises, before = rises[is_inlier], before[is_inlier]
     squares = 0.5 * (rises @ rises + before @ before)
     if not squares:
         return True

@@ -7,11 +7,11 @@ from scipy.signal import lfilter
 
 from sktime_cpt._base.arrays import Floats, Ints, inner
 from sktime_cpt._base.robust import FEWEST_MOVES, thinned, without_spikes
-from sktime_cpt._search.partition import partition_at_price
+from sktime_cpt._search.partition import penalised_partition
 from sktime_cpt._search.stuck import stuck_rows
 
 _SHORTEST = 10  # differences in a piece
-_PRICE = 2.0  # of a break, times ln N: less follows noise, more misses a noisy spell
+_PENALTY = 2.0  # of a break, times ln N: less follows noise, more misses a noisy spell
 _TALLEST = 30.0  # times those around it: a lone spike must not pass for a noisy spell
 _MEMORY = 0.8  # of a swell: the weight of a neighbour falls by this each row
 LEAP = 4.0  # a spread that changes by this factor marks its position beyond doubt
@@ -59,9 +59,9 @@ class Spread:
             near, far = (np.var(self._logs[k:] - self._logs[:-k]) / 2 for k in (1, 5))
             correlation = min(max(1.0 - near / (far + 1e-9), 0.15), 0.6)
             variance = far * (1.0 + correlation) / (1.0 - correlation)
-            price = _PRICE * math.log(len(self._logs) + 300)  # short ones need more
+            penalty = _PENALTY * math.log(len(self._logs) + 300)  # short ones need more
             logs = self._logs - self._logs.mean()
-            bounds = partition_at_price(logs, 0.0, _SHORTEST, variance + 0.01, price)
+            bounds = penalised_partition(logs, 0.0, _SHORTEST, variance + 0.01, penalty)
             self.breaks = self._rows[bounds[1:-1]]
 
     def draws(self) -> Floats:

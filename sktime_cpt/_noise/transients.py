@@ -38,7 +38,7 @@ def absorb_transients(values: Floats, pilot: Model) -> tuple[Model, Shifts]:
     changes = np.union1d(pilot.changepoints[~loose], positions)
     model = fit_means(levelled, Order(0), changes)
     shifts = rate_changes(model)
-    shifts.gains[np.searchsorted(changes, positions)] += leaps**2
+    shifts.reductions[np.searchsorted(changes, positions)] += leaps**2
     return model, shifts
 
 

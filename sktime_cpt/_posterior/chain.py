@@ -135,8 +135,8 @@ class Chain:
     def errors(self, parameters: Floats) -> Floats:
         """Return the rough standard errors of parameters, where there is no change."""
         size, angles = self.n_samples, parameters[at.ANGLES :].tolist()
-        gain = max(math.prod(1.0 - math.sin(one) for one in angles), 3.0 / size)
-        deviation, error = math.exp(parameters[at.LOG_SIGMA]) / gain, size**-0.5
+        reduction = max(math.prod(1.0 - math.sin(one) for one in angles), 3.0 / size)
+        deviation, error = math.exp(parameters[at.LOG_SIGMA]) / reduction, size**-0.5
         of_slope = deviation * math.sqrt(12.0) * error / self._span
         shared = [0.0, error / math.sqrt(2.0), 0.3, 0.3, of_slope]
         return np.array(shared + [error] * len(angles))
@@ -146,7 +146,7 @@ class Chain:
         _, totals, parameters, _ = self.run(state, n_sweeps, 0, greedy=True)
         return float(totals[-1]), state._replace(parameters=parameters[-1])
 
-    def with_plain_hints(self, state: State, gain: float) -> State:
+    def with_obvious_hints(self, state: State, reduction: float) -> State:
         """Offer a change at each hint in turn, and keep those that gain this much.
 
         A short run draws few of the hints, so it could miss the plainest of jumps.
@@ -154,7 +154,7 @@ class Chain:
         hints, below = self._hints, self._aims[0]
         edits = np.zeros((1, len(hints), proposals.PER_EDIT))  # births, as hinted
         edits[..., proposals.PLACE] = (below[hints] + below[hints + 1]) / 2
-        edits[..., proposals.ACCEPT] = math.exp(gain)
+        edits[..., proposals.ACCEPT] = math.exp(reduction)
         updates = np.full((1, 3, 2 + len(state.parameters)), 0.5)  # steps of zero
         return state_at(self._sweep(state, self._proposals(state), edits, updates), 0)
 

@@ -60,8 +60,10 @@ def weigh(target: Target, shared: Shared, rows: Floats, first: int, last: int) -
             factor *= math.sqrt(2.0 * math.pi * variance / volume) * row[at.STOP]
             if parameters[at.SHAPE] == at.LINES:
                 factor *= math.sqrt(2.0 * math.pi * variance)
-                doubt = variance * row[at.OWN] / volume
-                factor *= slope_density(slope, doubt, sums, sizes.sigma / filters[0, 0])
+                ambiguity = variance * row[at.OWN] / volume
+                factor *= slope_density(
+                    slope, ambiguity, sums, sizes.sigma / filters[0, 0]
+                )
             row[at.WEIGHT] = math.log(factor) - 0.5 * (squares + residual) / variance
         else:
             old, shape = rows[index - 1], parameters[at.SHAPE]

@@ -35,7 +35,7 @@ _HOPELESS = 15.0  # in log posterior: an explanation so far behind is dropped
 # Nor is a start followed that trails by this much, and by so much more for each change:
 # each may yet be moved or dropped. Less saves time, and misses rows of modest shifts.
 _TRAILING, _TRAILING_A_CHANGE = 15.0, 5.0
-_PLAIN_GAIN = 20.0  # in log posterior: a change that is taken before a run begins
+_OBVIOUS_LOG_ODDS = 20.0  # in log posterior: a change that is taken before a run begins
 _FEW = 2  # changes: such a start may be a few edits from the best, however far behind
 _ENTROPY = 3.0  # a change: about the most by which its doubt adds to the mass
 _MOST_LEAP_CHANGES = 30  # with more, no leap would be accepted
@@ -51,7 +51,9 @@ class Scope(NamedTuple):
     edge_length: int  # the least length of the first and the last segment
     max_changepoints: int | None
     n_held: int = 0  # the coefficients of terms that were taken out beforehand
-    is_rough: bool = True  # unless the noise is known to look Gaussian, outliers apart
+    is_non_gaussian: bool = (
+        True  # unless the noise is known to look Gaussian, outliers apart
+    )
 
     def for_terms(self, n_samples: int, n_held: int) -> "Scope":
         """Return the scope that is left beside so many held coefficients."""
@@ -79,10 +81,10 @@ def make_target(values: Floats, times: Floats, order: int, scope: Scope) -> Targ
     most = max(min(most, size - 2 - order, size // 2 - 1), 0)
     if scope.max_changepoints is not None:
         most = min(most, scope.max_changepoints)
-    thinning = thinning_of(size, scope.is_rough)
+    thinning = thinning_of(size, scope.is_non_gaussian)
     # Only a series that keeps coming back to its level can be the swings of its noise.
     as_noise = Noise(np.array([lag_one(values)]))
-    crowding = CROWDING * (scope.is_rough or not as_noise.is_persistent)
+    crowding = CROWDING * (scope.is_non_gaussian or not as_noise.is_near_unit_root)
     return Target(
         make_sums(values, times, order),
         moments.products[0],
@@ -93,7 +95,7 @@ def make_target(values: Floats, times: Floats, order: int, scope: Scope) -> Targ
         edge,
         float(max(size // RAMPS_A_RECORD, 1)),
         most,
-        0.0 if scope.is_rough else thinning,
+        0.0 if scope.is_non_gaussian else thinning,
     )
 
 
@@ -112,25 +114,25 @@ class Explainer:
         self._starts = self._maker.all(scope.shapes)
 
     def explain(
-        self, rng: np.random.Generator, surcharge: float = 0.0
+        self, rng: np.random.Generator, extra_penalty: float = 0.0
     ) -> tuple[Chain, list[Explanation]]:
         """Return a chain for the series, and its explanations, the likeliest first.
 
         The `surcharge` is taken from the log prior for each change.
         """
         maker, starts, counts = self._maker, self._starts, self._target.counts
-        counts = counts - surcharge * np.arange(counts.shape[1])
+        counts = counts - extra_penalty * np.arange(counts.shape[1])
         room = max(len(start.firsts) for start in starts) * 5 // 4 + 24
         chain = Chain(self._target._replace(counts=counts), rng, room)
         chain.aim(starts)
         found = _explore(chain, maker, starts, [])
         if self._chooses_order:  # a higher order may explain the slighter changes
             best, *others = (one.best for one in found)
-            slower = maker.with_longer_memory(best, chain.sizes(best))
+            higher_order = maker.with_longer_memory(best, chain.sizes(best))
             rivals = [one for one in others[:_RIVALS] if len(one.firsts)]
-            slower += [maker.refitted(one, keeps_order=False) for one in rivals]
-            slower = [one for one in slower if len(one.pacf) > 1]
-            found = _explore(chain, maker, slower, found)
+            higher_order += [maker.refitted(one, keeps_order=False) for one in rivals]
+            higher_order = [one for one in higher_order if len(one.pacf) > 1]
+            found = _explore(chain, maker, higher_order, found)
         chain.aim([*starts, *(one.best for one in found)])
         distinct = {one.best.key: one for one in reversed(found)}.values()
         alive = [one for one in distinct if one.mass >= found[0].mass - _HOPELESS]
@@ -160,7 +162,7 @@ def _explore(
     n_leading = len(leaders[0].firsts) if leaders else 0
     hopeful = [one for total, one in modes if _is_hopeful(one, lead - total, n_leading)]
     modes = [(total, state) for total, state in modes if not len(state.firsts)]
-    modes += filter(None, (_wander(chain, maker, start) for start in hopeful))
+    modes += filter(None, (_burn_in(chain, maker, start) for start in hopeful))
     modes.sort(key=lambda mode: -mode[0])
     seen: set[tuple[int, int, int]] = set()
     for total, state in modes:
@@ -179,17 +181,17 @@ def _is_hopeful(start: State, behind: float, n_leading: int) -> bool:
     return 0 < count <= _FEW or behind < _TRAILING + _TRAILING_A_CHANGE * loose
 
 
-def _wander(chain: Chain, maker: Starts, state: State) -> tuple[float, State] | None:
+def _burn_in(chain: Chain, maker: Starts, state: State) -> tuple[float, State] | None:
     """Return the changes that a start leads to, if any, and their log posterior."""
     if not len(state.firsts):  # in a walk, starts with many changes are all hopeless
-        state = chain.with_plain_hints(state, _PLAIN_GAIN)
-    for turn in range(_REFITS + 1):
+        state = chain.with_obvious_hints(state, _OBVIOUS_LOG_ODDS)
+    for iteration in range(_REFITS + 1):
         record = chain.run(state, _SWEEPS, 2 * len(state.firsts) + 6)
         late = np.arange(len(record.counts) // 2, len(record.counts))
         late = late[record.counts[late] == np.bincount(record.counts[late]).argmax()]
         best = late[record.totals[late].argmax()]
         state, total = state_at(record, best), float(record.totals[best])
-        if turn == _REFITS or not total > record.totals[0] + _CLIMB:
+        if iteration == _REFITS or not total > record.totals[0] + _CLIMB:
             break
         state = maker.refitted(state) if chain.n_samples <= NOISE_ROWS else state
     return (total, state) if len(state.firsts) and np.isfinite(total) else None

@@ -25,15 +25,15 @@ SHAPE_WEIGHTS = {
 # A slight shift and a slight trend look alike, and missing the shift is the worse
 # error. So a slope below this many standard errors loses weight with the fourth power,
 # down to this share.
-PLAIN_SLOPE, SLIGHT_SLOPE_ODDS = 10.5, 0.07
+CLEAR_SLOPE, SLIGHT_SLOPE_ODDS = 10.5, 0.07
 # A factor for each further change. Slight steps on a trend would trace any curve.
 FURTHER = {at.FLAT: 1.0, at.SLOPED: 0.45, at.LINES: 0.7}
 # In a long record each further change costs log prior: so much for each e-fold of its
 # length, up to a limit. Slow drifts would otherwise be cut into many slight steps.
 # That sets in sooner in rough noise, whose bursts pass for pairs of steps.
-LONG_RECORD, LONG_IF_ROUGH, THINNING, MOST_THINNING = 800, 500, 3.6, 16.0
+LONG_RECORD, LONG_IF_NON_GAUSSIAN, THINNING, MOST_THINNING = 800, 500, 3.6, 16.0
 # In Gaussian noise it is waived for a plain step, and in part above a slight one.
-SLIGHT_STEP, PLAIN_STEP = 0.4, 1.2
+SLIGHT_STEP, CLEAR_STEP = 0.4, 1.2
 # Each change beyond so many costs this much more, if bursts or swings could mimic them.
 MANY, CROWDING = 10, 0.8
 # Steps have a typical size, which is learnt: Pareto's law from the least size up.
@@ -71,9 +71,11 @@ class Sizes(NamedTuple):
     swing: float  # and on a first change that could be a swing of the noise
 
 
-def thinning_of(n_samples: int, is_rough: bool) -> float:
+def thinning_of(n_samples: int, is_non_gaussian: bool) -> float:
     """Return what each further change costs in a record of this length."""
-    excess = math.log(n_samples / (LONG_IF_ROUGH if is_rough else LONG_RECORD))
+    excess = math.log(
+        n_samples / (LONG_IF_NON_GAUSSIAN if is_non_gaussian else LONG_RECORD)
+    )
     return min(THINNING * max(excess, 0.0), MOST_THINNING)
 
 
@@ -110,7 +112,7 @@ def _normal(value: float, variance: float) -> float:
 
 
 @subkernel
-def _unlike_zero(value: float, variance: float, scale: float) -> float:
+def _nonlocal_prior_density(value: float, variance: float, scale: float) -> float:
     """Return a density with Cauchy's tails, which is zero at zero until widened."""
     width, square = scale * scale + variance, value * value
     mass = 0.5 * math.pi * (1.0 + variance / width) / math.sqrt(width)
@@ -124,11 +126,15 @@ def _shift_density(
     unit, size, alike = sizes.unit, sizes.typical, sizes.alike
     gradual = GRADUAL * (1.0 - alike)
     if ramp_chance:
-        return gradual * ramp_chance * _unlike_zero(shift, variance, RAMP_SIZE * unit)
+        return (
+            gradual
+            * ramp_chance
+            * _nonlocal_prior_density(shift, variance, RAMP_SIZE * unit)
+        )
     spread = variance + SIZE_SPREAD * SIZE_SPREAD * size * size
     near = _normal(abs(shift) - size, spread)
     near *= 0.5 + 0.5 * math.exp(-2.0 * abs(shift) * size / spread)
-    odd = _unlike_zero(shift, variance, ODD_SIZE * size)
+    odd = _nonlocal_prior_density(shift, variance, ODD_SIZE * size)
     return (1.0 - gradual) * (alike * near + (1.0 - alike) * odd)
 
 
@@ -158,12 +164,12 @@ def parameters_prior(parameters: Floats, sums: Floats, filters: Floats) -> float
             density *= LATER_TERM / math.pi / (LATER_TERM * LATER_TERM + angle * angle)
     if parameters[at.SHAPE] == at.SLOPED:
         sigma, slope = math.exp(parameters[at.LOG_SIGMA]), parameters[at.COMMON_SLOPE]
-        gain, order = 0.0, len(filters) - 2
+        level_gain, order = 0.0, len(filters) - 2
         for lag in range(order + 1):
-            gain += filters[order, lag]
-        rise = slope * time_span(sums) * gain / (PLAIN_SLOPE * sigma)
-        plainness = rise * rise * (len(sums) - 1) / 12.0
-        density *= min(max(plainness * plainness, SLIGHT_SLOPE_ODDS), 1.0)
+            level_gain += filters[order, lag]
+        rise = slope * time_span(sums) * level_gain / (CLEAR_SLOPE * sigma)
+        clearness = rise * rise * (len(sums) - 1) / 12.0
+        density *= min(max(clearness * clearness, SLIGHT_SLOPE_ODDS), 1.0)
         density *= slope_density(slope, 0.0, sums, sigma / filters[0, 0])
     return math.log(density) - SIZE_TAIL * excess
 
@@ -192,8 +198,8 @@ def context_odds(
     if shape == at.LINES:
         return 0.0
     direction = sizes.onward if shift * old[at.SHIFT] > 0.0 else sizes.back
-    plainness = (abs(shift) / sizes.unit - SLIGHT_STEP) / (PLAIN_STEP - SLIGHT_STEP)
-    return direction + waiver * min(max(plainness, 0.0), 1.0)
+    clearness = (abs(shift) / sizes.unit - SLIGHT_STEP) / (CLEAR_STEP - SLIGHT_STEP)
+    return direction + waiver * min(max(clearness, 0.0), 1.0)
 
 
 @subkernel
@@ -225,8 +231,14 @@ def change_density(
     level = KIND_CHANCES[at.OF_LEVEL] * _normal(bend, var_bend)
     level *= _shift_density(only_jump, rest * var_jump, sizes, ramp_chance)
     slope = 0.0 if extra else KIND_CHANCES[at.OF_SLOPE] * _normal(jump, var_jump)
-    slope *= _unlike_zero(bend - cross / var_jump * jump, rest * var_bend, scale)
-    both = KIND_CHANCES[at.OF_BOTH] * density * _unlike_zero(bend, var_bend, scale)
+    slope *= _nonlocal_prior_density(
+        bend - cross / var_jump * jump, rest * var_bend, scale
+    )
+    both = (
+        KIND_CHANCES[at.OF_BOTH]
+        * density
+        * _nonlocal_prior_density(bend, var_bend, scale)
+    )
     if level > max(slope, both):
         new[at.SHIFT], new[at.HEIGHT] = only_jump, abs(only_jump)
     elif slope >= both:

@@ -143,13 +143,13 @@ def stretch(
         return 0.0, 0.0, 0.0, 0.0, 0.0
     width = len(filters) - 1
     weights = filters[width - 1]
-    gain = values = times = squares = products = 0.0
+    level_gain = values = times = squares = products = 0.0
     is_even = sums.shape[1] == _SUM_TIME
     for i in range(width):
         low, high, weight = first - i, stop - i, weights[i]
         total = sums[high, _SUM] - sums[low, _SUM]
         product = sums[high, _SUM_PRODUCT] - sums[low, _SUM_PRODUCT]
-        gain, values = gain + weight, values + weight * total
+        level_gain, values = level_gain + weight, values + weight * total
         if is_even:
             middle = sums[low, at.TIME] + 0.5 * (count - 1.0)
             times += weight * count * (middle - origin)
@@ -162,11 +162,14 @@ def stretch(
         squares += weight * (square - origin * (2.0 * time - count * origin))
         products += weight * weight * product
     if is_even:  # whitened time is a line, whose slope is the gain
-        squares = gain * gain * count * (count * count - 1.0) / 12.0
+        squares = level_gain * level_gain * count * (count * count - 1.0) / 12.0
         squares += times * times / count
-        products = gain * products + times * values / count
+        products = level_gain * products + times * values / count
     else:  # 2ab = a^2 + b^2 - (a - b)^2, which keeps the products of times small
-        squares, products = gain * squares, products - origin * gain * values
+        squares, products = (
+            level_gain * squares,
+            products - origin * level_gain * values,
+        )
         for i in range(width):
             low, high = first - i, stop - i
             for j in range(i + 1, width):
@@ -174,4 +177,10 @@ def stretch(
                 products += both * (sums[high, column] - sums[low, column])
                 products += both * (sums[high, column + 1] - sums[low, column + 1])
                 squares -= both * (sums[high, column + 2] - sums[low, column + 2])
-    return count * gain * gain, gain * times, squares, gain * values, products
+    return (
+        count * level_gain * level_gain,
+        level_gain * times,
+        squares,
+        level_gain * values,
+        products,
+    )

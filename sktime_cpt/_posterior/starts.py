@@ -17,11 +17,11 @@ from sktime_cpt._posterior.density import Target
 from sktime_cpt._posterior.lines import GRID, partition_into_lines
 from sktime_cpt._posterior.ramps import quick_ramps, staircases, steep_stretches
 from sktime_cpt._search.objective import Problem
-from sktime_cpt._search.plain import seeds_of
+from sktime_cpt._search.pilot_steps import seeds_of
 
 _GENEROUS = 4.0  # a change: by this much a seed may trail BIC's best, and be tried
-_LINE_PRICE = 3.0  # times ln N: lenient, since the sampler deletes more readily
-_TERM_PRICE = 0.5  # times ln N, for an AR term: the posterior has the last word
+_LINE_PENALTY = 3.0  # times ln N: lenient, since the sampler deletes more readily
+_TERM_PENALTY = 0.5  # times ln N, for an AR term: the posterior has the last word
 _LINE_PHI = 0.4  # of the noise under which lines are first sought
 NOISE_ROWS = 2**16  # of a longer series, a start's noise is fitted to so many
 
@@ -71,8 +71,10 @@ class Starts:
         noise = likelihood.fit(even_bounds(0, size), start)
         kept = 1.0 - noise.pacf**2  # the share of the variance that each term leaves
         if order > len(pacf):
-            gains = np.cumsum(-size * np.log(kept[1:]) - _TERM_PRICE * math.log(size))
-            order = 1 + int(np.append(math.log(size), gains).argmax())
+            reductions = np.cumsum(
+                -size * np.log(kept[1:]) - _TERM_PENALTY * math.log(size)
+            )
+            order = 1 + int(np.append(math.log(size), reductions).argmax())
         variance = noise.squares / size / kept[order:].prod() + self._floor
         slope = fit.heights[-1] / (times[-1] - times[0])
         slope = slope if size == len(self._times) else state.parameters[at.COMMON_SLOPE]
@@ -126,8 +128,8 @@ class Starts:
         grid = np.union1d(grid, np.concatenate([grid[:0], *(s.firsts for s in others)]))
         for _ in range(2):
             variance = math.exp(2 * parameters[at.LOG_SIGMA])
-            price = _LINE_PRICE * math.log(size) * variance
-            changes = partition_into_lines(self._target, parameters, grid, price)
+            penalty = _LINE_PENALTY * math.log(size) * variance
+            changes = partition_into_lines(self._target, parameters, grid, penalty)
             changes = changes if len(changes) else np.array([size // 2])
             kinds = np.full(len(changes), at.OF_BOTH)
             state = self.refitted(State(changes, changes, kinds, parameters))

@@ -13,7 +13,7 @@ from sktime_cpt._likelihood.order import fit_noise
 from sktime_cpt._likelihood.outline import fit_steps
 from sktime_cpt._search.objective import PILOT_LENGTH
 from sktime_cpt._search.penalties import MBIC
-from sktime_cpt._search.plain import plain_steps
+from sktime_cpt._search.pilot_steps import pilot_steps
 
 SHORTEST = 10  # values: fewer have no spread of their own
 _TALLEST = 4.0  # times the upper quartile nearby: 4.6 deviations for a Gaussian
@@ -37,7 +37,7 @@ def innovations_of(
         return clean - np.median(clean), values - np.median(clean), 1.0
     clean = clean - clean.mean()
     # Wild stretches are full of false steps, so only those twice as plain count.
-    steps, pacf = plain_steps(clean, MBIC(2.0), times=times)
+    steps, pacf = pilot_steps(clean, MBIC(2.0), times=times)
     residuals = clean - fit_steps(clean, steps, Design(times), pacf).mean
     # The correlation is fitted with the spread evened out, so that all rows have a say.
     usual = _usual_nearby(np.abs(np.diff(residuals, prepend=residuals[0])))
@@ -47,7 +47,7 @@ def innovations_of(
     innovations -= median_filter(innovations, 4 * NEARBY + 1, mode="mirror")
     innovations *= np.ptp(innovations) > ROUNDING
     spikes = np.where(is_spike, values - medians, 0.0)
-    if Noise(pacf).is_persistent:
+    if Noise(pacf).is_near_unit_root:
         return innovations, innovations + spikes, 1.0
     return innovations, residuals + spikes, float(np.prod(1.0 - pacf**2) ** -0.5)
 
@@ -64,7 +64,7 @@ def _usual_nearby(sizes: Floats) -> Floats:
     )
 
 
-def tamed(sizes: Floats, is_live: Flags | bool = True) -> Floats:
+def winsorised(sizes: Floats, is_live: Flags | bool = True) -> Floats:
     """Cut the tail of the sizes, and give a spike the usual size."""
     upper = _usual_nearby(sizes * is_live)
     is_spike = sizes > 2.0 * _TALLEST * upper

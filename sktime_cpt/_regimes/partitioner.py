@@ -12,7 +12,7 @@ import numpy as np
 
 from sktime_cpt._base.arrays import Floats, Ints, even_bounds
 from sktime_cpt._likelihood.intervals import position_bar
-from sktime_cpt._search.pricing import Pricing
+from sktime_cpt._search.penalizer import Penalizer
 
 # The cost of each segment, from its first row and the row after its last: -2 log L.
 Cost: TypeAlias = Callable[[Ints, Ints], Floats]
@@ -27,36 +27,36 @@ _PATIENCE = 8  # further changes that are tried after the best number so far
 _BLOCK = 2**15  # segments whose costs are taken at once
 
 
-class Prices(NamedTuple):
+class ScaledPenalty(NamedTuple):
     """What changes cost: a share of a penalty, and perhaps a sum for each."""
 
-    pricing: Pricing
+    penalizer: Penalizer
     share: float = 1.0
     each: float = 0.0
 
     def of(self, bounds: Ints) -> float:
         """Return the price of a partition."""
-        return self.share * self.pricing.of(bounds) + self.each * (len(bounds) - 2)
+        return self.share * self.penalizer.of(bounds) + self.each * (len(bounds) - 2)
 
 
-def partition(cost: Cost, prices: Prices) -> Ints:
+def partition(cost: Cost, penalties: ScaledPenalty) -> Ints:
     """Return the bounds that minimise the costs plus the price."""
-    pricing = prices.pricing
-    size, length = pricing.n_samples, pricing.min_length
-    fewest = pricing.of_even(0), pricing.of_even(min(1, pricing.max_count))
+    penalizer = penalties.penalizer
+    size, length = penalizer.n_samples, penalizer.min_length
+    fewest = penalizer.of_even(0), penalizer.of_even(min(1, penalizer.max_count))
     is_counted = not math.isfinite(sum(fewest))  # as under `FixedCount`
     if size <= (_EXACT_IF_COUNTED if is_counted else _EXACT_ROWS):
-        return _best_among(np.arange(size + 1), cost, prices)
-    least = 0.5 * (prices.share * pricing.price(0) + prices.each)
-    count = _GRID + 4 * pricing.cheapest_count() * is_counted
+        return _best_among(np.arange(size + 1), cost, penalties)
+    least = 0.5 * (penalties.share * penalizer.marginal(0) + penalties.each)
+    count = _GRID + 4 * penalizer.cheapest_count() * is_counted
     grid, bounds = even_bounds(min(count, size // length), size), even_bounds(0, size)
     screened, rows = _screened(cost, size, length, least), grid
-    for turn in range(_MOST_ROUNDS):
-        rows = np.union1d(rows, screened[turn * _MOST_NEW :][:_MOST_NEW])
-        before, bounds = bounds, _best_among(rows, cost, prices)
+    for iteration in range(_MOST_ROUNDS):
+        rows = np.union1d(rows, screened[iteration * _MOST_NEW :][:_MOST_NEW])
+        before, bounds = bounds, _best_among(rows, cost, penalties)
         moved = best_splits(cost, bounds[:-2], bounds[2:], length)[0]
-        bounds = _best_among(np.union1d(bounds, moved), cost, prices)
-        if len(bounds) <= len(before) + (_MOST_NEW // 10 if turn else 0):
+        bounds = _best_among(np.union1d(bounds, moved), cost, penalties)
+        if len(bounds) <= len(before) + (_MOST_NEW // 10 if iteration else 0):
             break
         rows = np.union1d(grid, bounds)
     return bounds
@@ -80,9 +80,9 @@ def _screened(cost: Cost, size: int, length: int, least: float) -> Ints:
         return np.empty(0, dtype=np.int64)
     starts, stops = np.concatenate(edges).astype(np.int64).T
     splits, totals = best_splits(cost, starts, stops, length, precise=False)
-    gains = _costs(cost, starts, stops) - totals
-    count = min(int(np.count_nonzero(gains > least)), _MOST_NEW * _MOST_ROUNDS)
-    kept = np.argsort(-gains)[:count]
+    reductions = _costs(cost, starts, stops) - totals
+    count = min(int(np.count_nonzero(reductions > least)), _MOST_NEW * _MOST_ROUNDS)
+    kept = np.argsort(-reductions)[:count]
     splits = best_splits(cost, starts[kept], stops[kept], length)[0]
     return np.array(list(dict.fromkeys(splits.tolist())), dtype=np.int64)
 
@@ -104,12 +104,12 @@ def best_splits(
         low, high = (splits[every, (best + k).clip(0, count - 1)] for k in (-2, 2))
 
 
-def _best_among(rows: Ints, cost: Cost, prices: Prices) -> Ints:
+def _best_among(rows: Ints, cost: Cost, penalties: ScaledPenalty) -> Ints:
     """Find the best partition with each number of changes, and return the cheapest."""
-    pricing, count = prices.pricing, len(rows)
-    stops, starts = np.nonzero(rows[:, None] - rows >= pricing.min_length)
+    penalizer, count = penalties.penalizer, len(rows)
+    stops, starts = np.nonzero(rows[:, None] - rows >= penalizer.min_length)
     table = np.full((count, count), np.inf)  # [stop, start]
-    spacing = prices.share * pricing.of_segments(rows[starts], rows[stops])
+    spacing = penalties.share * penalizer.of_segments(rows[starts], rows[stops])
     table[stops, starts] = _costs(cost, rows[starts], rows[stops]) + spacing
     totals, parents = table[:, 0], list[Ints]()
     best, least, since = rows[[0, -1]], math.inf, 0
@@ -118,17 +118,17 @@ def _best_among(rows: Ints, cost: Cost, prices: Prices) -> Ints:
         for parent in reversed(parents):
             path.append(parent[path[-1]])
         bounds = rows[[0, *path[::-1]]]
-        spacing = prices.share * pricing.of_segments(bounds[:-1], bounds[1:])
+        spacing = penalties.share * penalizer.of_segments(bounds[:-1], bounds[1:])
         since += 1
-        if (value := totals[-1] - spacing.sum() + prices.of(bounds)) < least:
+        if (value := totals[-1] - spacing.sum() + penalties.of(bounds)) < least:
             best, least, since = bounds, value, 0
-        if len(parents) == pricing.max_count:
+        if len(parents) == penalizer.max_count:
             break
         sums = table + totals
         parents.append(sums.argmin(axis=1))
         totals = sums[np.arange(count), parents[-1]]
     if least == math.inf:
-        raise pricing.impossible()
+        raise penalizer.impossible()
     return best
 
 

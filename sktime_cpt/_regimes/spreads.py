@@ -17,17 +17,17 @@ from sktime_cpt._base.arrays import (
 )
 from sktime_cpt._likelihood.long_run import long_run_variance
 from sktime_cpt._likelihood.moments import running_sums
-from sktime_cpt._regimes.innovations import NEARBY, SHORTEST, tamed
-from sktime_cpt._regimes.partitioner import Prices, partition
-from sktime_cpt._search.pricing import Pricing, strict_pricing
+from sktime_cpt._regimes.innovations import NEARBY, SHORTEST, winsorised
+from sktime_cpt._regimes.partitioner import ScaledPenalty, partition
+from sktime_cpt._search.penalizer import Penalizer, strict_penalizer
 from sktime_cpt._terms.cycle import Cycle
-from sktime_cpt._terms.harmonics import coefficient_price
+from sktime_cpt._terms.harmonics import coefficient_penalty
 
 _NOTHING = 0.01  # of the usual size: spreads below this are all alike
 _GAUSSIAN = math.pi / 2 - 1  # the squared coefficient of variation of a Gaussian's size
 _HARMONICS = 3
 _CLUSTER = 20  # rows, over which calm and wild days may go together
-_TURNS = 4
+_ITERATIONS = 4
 
 
 class SizeCost:
@@ -77,31 +77,31 @@ class Spreads(NamedTuple):
 
 
 def find_spreads(
-    innovations: Floats, is_live: Flags, cycles: list[Cycle], pricing: Pricing
+    innovations: Floats, is_live: Flags, cycles: list[Cycle], penalizer: Penalizer
 ) -> Spreads:
     """Partition the innovations by their size. Values that only repeat are not live.
 
     The dispersion is settled around the changes that mBIC finds, whatever the penalty.
     """
     is_still, chance = _still_rows(is_live)
-    sizes = tamed(np.abs(innovations), is_live) * ~is_still
+    sizes = winsorised(np.abs(innovations), is_live) * ~is_still
     season = _season_of(sizes, cycles)
     sizes = sizes / season
     usual = float(np.median(sizes[sizes > 0])) if sizes.any() else 1.0
     # The likelier a run of repeats is, the less it says of a calm spell.
     floor = max(_NOTHING * usual, chance**2 * float(sizes.mean()))
-    pilot = strict_pricing(len(sizes), pricing.min_length)
+    pilot = strict_penalizer(len(sizes), penalizer.min_length)
     dispersion = _GAUSSIAN
-    for _ in range(_TURNS):
+    for _ in range(_ITERATIONS):
         cost = SizeCost(sizes, dispersion, floor)
-        bounds = partition(cost, Prices(pilot))
+        bounds = partition(cost, ScaledPenalty(pilot))
         means = cost.means(bounds[:-1], bounds[1:])
         relative = sizes / np.repeat(means, np.diff(bounds))
         dispersion = max(_long_run(relative[~is_still] - 1.0), dispersion)
         if dispersion <= cost.dispersion or len(bounds) == 2:
             break
     cost = SizeCost(sizes, dispersion, floor)
-    bounds = partition(cost, Prices(pricing))
+    bounds = partition(cost, ScaledPenalty(penalizer))
     lengths = np.diff(bounds)
     variances = segment_means(sizes**2, bounds)
     relative = sizes**2 / np.repeat(variances + TINY, lengths)
@@ -146,8 +146,10 @@ def _season_of(sizes: Floats, cycles: list[Cycle]) -> Floats | float:
         waves = (waves - waves.mean(axis=0))[:, waves.any(axis=0)]
         firsts = np.arange(0, len(sizes), max(round(cycle.length), 1))
         scores = np.add.reduceat(waves * relative[:, None], firsts)
-        gains = scores.sum(axis=0) ** 2 / ((scores**2).sum(axis=0) + TINY)
-        profits = np.cumsum(gains - coefficient_price(len(sizes)))[1::2]  # by harmonic
+        reductions = scores.sum(axis=0) ** 2 / ((scores**2).sum(axis=0) + TINY)
+        profits = np.cumsum(reductions - coefficient_penalty(len(sizes)))[
+            1::2
+        ]  # by harmonic
         if (profits > 0.0).any():
             fitted = np.linalg.lstsq(waves.T @ waves, scores.sum(axis=0), rcond=None)[0]
             factor = factor * np.maximum(1.0 + waves @ fitted, 0.1)

@@ -15,7 +15,7 @@ from sktime_cpt._regimes.innovations import SHORTEST
 from sktime_cpt._regimes.linear import Equations, RegressionFit, Rows
 from sktime_cpt._regimes.weighing import reweighed
 from sktime_cpt._search.objective import PILOT_LENGTH
-from sktime_cpt._search.pricing import Pricing, strict_pricing
+from sktime_cpt._search.penalizer import Penalizer, strict_penalizer
 
 _ROUNDS = 3  # of the changes, and then the outliers and the spread
 _MOST_OFFSET = 0.2  # of a segment's squared residuals, that their mean may make up
@@ -39,7 +39,7 @@ def shortest_segment(layout: Layout, rows: Rows) -> int:
 def find_coefficients(
     rows: Rows,
     given: Floats | None,
-    pricing: Pricing,
+    penalizer: Penalizer,
     order: Order | None,
     *,
     ties: bool,
@@ -50,16 +50,16 @@ def find_coefficients(
     is settled around the changes that mBIC finds, whatever the penalty. Unless the fit
     `ties` weak shifts to zero, every coefficient moves at every change.
     """
-    strict = strict_pricing(len(rows.values), pricing.min_length)
+    strict = strict_penalizer(len(rows.values), penalizer.min_length)
     if order is None:
         order, (fit, outliers) = _settled(rows, given, strict)
     else:
         fit, outliers = _pilot(rows, given, Search(strict, order), order)
-    final = Search(pricing, order, ties=ties)
-    if not (ties and pricing == strict):
+    final = Search(penalizer, order, ties=ties)
+    if not (ties and penalizer == strict):
         fit = final.improved(final.at(fit.rows, fit.bounds), is_first=True)
     if not math.isfinite(final.objective(fit)):
-        raise pricing.impossible()
+        raise penalizer.impossible()
     # The search holds the level at the regressors' means, which would tie the intercept
     # to their coefficients. The fit that is reported lets it go free.
     moves = fit.moves.copy()
@@ -94,7 +94,9 @@ def _pilot(rows: Rows, given: Floats | None, search: Search, order: Order) -> _P
     return _Pilot(fit, outliers)
 
 
-def _settled(rows: Rows, given: Floats | None, strict: Pricing) -> tuple[Order, _Pilot]:
+def _settled(
+    rows: Rows, given: Floats | None, strict: Penalizer
+) -> tuple[Order, _Pilot]:
     """Choose the order as `PenalizedGA` does, so that the noise absorbs no change."""
     count = len(rows.noise(rows.values))
     highest, whole = largest_order(None, count), even_bounds(0, count)

@@ -9,7 +9,7 @@ from sktime_cpt._baseline.baseline import Needs, make_baseline
 from sktime_cpt._input.series import read_series
 from sktime_cpt._likelihood.arma import Noise, Whitener
 from sktime_cpt._noise.outliers import fill
-from sktime_cpt._regimes.innovations import SHORTEST, tamed
+from sktime_cpt._regimes.innovations import SHORTEST, winsorised
 from sktime_cpt._regimes.linear import RegressionFit, Rows
 
 _LEAST_SPREAD = 0.02  # of the usual: no stretch is trusted without bound
@@ -23,7 +23,7 @@ def reweighed(fit: RegressionFit, given: Floats) -> tuple[Rows, Flags]:
         return rows, given != rows.values
     errors = (given - mean) * rows.weights
     white = rows._replace(spread=np.ones(size)).whitened(fit.residuals)
-    by_column = _spread_by_column(tamed(np.abs(white)), rows.columns)
+    by_column = _spread_by_column(winsorised(np.abs(white)), rows.columns)
     # The factor is on the innovations, so they are scaled and then coloured again.
     whitener = Whitener(Noise(rows.pacf[: 0 if rows.ties else None]), size)
     even = whitener.colour(whitener.innovations(errors) / by_column)

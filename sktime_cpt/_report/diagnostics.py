@@ -21,8 +21,8 @@ from sktime_cpt._regimes.innovations import SHORTEST
 from sktime_cpt._regimes.spreads import find_spreads
 from sktime_cpt._regimes.stages import find_coefficients, shortest_segment
 from sktime_cpt._search.objective import PILOT_LENGTH, Problem
+from sktime_cpt._search.penalizer import strict_penalizer
 from sktime_cpt._search.penalties import MBIC
-from sktime_cpt._search.pricing import strict_pricing
 from sktime_cpt._search.search import search
 from sktime_cpt._terms.cycle import Cycle
 from sktime_cpt._terms.periods import USUAL, calendar_cycles
@@ -162,7 +162,7 @@ def _season(fit: Fit, clock: Clock, is_automatic: bool) -> _Check:
         if cycle.period in fitted:
             continue
         term = cycle.term(None if is_free else min(_HARMONICS, cycle.most_harmonics))
-        statistic, freedom = _seasonal_gain(model, Design(None, (term,)))
+        statistic, freedom = _seasonal_reduction(model, Design(None, (term,)))
         pvalue = n_tries * chdtrc(freedom, statistic) if freedom else 1.0
         # Among p-values that underflow, the best fit for its size wins.
         if (rank := (pvalue, freedom - statistic / 4, statistic)) < best:
@@ -191,14 +191,16 @@ def _peak_period(steps: Ints, residuals: Floats, longest: int) -> int:
     return round(length / (first + int(peaks.argmax()))) if len(peaks) else 0
 
 
-def _seasonal_gain(model: Model, design: Design) -> tuple[float, int]:
+def _seasonal_reduction(model: Model, design: Design) -> tuple[float, int]:
     """Return the fall in -2 log L from seasonal means, and its degrees of freedom."""
     size, order = len(model.residuals), Order(sum(model.noise.order))
     without = fit_means(model.residuals, order)
-    gain = without.cost - fit_model(model.residuals, design, without.bounds, order).cost
+    reduction = (
+        without.cost - fit_model(model.residuals, design, without.bounds, order).cost
+    )
     # Bartlett's correction: many means in a short series gain too easily.
     correction = 1 - (design.n_free / 2 + order.ar + 2) / size
-    return max(gain, 0.0) * correction, design.n_free
+    return max(reduction, 0.0) * correction, design.n_free
 
 
 def _trend(fit: Fit, series: Observations, steps: Ints, is_automatic: bool) -> _Check:
@@ -211,16 +213,16 @@ def _trend(fit: Fit, series: Observations, steps: Ints, is_automatic: bool) -> _
     half = max(steps[-1] / 2, 1.0)
     design = Design(series.observed(steps) / half - 1.0)
     order = Order(max(sum(model.noise.order), 1))
-    plain, sloped = (
+    level, sloped = (
         search(Problem(values, terms, order, MBIC(), PILOT_LENGTH))
         for terms in (Design(), design)
     )
-    gain = float(plain.history[-1] - sloped.history[-1])
-    if len(sloped.model.bounds) < len(plain.model.bounds):
+    reduction = float(level.history[-1] - sloped.history[-1])
+    if len(sloped.model.bounds) < len(level.model.bounds):
         # A slope can mimic one real shift. Less this, it has to fit about as well as
         # the shift, and cannot win by the saved penalty alone.
-        gain -= 1.25 * math.log(len(values))
-    statistic = max(gain, 0.0)
+        reduction -= 1.25 * math.log(len(values))
+    statistic = max(reduction, 0.0)
     slope = series.units.difference(sloped.model.slope / half)
     finding = f"a slope of {slope:.3g} a step fits better than shifts alone"
     advice = "PenalizedGA(trend=True), or for a bend AutoDetector(trend='changing')"
@@ -278,7 +280,7 @@ def _outliers(series: Observations, innovations: Floats) -> _Check:
 
 def _unit_root(model: Model, is_automatic: bool) -> _Check:
     """Flag noise so persistent that its swings and real shifts look alike."""
-    flagged, total = model.noise.is_persistent, 1.0 - model.noise.level_gain
+    flagged, total = model.noise.is_near_unit_root, 1.0 - model.noise.level_gain
     finding = f"the AR coefficients sum to {total:.3f}" if flagged else "none found"
     advice = "AutoDetector(), a stricter penalty=MBIC(weight=2)"
     advice = "min_shift, to leave its swings out" if is_automatic else advice
@@ -291,8 +293,8 @@ def _spread(fit: Fit, clock: Clock) -> _Check:
     size, is_live = len(series.values), np.diff(series.values, prepend=np.nan) != 0.0
     cycles = [one.cycle for one in terms.seasons] if terms else []
     cycles += calendar_cycles(clock, series.rows)
-    pricing = strict_pricing(size, SHORTEST)
-    found = find_spreads(fit.model.innovations(), is_live, cycles, pricing)
+    penalizer = strict_penalizer(size, SHORTEST)
+    found = find_spreads(fit.model.innovations(), is_live, cycles, penalizer)
     ratio = float(found.deviations.max() / max(found.deviations.min(), TINY))
     finding = "none found"
     if flagged := len(found.bounds) > 2:
@@ -312,8 +314,8 @@ def _coefficients(fit: Fit) -> _Check:
     baseline = fit.baseline._replace(series=series, terms=terms.with_seasons([]))
     layout, size = Layout.of(baseline, trend=False, is_sparing=False), len(values)
     rows = layout.rows(baseline)
-    pricing = strict_pricing(size, shortest_segment(layout, rows))
-    found = find_coefficients(rows, series.values, pricing, None, ties=True)[0]
+    penalizer = strict_penalizer(size, shortest_segment(layout, rows))
+    found = find_coefficients(rows, series.values, penalizer, None, ties=True)[0]
     changes, moved = np.nonzero(found.moves[:, 1:])
     finding = "none found"
     if len(changes):

@@ -124,11 +124,11 @@ class RegressionFindings(NamedTuple):
         """Mark the terms that moved at each change, of which there is always one."""
         shifts, moves = np.diff(self.estimates, axis=0), self.fit.moves.copy()
         scores = np.nan_to_num(np.abs(shifts) / np.maximum(self.shift_errors, TINY))
-        is_plain = scores**2 > np.log(len(self.series.values))
+        is_significant = scores**2 > np.log(len(self.series.values))
         is_season = np.array(self.layout.kinds) == "season"  # which may only slip
-        moves &= is_plain | is_season | ~moves.all(axis=1, keepdims=True)
+        moves &= is_significant | is_season | ~moves.all(axis=1, keepdims=True)
         moves &= ~np.isnan(shifts)
-        moves[:, 0] = is_plain[:, 0]
+        moves[:, 0] = is_significant[:, 0]
         moves[np.arange(len(moves)), scores.argmax(axis=1)] |= ~moves.any(axis=1)
         return moves
 

@@ -14,7 +14,7 @@ from sktime_cpt._input.series import Observations
 from sktime_cpt._likelihood.model import fit_means
 from sktime_cpt._report.diagnostics import diagnose, line_beside_steps
 from sktime_cpt._search.penalties import MBIC
-from sktime_cpt._search.plain import plain_steps
+from sktime_cpt._search.pilot_steps import pilot_steps
 
 _SUGGESTIONS = {
     "outliers": "set errors to NaN with nan_policy='omit', or add a regressor",
@@ -35,13 +35,13 @@ def diagnose_residuals(
     residuals = residuals * (np.ptp(residuals) > ROUNDING)
     series = series._replace(values=residuals, regressors=None, is_log=False)
     model = fit_means(residuals, Order(order), changes)
-    fit = fit_levels(Baseline.plain(series), model, is_gaussian=True)
+    fit = fit_levels(Baseline.untreated(series), model, is_gaussian=True)
     table = diagnose(fit.with_attributes(periods_=periods), is_automatic=True)
     table = table.rename({"coefficients": "other_changes"})
     if math.isnan(table.loc["autocorrelation", "pvalue"]):  # too little noise
         return table
     table.loc["trend"] = list(line_beside_steps(fit, is_fitted=has_trend))
-    steps = series.positions(plain_steps(residuals, MBIC())[0])
+    steps = series.positions(pilot_steps(residuals, MBIC())[0])
     finding = (
         f"the residuals shift at {series.labels[steps[0]]}"
         if len(steps)

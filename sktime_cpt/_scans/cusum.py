@@ -62,13 +62,13 @@ class IntervalScanner:
     def scan(self, intervals: Ints) -> tuple[Ints, Floats]:
         """Return the split and strength of each (start, stop) row; 0 if too weak."""
         splits = np.zeros(len(intervals), dtype=np.int64)
-        gains = np.full(len(intervals), self._threshold * self._threshold)
+        reductions = np.full(len(intervals), self._threshold * self._threshold)
         step = max(_POINTS_PER_CALL // len(self._prefix), 1)
         for first in range(0, len(intervals), step):
             part = slice(first, first + step)
-            rows = (intervals[part], splits[part], gains[part])
+            rows = (intervals[part], splits[part], reductions[part])
             _scan(self._prefix, self._extremes, self._min_length, rows)
-        return splits, np.where(splits > 0, np.sqrt(gains), 0.0)
+        return splits, np.where(splits > 0, np.sqrt(reductions), 0.0)
 
 
 @subkernel
@@ -81,12 +81,12 @@ def _weight(start: int, split: int, stop: int) -> float:
 def _scan(
     prefix: Floats, extremes: Floats, min_length: int, batch: tuple[Ints, Ints, Floats]
 ) -> None:
-    intervals, splits, gains = batch
+    intervals, splits, reductions = batch
     for row in range(len(intervals)):
         start, stop = intervals[row, 0], intervals[row, 1]
         first, last = start + min_length, stop - min_length
         mean = (prefix[stop] - prefix[start]) / (stop - start)
-        offset, best = prefix[start] - mean * start, gains[row]
+        offset, best = prefix[start] - mean * start, reductions[row]
         for stride in (8 * _BLOCK, _BLOCK):  # a coarse pass first raises the bar
             for low in range(first - first % stride, last + 1, stride):
                 block, high = low // _BLOCK, min(low + _BLOCK - 1, last)
@@ -102,7 +102,7 @@ def _scan(
                         continue
                 for split in range(low, min(high, last) + 1):
                     deviation = prefix[split] - offset - mean * split
-                    gain = deviation * deviation / _weight(start, split, stop)
-                    if gain > best:
-                        best, splits[row] = gain, split
-        gains[row] = best
+                    reduction = deviation * deviation / _weight(start, split, stop)
+                    if reduction > best:
+                        best, splits[row] = reduction, split
+        reductions[row] = best

@@ -87,14 +87,14 @@ class DetrendedSquares(_Inverted):
         if statistic < 0.004:  # the chance of less is under 1e-11
             return 1.0
         # The zeros are 2 pi k, and twice the roots of tan(z) = z.
-        turns = roots = math.pi * np.arange(1, 25, dtype=np.float64)
+        multiples = roots = math.pi * np.arange(1, 25, dtype=np.float64)
         for _ in range(15):
-            roots = turns + np.arctan(roots)
+            roots = multiples + np.arctan(roots)
 
         def determinant(y: Floats) -> Floats:
             return np.asarray(12.0 * (2.0 - y * np.sin(y) - 2.0 * np.cos(y)) / y**4)
 
-        return min(_smirnov(statistic, 2.0 * turns, 2.0 * roots, determinant), 1.0)
+        return min(_smirnov(statistic, 2.0 * multiples, 2.0 * roots, determinant), 1.0)
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,12 @@ from sktime_cpt._base.params import Order
 from sktime_cpt._likelihood.arma import Noise
 from sktime_cpt._likelihood.arma_likelihood import arma_cost
 from sktime_cpt._likelihood.design import Design
-from sktime_cpt._likelihood.gains import move_gains
 from sktime_cpt._likelihood.likelihood import FINAL_TOLERANCE, ARFit, ARLikelihood
 from sktime_cpt._likelihood.model import fit_means
 from sktime_cpt._likelihood.moments import make_moments
 from sktime_cpt._likelihood.moves import single_shift_rows
 from sktime_cpt._likelihood.order import largest_order
+from sktime_cpt._likelihood.reductions import move_reductions
 from sktime_cpt._likelihood.regression import Regression
 from sktime_cpt._scans.cusum import cropped
 
@@ -68,5 +68,5 @@ def held_ratios(
     whole = ARFit(bounds, cost, variance * size, pacf, mean, 0.0)
     additions = np.zeros((size - 1, 4), dtype=np.int64)
     additions[:, 2] = np.arange(1, size)
-    squares = whole.squares - move_gains(moments, whole, additions)
+    squares = whole.squares - move_reductions(moments, whole, additions)
     return cropped(_ratios(whole.squares, squares, moments.floor), crop)

@@ -17,7 +17,7 @@ from sktime_cpt._likelihood.model import Model, fit_model
 from sktime_cpt._likelihood.moves import apply_each, apply_together, list_moves
 from sktime_cpt._search.genetic import Outcome
 from sktime_cpt._search.objective import IMPROVEMENT, Objective
-from sktime_cpt._search.pricing import Pricing
+from sktime_cpt._search.penalizer import Penalizer
 from sktime_cpt._search.splits import screen
 from sktime_cpt._search.stepwise import stepwise_proposals
 
@@ -32,10 +32,10 @@ class Finisher:
     _best: Model
 
     def __init__(
-        self, values: Floats, design: Design, order: Order, pricing: Pricing
+        self, values: Floats, design: Design, order: Order, penalizer: Penalizer
     ) -> None:
         self._fit = functools.partial(fit_model, values, design, order=order)
-        self._pricing, self._size, self._value = pricing, len(values), math.inf
+        self._penalizer, self._size, self._value = penalizer, len(values), math.inf
         self._width = 5 if len(values) < _LONG else 1
         self._seen: dict[bytes, float] = {}
 
@@ -55,7 +55,7 @@ class Finisher:
             for bounds in self._neighbours():
                 self._try(bounds, self._best.noise)
             if self._value > before - IMPROVEMENT:
-                for bounds in stepwise_proposals(self._best, self._pricing):
+                for bounds in stepwise_proposals(self._best, self._penalizer):
                     self._try(bounds, self._best.noise)
             if self._value > before - IMPROVEMENT:
                 break
@@ -67,7 +67,7 @@ class Finisher:
     def _try(self, bounds: Ints, start: Noise | None = None) -> float:
         key = bounds.tobytes()
         if key not in self._seen:
-            value = self._pricing.of(bounds)
+            value = self._penalizer.of(bounds)
             if np.isfinite(value):
                 model = self._fit(bounds, start=start)
                 value += model.cost
@@ -82,18 +82,21 @@ class Finisher:
             idle = np.abs(np.diff(self._best.means)) < 1e-9
             return [np.delete(self._best.bounds, np.flatnonzero(idle) + 1)]
         likelihood, fit = self._best.local_view()
-        objective, pricing = Objective(likelihood, self._pricing), self._pricing
+        objective, penalizer = Objective(likelihood, self._penalizer), self._penalizer
         pool = np.arange(1, self._size, dtype=np.int64)
         if len(pool) > 1_000:
-            series, price = objective.filtered(fit), pricing.price(len(fit.bounds))
-            pool = screen(series, pricing.min_length, self._best.variance, price)
-        moves = list_moves(fit.bounds, pool, pricing.min_length)
+            series, penalty = (
+                objective.filtered(fit),
+                penalizer.marginal(len(fit.bounds)),
+            )
+            pool = screen(series, penalizer.min_length, self._best.variance, penalty)
+        moves = list_moves(fit.bounds, pool, penalizer.min_length)
         values = objective.after_moves(fit, moves)[0]
         ranks = np.argsort(values)
         moves, values = moves[ranks], values[ranks]
         batch = apply_each(fit.bounds, moves[values < self._value + _NEAR_MISS][:60])
         edits = {one.tobytes(): one for one in batch.members()}
         fresh = [one for key, one in edits.items() if key not in self._seen]
-        room = pricing.max_count - len(self._best.changepoints)
+        room = penalizer.max_count - len(self._best.changepoints)
         together = apply_together(fit.bounds, moves[values < self._value], room)
         return [together, *fresh[: self._width]]

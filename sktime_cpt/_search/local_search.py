@@ -48,8 +48,8 @@ class LocalSearch:
             following = self._step(current, pool, thorough)
             if not following.value < current.value - IMPROVEMENT:
                 break
-            gain, current = current.value - following.value, following
-            if gain < _NEGLIGIBLE * current.n_changes:
+            reduction, current = current.value - following.value, following
+            if reduction < _NEGLIGIBLE * current.n_changes:
                 break
         return current
 
@@ -75,7 +75,7 @@ class LocalSearch:
         improving = np.flatnonzero(values < current.value - IMPROVEMENT)
         if len(improving) > 1:
             ranked = moves[improving[np.argsort(values[improving])]]
-            room = objective.pricing.max_count - current.n_changes
+            room = objective.penalizer.max_count - current.n_changes
             best = self._better(best, apply_together(fit.bounds, ranked, room))
             if best.value < min(values.min(), current.value) - _CLEAR_LEAD:
                 return best

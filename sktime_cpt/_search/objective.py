@@ -8,11 +8,11 @@ import numpy as np
 from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._base.params import Order
 from sktime_cpt._likelihood.design import Design
-from sktime_cpt._likelihood.gains import move_gains
 from sktime_cpt._likelihood.likelihood import ARFit, ARLikelihood
 from sktime_cpt._likelihood.moves import Batch
+from sktime_cpt._likelihood.reductions import move_reductions
+from sktime_cpt._search.penalizer import Penalizer, Rules, make_penalizer
 from sktime_cpt._search.penalties import MBIC, FixedCount, PenaltyFunction
-from sktime_cpt._search.pricing import Pricing, Rules, make_pricing
 from sktime_cpt._search.splits import Filtered, make_filtered
 from sktime_cpt._search.stuck import stuck_factor
 
@@ -37,19 +37,19 @@ class Solution(NamedTuple):
 class Objective:
     """A likelihood plus a penalty."""
 
-    def __init__(self, likelihood: ARLikelihood, pricing: Pricing) -> None:
-        self.likelihood, self.pricing = likelihood, pricing
-        self.n_samples, self.min_length = pricing.n_samples, pricing.min_length
+    def __init__(self, likelihood: ARLikelihood, penalizer: Penalizer) -> None:
+        self.likelihood, self.penalizer = likelihood, penalizer
+        self.n_samples, self.min_length = penalizer.n_samples, penalizer.min_length
         self._room = np.empty((2, self.n_samples + 1))
 
     def solve(self, bounds: Ints, pool: Ints, start: Floats | float = 0.0) -> Solution:
         """Fit and price one segmentation."""
         fit = self.likelihood.fit(bounds, start)
-        return Solution(fit.cost + self.pricing.of(bounds), fit, pool)
+        return Solution(fit.cost + self.penalizer.of(bounds), fit, pool)
 
     def of_batch(self, batch: Batch, start: Floats, cutoff: float) -> Floats:
         """Return each objective; those above `cutoff` may come out too high."""
-        penalties = self.pricing.of_batch(batch)
+        penalties = self.penalizer.of_batch(batch)
         cutoffs = cutoff - penalties if cutoff < math.inf else cutoff
         return self.likelihood.fit_many(*batch, start, cutoffs)[:, 0] + penalties
 
@@ -65,10 +65,12 @@ class Objective:
     def after_moves(self, fit: ARFit, moves: Ints) -> tuple[Floats, Floats]:
         """Return the objective and the cost after each move, with the noise held."""
         moments = self.likelihood.moments
-        squares = np.fmax(fit.squares - move_gains(moments, fit, moves), moments.floor)
+        squares = np.fmax(
+            fit.squares - move_reductions(moments, fit, moves), moments.floor
+        )
         ratios = squares / max(fit.squares, moments.floor)
         costs = fit.cost + self.n_samples * np.log(ratios)
-        return costs + self.pricing.after_moves(fit.bounds, moves, costs), costs
+        return costs + self.penalizer.after_moves(fit.bounds, moves, costs), costs
 
 
 class Problem(NamedTuple):
@@ -81,7 +83,7 @@ class Problem(NamedTuple):
     min_length: int
     max_changepoints: int | None = None
 
-    def pricing(self, order: Order) -> Pricing:
+    def penalizer(self, order: Order) -> Penalizer:
         """Bind the penalty and the limits.
 
         The objective falls without bound as segments shrink to single values, so unless
@@ -95,12 +97,12 @@ class Problem(NamedTuple):
         spare = size - 2 - sum(order) - self.design.n_free
         limit = max(min(limit, size // self.min_length - 1, spare), 0)
         rules = Rules(size, self.min_length, limit, stuck_factor(self.values))
-        return make_pricing(self.penalty, rules)
+        return make_penalizer(self.penalty, rules)
 
     def with_room(self) -> "Problem":
         """Take the noise as independent if the changes leave too few values for AR."""
         if self.order is None and isinstance(self.penalty, FixedCount):
-            rooms = (self.pricing(Order(p)) for p in (0, 1))
+            rooms = (self.penalizer(Order(p)) for p in (0, 1))
             white, red = (math.isfinite(r.of_even(r.cheapest_count())) for r in rooms)
             if white and not red:
                 return self._replace(order=Order(0))

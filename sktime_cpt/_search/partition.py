@@ -20,31 +20,31 @@ _MAX_OPEN = 192
 _COST, _SCORE, _PRECISION, _VALUE = range(4)
 
 
-def partition(series: Filtered, pool: Ints, min_length: int, price: float) -> Ints:
+def partition(series: Filtered, pool: Ints, min_length: int, penalty: float) -> Ints:
     """Return the bounds that minimise the sum of squares plus `price` per change."""
     nodes = as_bounds(pool, len(series.total) - 1)
     parents = np.zeros(len(nodes), dtype=np.int64)
     states = np.zeros((len(nodes), 4))
     opened = np.zeros(_MAX_OPEN + 1, dtype=np.int64)
     shortest = max(min_length, series.order)
-    size = _partition(series, nodes, shortest, price, states, parents, opened)
+    size = _partition(series, nodes, shortest, penalty, states, parents, opened)
     return parents[len(nodes) - size :].copy()
 
 
-def partition_at_price(
+def penalised_partition(
     values: Floats,
     phi: float,
     min_length: int,
     variance: float,
-    price: float,
+    penalty: float,
     known: Ints | None = None,
 ) -> Ints:
     """Partition a series of known AR(1) noise. `price` is on the -2 log L scale."""
     series = make_filtered(running_sums(values), np.array([phi] if phi else []))
-    pool = screen(series, min_length, variance, price)
+    pool = screen(series, min_length, variance, penalty)
     if known is not None:  # positions to try, whatever the screen says
         pool = np.union1d(pool, known)
-    return partition(series, pool, min_length, price * variance)
+    return partition(series, pool, min_length, penalty * variance)
 
 
 @kernel
@@ -52,7 +52,7 @@ def _partition(
     series: Filtered,
     nodes: Ints,
     min_length: int,
-    price: float,
+    penalty: float,
     states: Floats,
     parents: Ints,
     opened: Ints,
@@ -82,10 +82,10 @@ def _partition(
             states[origin, _VALUE] = value
         if best == math.inf:
             continue
-        n_open = _prune(states, opened, n_open, best + price)
+        n_open = _prune(states, opened, n_open, best + penalty)
         # Eliminate the finished segment's mean, which the transient also informs.
         score, precision = best_score - series.transient[stop], best_precision + energy
-        cost = states[parents[node], _COST] + price
+        cost = states[parents[node], _COST] + penalty
         states[node, _COST] = cost - score * score / precision
         states[node, _SCORE] = series.transient[stop] + link * score / precision
         states[node, _PRECISION] = 2.0 * link - energy - link * link / precision

@@ -23,7 +23,7 @@ from sktime_cpt._search.finishing import Finisher
 from sktime_cpt._search.genetic import Founders, Outcome, evolve
 from sktime_cpt._search.objective import Objective, Problem
 from sktime_cpt._search.penalties import MBIC
-from sktime_cpt._search.plain import plain_steps
+from sktime_cpt._search.pilot_steps import pilot_steps
 from sktime_cpt._search.stepwise import stepwise_proposals
 
 _STEPS_TRIED = 1_000
@@ -69,7 +69,7 @@ def _regressors_mean(problem: Problem) -> Floats:
     if len(values) >= _ROWS_TO_SETTLE * design.n_free:
         return mean
     run = problem.pilot().min_length
-    steps, pacf = plain_steps(values - mean, MBIC(), times=design.times, run=run)
+    steps, pacf = pilot_steps(values - mean, MBIC(), times=design.times, run=run)
     return np.asarray(fit_steps(values, steps, design, pacf).terms_mean)
 
 
@@ -81,12 +81,12 @@ def terms_pilot(problem: Problem) -> Model:
     values, design = problem.values, problem.design
     order = Order(min(largest_order(problem.order, len(values)), 1))
     pilot = problem.pilot()._replace(order=order)
-    pricing = pilot.pricing(order)
+    penalizer = pilot.penalizer(order)
     start = shift_proof_mean(values, design)  # the pilot mends an error in its slope
     models = [fit_model(values, design, even_bounds(0, len(values)), order)]
 
     def objective(model: Model) -> float:
-        return model.cost + pricing.of(model.bounds)
+        return model.cost + penalizer.of(model.bounds)
 
     def consider(bounds: Ints) -> None:
         if not any(np.array_equal(bounds, model.bounds) for model in models):
@@ -97,7 +97,7 @@ def terms_pilot(problem: Problem) -> Model:
     for _ in range(5):
         best = models[0]
         consider(_explore(pilot, values - best.terms_mean(), None)[1].ranking[0])
-        for bounds in stepwise_proposals(models[0], pricing):
+        for bounds in stepwise_proposals(models[0], penalizer):
             consider(bounds)
         if models[0] is best:
             break
@@ -135,18 +135,18 @@ def _settle_order(
     if moments.products.shape[1] <= 2:
         return problem.order or Order(1), {}
     size = len(problem.values)
-    pricing = problem.pilot().pricing(Order(1))
+    penalizer = problem.pilot().penalizer(Order(1))
 
     def pilot(order: int, earlier: list[Founders]) -> Founders:
-        objective = Objective(ARLikelihood(moments, order), pricing)
+        objective = Objective(ARLikelihood(moments, order), penalizer)
         return Founders(objective, [one.bounds for one in earlier])
 
     def best_order(
-        pilots: list[Founders], prices: tuple[float, float], is_penalised: bool
+        pilots: list[Founders], penalties: tuple[float, float], is_penalised: bool
     ) -> int:
         rivals = [even_bounds(0, size)] * is_penalised + [one.bounds for one in pilots]
-        pairs = [(one, pricing.of(one) if is_penalised else 0.0) for one in rivals]
-        return choose_order(moments, pairs, prices)
+        pairs = [(one, penalizer.of(one) if is_penalised else 0.0) for one in rivals]
+        return choose_order(moments, pairs, penalties)
 
     if problem.order:
         return problem.order, {1: pilot(1, [])}
@@ -158,25 +158,31 @@ def _seed(
     problem: Problem, moments: Moments, order: Order, pilots: dict[int, Founders]
 ) -> Founders:
     """Seed and descend, unless a pilot has already done so for this very objective."""
-    used, pricing = largest_order(order, len(problem.values)), problem.pricing(order)
-    if used == max(pilots, default=-1) and pricing == pilots[used].objective.pricing:
+    used, penalizer = (
+        largest_order(order, len(problem.values)),
+        problem.penalizer(order),
+    )
+    if (
+        used == max(pilots, default=-1)
+        and penalizer == pilots[used].objective.penalizer
+    ):
         return pilots[used]
     found = (pilot.bounds for pilot in pilots.values())
     starts = [bounds for bounds in found if np.diff(bounds).min() >= problem.min_length]
-    return Founders(Objective(ARLikelihood(moments, used), pricing), starts)
+    return Founders(Objective(ARLikelihood(moments, used), penalizer), starts)
 
 
 def _finish(
     problem: Problem, order: Order, outcome: Outcome, *, is_held: bool
 ) -> Result:
     """Stage 6: refit on the exact likelihood, and go on if holding terms mattered."""
-    values, design, pricing = problem.values, problem.design, problem.pricing(order)
+    values, design, penalizer = problem.values, problem.design, problem.penalizer(order)
     if not np.isfinite(outcome.history[-1]):
-        raise pricing.impossible()
+        raise penalizer.impossible()
     if order.ma or is_held:
-        model, history = Finisher(values, design, order, pricing).finish(outcome)
+        model, history = Finisher(values, design, order, penalizer).finish(outcome)
     else:
         model = fit_model(values, design, outcome.ranking[0], order)
         history = np.array(outcome.history)
-    objective = model.cost + pricing.of(model.bounds) / pricing.factor
+    objective = model.cost + penalizer.of(model.bounds) / penalizer.factor
     return Result(model, history - history[-1] + objective)

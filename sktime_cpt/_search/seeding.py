@@ -10,9 +10,9 @@ import math
 import numpy as np
 
 from sktime_cpt._base.arrays import Ints, even_bounds
-from sktime_cpt._likelihood.gains import move_gains
 from sktime_cpt._likelihood.likelihood import ARFit
 from sktime_cpt._likelihood.moves import apply_together, count_changes, list_moves
+from sktime_cpt._likelihood.reductions import move_reductions
 from sktime_cpt._search.objective import IMPROVEMENT, Objective, Solution
 from sktime_cpt._search.partition import partition
 from sktime_cpt._search.splits import Filtered, best_splits, screen
@@ -35,14 +35,14 @@ class Seeder:
 
     def run(self, starts: list[Ints]) -> list[Solution]:
         """Return the seeds, best first. `starts` are the caller's own guesses."""
-        objective, pricing = self._objective, self._objective.pricing
+        objective, penalizer = self._objective, self._objective.penalizer
         n_samples = objective.n_samples
         no_pool = np.empty(0, dtype=np.int64)
         whole = self._add(even_bounds(0, n_samples), no_pool)
-        if not pricing.of_even(0) < pricing.of_even(2) < math.inf:
-            self._target = pricing.cheapest_count()  # the penalty wants a number
+        if not penalizer.of_even(0) < penalizer.of_even(2) < math.inf:
+            self._target = penalizer.cheapest_count()  # the penalty wants a number
         self._add(even_bounds(self._target, n_samples), no_pool)
-        if pricing.max_count > 0:
+        if penalizer.max_count > 0:
             self._follow(whole.fit)
             for bounds in starts:
                 self._follow(self._add(bounds, no_pool).fit)
@@ -98,31 +98,31 @@ class Seeder:
         objective, min_length = self._objective, self._objective.min_length
         series = objective.filtered(pilot)
         variance = objective.likelihood.variance(pilot)
-        price = objective.pricing.price(max(count, 2))
-        pool = screen(series, min_length, variance, price)
-        prices = (price * share * variance for share in _DISCOUNTS)
-        partitions = (partition(series, pool, min_length, one) for one in prices)
+        penalty = objective.penalizer.marginal(max(count, 2))
+        pool = screen(series, min_length, variance, penalty)
+        penalties = (penalty * share * variance for share in _DISCOUNTS)
+        partitions = (partition(series, pool, min_length, one) for one in penalties)
         found = [self._add(bounds, pool) for bounds in partitions]
         if self._target or found[0].value == math.inf:
-            target = self._target or objective.pricing.max_count
-            found += self._with_count(series, pool, price * variance, target)
+            target = self._target or objective.penalizer.max_count
+            found += self._with_count(series, pool, penalty * variance, target)
         return found
 
     def _with_count(
-        self, series: Filtered, pool: Ints, price: float, target: int
+        self, series: Filtered, pool: Ints, penalty: float, target: int
     ) -> list[Solution]:
         """Bisect on the price for `target` changes, then add or delete the rest."""
         nearest: dict[bool, Ints] = {}
         factor = 16.0
         for _ in range(24):
-            bounds = partition(series, pool, self._objective.min_length, price)
+            bounds = partition(series, pool, self._objective.min_length, penalty)
             too_many = len(bounds) - 2 > target
             nearest[too_many] = bounds
             if len(bounds) - 2 == target or factor < 1.01:
                 break
             if len(nearest) == 2:
                 factor = math.sqrt(factor)
-            price = price * factor if too_many else price / factor
+            penalty = penalty * factor if too_many else penalty / factor
         resized = (self._resize(series, one, pool, target) for one in nearest.values())
         return [self._add(bounds, pool) for bounds in resized]
 
@@ -136,7 +136,7 @@ class Seeder:
             if not len(moves):
                 break
             fit = objective.likelihood.fit(bounds)
-            gains = move_gains(objective.likelihood.moments, fit, moves)
-            best = np.argsort(-gains)[: (abs(missing) + 1) // 2]
+            reductions = move_reductions(objective.likelihood.moments, fit, moves)
+            best = np.argsort(-reductions)[: (abs(missing) + 1) // 2]
             bounds = apply_together(bounds, moves[best], abs(missing))
         return bounds

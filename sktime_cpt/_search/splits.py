@@ -87,31 +87,34 @@ def best_split(
 
     The split is 0 if no position is allowed.
     """
-    best, best_gain = 0, -1.0
+    best, best_reduction = 0, -1.0
     last = min(last, stop - max(series.order, 1))
     for split in range(max(first, start + 1), last + 1):
         mass, denominator = _step_shape(series, stop - split, stop - start)
         numerator = _squared_score(series, start, split, stop, mass)
-        if numerator > best_gain * denominator and denominator > 0.0:
-            best, best_gain = split, numerator / denominator
-    return best, max(best_gain, 0.0)
+        if numerator > best_reduction * denominator and denominator > 0.0:
+            best, best_reduction = split, numerator / denominator
+    return best, max(best_reduction, 0.0)
 
 
 @kernel
 def _scan_stretches(
-    series: Filtered, stretches: Ints, splits: Ints, gains: Floats
+    series: Filtered, stretches: Ints, splits: Ints, reductions: Floats
 ) -> None:
     for row in range(len(stretches)):
         start, stop = stretches[row, 0], stretches[row, 1]
         first, last = stretches[row, 2], stretches[row, 3]
-        splits[row], gains[row] = best_split(series, start, stop, first, last)
+        splits[row], reductions[row] = best_split(series, start, stop, first, last)
 
 
 def scan_stretches(series: Filtered, stretches: Ints) -> tuple[Ints, Floats]:
     """Apply `best_split` to each row (start, stop, first, last) of `stretches`."""
-    splits, gains = np.empty(len(stretches), dtype=np.int64), np.empty(len(stretches))
-    _scan_stretches(series, stretches, splits, gains)
-    return splits, gains
+    splits, reductions = (
+        np.empty(len(stretches), dtype=np.int64),
+        np.empty(len(stretches)),
+    )
+    _scan_stretches(series, stretches, splits, reductions)
+    return splits, reductions
 
 
 def best_splits(
@@ -140,7 +143,7 @@ def _mark_peaks(
         previous, rising = 0.0, False
         whole = _step_shape(series, width, 2 * width)  # of a window away from the ends
         for split in range(min_length, last + stride + 1, stride):
-            gain = 0.0
+            reduction = 0.0
             if split <= last:
                 start, stop = max(split - width, 0), min(split + width, n_samples)
                 mass, denominator = whole
@@ -148,24 +151,24 @@ def _mark_peaks(
                     mass, denominator = _step_shape(series, stop - split, stop - start)
                 numerator = _squared_score(series, start, split, stop, mass)
                 if numerator > bar * denominator:
-                    gain = numerator / denominator
-            if rising and gain <= previous:
+                    reduction = numerator / denominator
+            if rising and reduction <= previous:
                 peak = split - stride
                 start, stop = max(peak - width, 0), min(peak + width, n_samples)
                 low = max(peak - stride + 1, min_length)
                 peak, _ = best_split(series, start, stop, low, min(split - 1, last))
                 marks[peak] = True
-            previous, rising = gain, gain > previous
+            previous, rising = reduction, reduction > previous
         width *= 2
 
 
-def screen(series: Filtered, min_length: int, variance: float, price: float) -> Ints:
+def screen(series: Filtered, min_length: int, variance: float, penalty: float) -> Ints:
     """Return the positions worth trying as changes, in O(N).
 
     They are the peaks of the gain in sliding windows of doubling width. The bar falls
     as the windows widen, and is never above half the `price` of a change.
     """
     marks = np.zeros(len(series.total), dtype=np.bool_)
-    _mark_peaks(series, min_length, variance, price / 2, marks)
+    _mark_peaks(series, min_length, variance, penalty / 2, marks)
     marks[0] = False
     return np.flatnonzero(marks).astype(np.int64)

@@ -9,7 +9,7 @@ import numpy as np
 from sktime_cpt._base.arrays import TINY, Floats, Ints, as_bounds
 from sktime_cpt._likelihood.arma import Noise, Whitener
 from sktime_cpt._likelihood.model import Model
-from sktime_cpt._search.pricing import Pricing
+from sktime_cpt._search.penalizer import Penalizer
 
 _FEW_CYCLES = 16
 _MOST_CELLS = 4_000_000  # of the dense design
@@ -17,7 +17,7 @@ _MOST_CHANGES = 16
 _BEYOND = 3  # changes past the present number: some pay only together
 
 
-def stepwise_proposals(model: Model, pricing: Pricing) -> list[Ints]:
+def stepwise_proposals(model: Model, penalizer: Penalizer) -> list[Ints]:
     """Return bounds that may beat the model's, best first; none if cycles are many."""
     size, design = len(model.residuals), model.design
     if (
@@ -31,7 +31,7 @@ def stepwise_proposals(model: Model, pricing: Pricing) -> list[Ints]:
         return []
     # A missed step passes for correlation, so independent noise is tried as well.
     noises = [Noise(model.ar_pacf())] + [Noise()] * (model.noise.level_gain < 0.8)
-    steps = (_Steps(model, noise, pricing) for noise in noises)
+    steps = (_Steps(model, noise, penalizer) for noise in noises)
     return [bounds for one in steps for bounds in one.explore(model.changepoints)]
 
 
@@ -43,9 +43,9 @@ def _from_each_row(values: Floats) -> Floats:
 class _Steps:
     """The products of steps with each other and with the series, net of the design."""
 
-    def __init__(self, model: Model, noise: Noise, pricing: Pricing) -> None:
+    def __init__(self, model: Model, noise: Noise, penalizer: Penalizer) -> None:
         size = len(model.residuals)
-        self._size, self._pricing = size, pricing
+        self._size, self._penalizer = size, penalizer
         self._precision = Whitener(noise, size).precision
         terms = model.design.with_trend()
         columns = np.column_stack([np.ones(size), *(term.columns() for term in terms)])
@@ -66,7 +66,7 @@ class _Steps:
 
     def explore(self, start: Ints) -> list[Ints]:
         """Grow from nothing and from `start`, shrink again, and return the best few."""
-        most = min(len(start) + _BEYOND, self._pricing.max_count)
+        most = min(len(start) + _BEYOND, self._penalizer.max_count)
         for changes in {(), tuple(start.tolist())}:
             while len(changes) < most and (grown := self._settle(changes)[1]):
                 changes = grown
@@ -93,13 +93,13 @@ class _Steps:
 
     def _edits(self, changes: tuple[int, ...]) -> tuple[tuple[int, ...], ...]:
         """Record the objective, and return the best move, addition and deletion."""
-        size, rows, length = self._size, list(changes), self._pricing.min_length
+        size, rows, length = self._size, list(changes), self._penalizer.min_length
         columns = np.array([self._column(row) for row in rows]).reshape(-1, size)
         inverse = np.linalg.inv(columns[:, rows] + 1e-9 * np.eye(len(rows)))
         shifts, pulls = inverse @ self._scores[rows], inverse @ columns
         squares = max(self._squares - shifts @ self._scores[rows], TINY)
         bounds = as_bounds(rows, size)
-        self._values[changes] = size * np.log(squares) + self._pricing.of(bounds)
+        self._values[changes] = size * np.log(squares) + self._penalizer.of(bounds)
         # Row j is the series without change j, and the last row is with all of them.
         own = np.append(np.diag(inverse), np.inf)[:, None]
         shifts = np.append(shifts, 0.0)[:, None]
@@ -109,9 +109,14 @@ class _Steps:
         crowding = np.abs(np.arange(size) - bounds[:, None]) < length
         blocked = crowding.sum(axis=0) - np.vstack([crowding[1:-1], np.zeros(size)]) > 0
         usable = ~blocked & (energies > 1e-7 * self._whole)
-        gains = np.where(usable, scores**2 / np.where(usable, energies, 1.0), -np.inf)
+        reductions = np.where(
+            usable, scores**2 / np.where(usable, energies, 1.0), -np.inf
+        )
         losses = (shifts**2 / own)[:, 0]
-        places, nets = gains.argmax(axis=1).tolist(), gains.max(axis=1) - losses
+        places, nets = (
+            reductions.argmax(axis=1).tolist(),
+            reductions.max(axis=1) - losses,
+        )
         grown = tuple(sorted([*rows, places[-1]])) if np.isfinite(nets[-1]) else ()
         if not rows:
             return changes, grown, ()

@@ -11,7 +11,7 @@ from sktime_cpt._terms.cycle import Season
 from sktime_cpt._terms.harmonics import first_shape, shape_for_search
 from sktime_cpt._terms.periods import USUAL, forms_of, given_cycles, stated_shape
 from sktime_cpt._terms.scale import grows_with_level
-from sktime_cpt._terms.seasons import CLEAR_GAIN, SeasonFinder
+from sktime_cpt._terms.seasons import CLEAR_REDUCTION, SeasonFinder
 from sktime_cpt._terms.terms import Request, Terms
 
 _SAMPLE, _BLOCK = 2**16, 256  # values
@@ -41,7 +41,10 @@ def choose_terms(series: Observations, request: Request) -> Terms:
     terms, finder = _fitted(series.logged() if request.log else series, clock, request)
     if request.log is None and _needs_logarithms(terms, finder):
         logged, other = _fitted(series.logged(), clock, request)
-        if logged.seasons and _cost(logged, other) < _cost(terms, finder) - CLEAR_GAIN:
+        if (
+            logged.seasons
+            and _cost(logged, other) < _cost(terms, finder) - CLEAR_REDUCTION
+        ):
             terms, finder = logged, other
     if len(finder.clean) == len(series.values) and finder.allow_sizes():
         terms.seasons, terms.pilot_mean = finder.seasons, finder.terms_mean

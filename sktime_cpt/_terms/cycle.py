@@ -82,12 +82,12 @@ class Cycle:
 
         A harmonic that a shorter season already has is left as zeros.
         """
-        waves = _harmonics(self._turns(places), count)
+        waves = _harmonics(self._cycle_fractions(places), count)
         for ratio, harmonics in self.inner:
             waves[:, ratio - 1 : harmonics and ratio * harmonics : ratio] = 0.0
         return waves.view(np.float64)
 
-    def _turns(self, places: Ints | None) -> Floats:
+    def _cycle_fractions(self, places: Ints | None) -> Floats:
         places = np.flatnonzero(self._seen) if places is None else places
         return places / self._n_places
 
@@ -137,7 +137,7 @@ class Weekdays(Cycle):
 
     def waves(self, count: int, places: Ints | None = None) -> Floats:
         """Return six columns of weekdays, then the weekend's pairs."""
-        days = (self._turns(places) + self._start + 1e-9) % 1.0 * (WEEK / DAY)
+        days = (self._cycle_fractions(places) + self._start + 1e-9) % 1.0 * (WEEK / DAY)
         weekday, is_weekend = days.astype(np.int64), days >= 5
         # Saturday and Sunday come first, since they are the likeliest to differ.
         means = weekday[:, None] == np.array([5, 6, 0, 4, 1, 2])
@@ -145,9 +145,9 @@ class Weekdays(Cycle):
         return np.hstack([means, weekend.view(np.float64)])[:, : 2 * count]
 
 
-def _harmonics(turns: Floats, count: int) -> np.ndarray:
+def _harmonics(fractions: Floats, count: int) -> np.ndarray:
     """Return exp(2 pi i k turns) for k up to `count`: as floats, cosines and sines."""
-    first = np.exp(2j * math.pi * turns)
+    first = np.exp(2j * math.pi * fractions)
     return np.cumprod(np.repeat(first[:, None], count, axis=1), axis=1)
 
 

@@ -20,7 +20,7 @@ _LEAST_AT_FIRST = 3  # the differences hardly show slow waves, which pass for sh
 _TALLEST = 6.0  # upper sizes of the filtered values: steps and spikes are cut to this
 
 
-def coefficient_price(n_samples: int) -> float:
+def coefficient_penalty(n_samples: int) -> float:
     """Return a price below BIC's, since what is left of a season upsets the noise."""
     return max(0.7 * math.log(n_samples), 3.0)
 
@@ -75,7 +75,7 @@ def best_form(
     widest = max(cycle.n_phases * cycle.allows_free_means for cycle in forms)
     rows = sample_rows(len(values), widest)
     target = filtered_and_clipped(values, phi, rows)
-    total, price = float(target @ target), coefficient_price(len(rows))
+    total, penalty = float(target @ target), coefficient_penalty(len(rows))
     matrix = Filtering(np.array([phi]), len(values), rows)
 
     def explained(term: Term) -> Floats:
@@ -87,7 +87,7 @@ def best_form(
 
     def cost(fitted: Floats, n_free: np.ndarray | int) -> Floats:
         squares = np.maximum(total - fitted, 1e-9 * total + TINY)
-        return np.asarray(len(rows) * np.log(squares) + price * n_free)
+        return np.asarray(len(rows) * np.log(squares) + penalty * n_free)
 
     options: list[tuple[float, Cycle, int | None]] = []
     for cycle in forms:

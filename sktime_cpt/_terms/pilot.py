@@ -14,15 +14,15 @@ from sktime_cpt._likelihood.moments import make_moments
 from sktime_cpt._likelihood.order import largest_order
 from sktime_cpt._likelihood.outline import OutlineFit
 from sktime_cpt._likelihood.pieces import Outline
-from sktime_cpt._search.partition import partition_at_price
+from sktime_cpt._search.partition import penalised_partition
 from sktime_cpt._search.penalties import BIC
-from sktime_cpt._search.plain import plain_steps
-from sktime_cpt._terms.harmonics import coefficient_price
+from sktime_cpt._search.pilot_steps import pilot_steps
+from sktime_cpt._terms.harmonics import coefficient_penalty
 
 # Times ln N. It is less than in BIC, since steps of one size are cheap to the sampler.
-_CHANGE_PRICE = 1.25
-_TREND_PRICE = 2.0  # times ln N
-_PLAIN = 3.0  # times ln N: the least square of a z score, as under mBIC
+_CHANGE_PENALTY = 1.25
+_TREND_PENALTY = 2.0  # times ln N
+_OBVIOUS = 3.0  # times ln N: the least square of a z score, as under mBIC
 _MANY_MEANS = 24  # beyond these, free means may be priced as the levels that they draw
 _INSEPARABLE = 1e6  # a shift's variance, in the noise's: the terms can stand in for it
 _RESOLUTION = 1e-12  # of the series' variance: less than this is no noise at all
@@ -33,7 +33,7 @@ class Pilot(NamedTuple):
 
     terms_mean: Floats | float
     coefficients: Floats
-    terms_price: float  # and the trend's
+    terms_penalty: float  # and the trend's
     mean: Floats  # of the levels and the trend
     n_changes: int
     phi: float
@@ -43,13 +43,13 @@ class Pilot(NamedTuple):
     ) -> float:
         """Return -2 log L plus the prices, with the changes or else with none."""
         rest = values - self.terms_mean
-        each = _PLAIN if is_strict else _CHANGE_PRICE
-        price = each * math.log(len(values)) * self.n_changes
-        cost = _noise_cost(rest - self.mean, None, order) + price
+        each = _OBVIOUS if is_strict else _CHANGE_PENALTY
+        penalty = each * math.log(len(values)) * self.n_changes
+        cost = _noise_cost(rest - self.mean, None, order) + penalty
         if self.n_changes:
-            price = _TREND_PRICE * math.log(len(values))
-            cost = min(cost, _noise_cost(rest, times, order) + price)
-        return cost + self.terms_price
+            penalty = _TREND_PENALTY * math.log(len(values))
+            cost = min(cost, _noise_cost(rest, times, order) + penalty)
+        return cost + self.terms_penalty
 
 
 def _noise_cost(values: Floats, times: Floats | None, order: int) -> float:
@@ -60,34 +60,34 @@ def _noise_cost(values: Floats, times: Floats | None, order: int) -> float:
     return ARLikelihood(moments, order).fit(even_bounds(0, size)).cost
 
 
-def _term_price(term: Term, coefficients: Floats, size: int) -> float:
+def _term_penalty(term: Term, coefficients: Floats, size: int) -> float:
     """Price each coefficient, or if that is less, the shifts within one cycle.
 
     So a shift that comes back in every cycle is cheaper as a season than as changes.
     """
-    price = coefficient_price(size) * term.n_free
+    penalty = coefficient_penalty(size) * term.n_free
     if term.table is not None or term.n_free < _MANY_MEANS:
-        return price
+        return penalty
     noise = float(upper_size(np.diff(coefficients)) / ndtri(0.95)) ** 2 / 2
-    change, variance = _CHANGE_PRICE * math.log(size), noise + _RESOLUTION
-    count = len(partition_at_price(coefficients, 0.0, 1, variance, 2 * change)) - 1
+    change, variance = _CHANGE_PENALTY * math.log(size), noise + _RESOLUTION
+    count = len(penalised_partition(coefficients, 0.0, 1, variance, 2 * change)) - 1
     # Free means gain a chi-squared variable from the noise alone, if there is any.
     chance = (term.n_free + 2.0 * math.sqrt(2.0 * term.n_free)) * noise / variance
-    return min(price, chance + change * count)
+    return min(penalty, chance + change * count)
 
 
 def fit_pilot(
     values: Floats, times: Floats, terms: tuple[Term, ...], start: Floats | float
 ) -> Pilot:
     """Find the changes around a guess at the terms' mean, then fit both together."""
-    steps, pacf = plain_steps(values - start, BIC(), times=times)
+    steps, pacf = pilot_steps(values - start, BIC(), times=times)
     fit = _pruned(values, times, Outline(steps, steps, steps[:0]), terms, pacf)
     steps, has_trend = fit.outline.firsts, fit.outline.bends is not None
     pairs = Design(None, terms).split(fit.coefficients)
-    prices = (_term_price(*pair, len(values)) for pair in pairs)
+    penalties = (_term_penalty(*pair, len(values)) for pair in pairs)
     count = len(steps)
-    price = sum(prices) + has_trend * _TREND_PRICE * math.log(len(values))
-    return Pilot(fit.terms_mean, fit.coefficients, price, fit.mean, count, pacf[0])
+    penalty = sum(penalties) + has_trend * _TREND_PENALTY * math.log(len(values))
+    return Pilot(fit.terms_mean, fit.coefficients, penalty, fit.mean, count, pacf[0])
 
 
 def _pruned(
@@ -101,13 +101,13 @@ def _pruned(
 
     The terms are held afterwards. Fitted around a doubtful step, they would confirm it.
     """
-    bar, pieces = _PLAIN * math.log(len(values)), None
+    bar, pieces = _OBVIOUS * math.log(len(values)), None
     while True:
         fit = OutlineFit(values, times, outline, terms, pacf, pieces)
         pieces = fit.pieces
         variance = fit.squares / len(values) + _RESOLUTION
-        squares, (doubts, of_rises) = np.diff(fit.levels) ** 2, fit.rise_variances()
-        is_idle = (squares < bar * variance * doubts) | (doubts > _INSEPARABLE)
+        squares, (of_shifts, of_rises) = np.diff(fit.levels) ** 2, fit.rise_variances()
+        is_idle = (squares < bar * variance * of_shifts) | (of_shifts > _INSEPARABLE)
         is_line = len(of_rises) == 1 and of_rises[0] < _INSEPARABLE
         if is_line and fit.heights[-1] ** 2 < bar * variance * of_rises[0]:
             outline = outline._replace(bends=None)

@@ -8,13 +8,13 @@ from scipy.linalg import solve_triangular
 from sktime_cpt._base.arrays import Floats, inner
 from sktime_cpt._terms.cycle import Cycle
 from sktime_cpt._terms.harmonics import (
-    coefficient_price,
+    coefficient_penalty,
 )
 
 _SCREEN_HARMONICS = 8  # enough to tell a period; a sharper season shows in free means
 
 
-def rough_gain(cycle: Cycle, views: list[list[Floats]]) -> float:
+def approximate_reduction(cycle: Cycle, views: list[list[Floats]]) -> float:
     """Return roughly what a season gains in the best view, under its best filter.
 
     A filtered season is still a season, so only the sums at each phase are needed.
@@ -25,7 +25,7 @@ def rough_gain(cycle: Cycle, views: list[list[Floats]]) -> float:
     n_free = np.cumsum(waves.any(axis=0))[1::2]
     waves -= counts @ waves / size
     gram = waves.T @ (counts[:, None] * waves) + 1e-9 * size * np.eye(waves.shape[1])
-    lower, gains = np.linalg.cholesky(gram), []
+    lower, reductions = np.linalg.cholesky(gram), []
     if cycle.allows_free_means:
         n_free = np.append(n_free, cycle.n_phases - 1)
     for view in views:
@@ -37,7 +37,7 @@ def rough_gain(cycle: Cycle, views: list[list[Floats]]) -> float:
             free = (sums * sums / np.maximum(counts, 1)).sum()
             explained = np.append(np.cumsum(scores**2)[1::2], free)[: len(n_free)]
             costs = size * np.log(np.maximum(total - explained, 1e-9 * total))
-            best = min(best, float((costs + coefficient_price(size) * n_free).min()))
+            best = min(best, float((costs + coefficient_penalty(size) * n_free).min()))
             without = min(without, size * math.log(total))
-        gains.append(without - best)
-    return max(gains)
+        reductions.append(without - best)
+    return max(reductions)

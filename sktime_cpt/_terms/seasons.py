@@ -14,37 +14,41 @@ from sktime_cpt._likelihood.shift_proof import shift_proof_fit
 from sktime_cpt._terms.cycle import Cycle, Season
 from sktime_cpt._terms.harmonics import (
     best_form,
-    coefficient_price,
+    coefficient_penalty,
     filtered_and_clipped,
     first_shape,
 )
 from sktime_cpt._terms.periods import YEAR, calendar_cycles, forms_of, stated_shape
 from sktime_cpt._terms.pilot import Pilot, fit_pilot
-from sktime_cpt._terms.screening import rough_gain
+from sktime_cpt._terms.screening import approximate_reduction
 from sktime_cpt._terms.sizes import with_sizes
 from sktime_cpt._terms.spectrum import suggested_periods
 
-CLEAR_GAIN = 0.1  # in -2 log L for each value: what logarithms or sizes have to save
+CLEAR_REDUCTION = (
+    0.1  # in -2 log L for each value: what logarithms or sizes have to save
+)
 _FEWEST_VALUES = 8  # that differ from the usual one
 _MOST_TRIES = 6
 _MANY_CYCLES = 30  # with these, one turn of the pilot settles a season
 # What a period has to gain beyond the price of its coefficients, on the -2 log L scale.
 # Lower prices find fainter seasons, and take more swings of the noise for seasons.
-_CALENDAR_PRICE, _USUAL_PRICE = 3.0, 9.0
-_PICKED_PRICE = 6.0  # on top of 2 ln N, for being picked from a whole spectrum
-_SIDE_BAND_PRICE = 0.15  # a value more, beside another season that may be waxing
+_CALENDAR_PENALTY, _USUAL_PENALTY = 3.0, 9.0
+_PICKED_PENALTY = 6.0  # on top of 2 ln N, for being picked from a whole spectrum
+_SIDE_BAND_PENALTY = 0.15  # a value more, beside another season that may be waxing
 _SWINGING_ORDER = 4  # of the noise that rivals a picked period, as the sunspots' does
-_MODEL_YEARS, _MODEL_YEAR_PRICE = (360, 365), 13.0  # climate models have other years
-_MULTIPLE_PRICE = 6.0  # times ln N, before a period may go ahead of one that divides it
+_MODEL_YEARS, _MODEL_YEAR_PENALTY = (360, 365), 13.0  # climate models have other years
+_MULTIPLE_PENALTY = (
+    6.0  # times ln N, before a period may go ahead of one that divides it
+)
 _SEPARATE = 7  # a season that fits this often into another is one in its own right
 _BEAT = 1.5  # cycles over the record: waves no farther apart are one season, waxing
 
 
 class _Candidate(NamedTuple):
     forms: list[Cycle]
-    price: float
+    penalty: float
     is_picked: bool  # from the spectrum, rather than expected of such a series
-    gain: float = 0.0  # by the screen, net of the price
+    reduction: float = 0.0  # by the screen, net of the price
 
 
 class SeasonFinder:
@@ -62,7 +66,7 @@ class SeasonFinder:
         self._values, self.times, self._clock, self._rows = values, times, clock, rows
         self._regressors, self._harmonics = regressors, harmonics
         self.seasons: list[Season] = []
-        self._doubted: list[Cycle] = []  # were tried, or are the calendar's
+        self._considered: list[Cycle] = []  # were tried, or are the calendar's
         self.pilot: Pilot | None = None
         self.clean = values  # without spikes, once the terms are known
         if regressors:
@@ -81,8 +85,8 @@ class SeasonFinder:
         rival = self._from_no_change(self.clean, self._regressors, 0.0)
         pilots = self.pilot, rival
         own, other = (p.cost(self.clean, self.times, 1, is_strict=True) for p in pilots)
-        price = math.log(len(self.clean)) * (abs(rival.phi) < abs(self.pilot.phi))
-        if other < own + price:
+        penalty = math.log(len(self.clean)) * (abs(rival.phi) < abs(self.pilot.phi))
+        if other < own + penalty:
             self.pilot = rival
 
     @property
@@ -103,13 +107,13 @@ class SeasonFinder:
         if self.pilot is None:
             self.clean = despiked(self._values)
         calendar, tried = calendar_cycles(self._clock, self._rows), set[float]()
-        self._doubted = calendar[:]
+        self._considered = calendar[:]
         waiting = self._screened(self._candidates(calendar, usual, tried))
         while waiting and len(tried) < _MOST_TRIES:
             candidate = _next_of(waiting, math.log(len(self._values)))
             waiting.remove(candidate)
             tried.add(candidate.forms[0].length)
-            self._doubted.append(candidate.forms[0])
+            self._considered.append(candidate.forms[0])
             if self._accepts(candidate):
                 waiting = self._screened(self._candidates(calendar, usual, tried))
 
@@ -119,7 +123,7 @@ class SeasonFinder:
         One that lasts for only a part of the record may not have been found before.
         """
         first, others = needed(self.seasons)[:1], needed(self.seasons)[1:]
-        cycles = {cycle.length: cycle for cycle in self._doubted[::-1]}.values()
+        cycles = {cycle.length: cycle for cycle in self._considered[::-1]}.values()
         # Its stopping may also have blurred the period of the one that was found.
         options = first + [
             first_shape(self.clean, None, [cycle])
@@ -145,9 +149,9 @@ class SeasonFinder:
             clean, pilot = self._start(terms)
             before = best or fit_pilot(clean, self.times, (), 0.0)
             own, other = (one.cost(clean, self.times, 1) for one in (pilot, before))
-            own += coefficient_price(len(clean)) * even.term.n_free
+            own += coefficient_penalty(len(clean)) * even.term.n_free
             is_false = fits_only_bursts(clean, pilot.terms_mean + pilot.mean)
-            if own < min(other - CLEAR_GAIN * len(clean), least) and not is_false:
+            if own < min(other - CLEAR_REDUCTION * len(clean), least) and not is_false:
                 least, sized, self.pilot = own, season, pilot
         if sized is not None:
             kept = [one for one in self.seasons if one is not first[0]]
@@ -158,25 +162,25 @@ class SeasonFinder:
         self, calendar: list[Cycle], usual: tuple[float, ...], tried: set[float]
     ) -> list[_Candidate]:
         clock, rows, log_size = self._clock, self._rows, math.log(len(self._values))
-        priced = [(cycle, _CALENDAR_PRICE, False) for cycle in calendar]
+        penalised = [(cycle, _CALENDAR_PENALTY, False) for cycle in calendar]
         if any(cycle.period == YEAR / DAY for cycle in calendar):
             years = (Cycle(p, p, clock.steps, rows) for p in _MODEL_YEARS)
-            priced += [(cycle, _MODEL_YEAR_PRICE, False) for cycle in years]
+            penalised += [(cycle, _MODEL_YEAR_PENALTY, False) for cycle in years]
         if clock.is_regular:
             steps = clock.steps if rows is None else clock.steps[rows]
             known = tuple(c.length for c in calendar if c.steps is clock.steps)
             rest = self.clean - self.terms_mean
             for period in suggested_periods(rest, steps, usual + known):
-                price = _PICKED_PRICE + log_size * (2 + (period != round(period)))
-                price += _SIDE_BAND_PRICE * len(steps) * bool(self.seasons)
-                if all(period != cycle.length for cycle, *_ in priced):
+                penalty = _PICKED_PENALTY + log_size * (2 + (period != round(period)))
+                penalty += _SIDE_BAND_PENALTY * len(steps) * bool(self.seasons)
+                if all(period != cycle.length for cycle, *_ in penalised):
                     cycle = Cycle(period, period, clock.steps, rows)
                     is_picked = period not in usual
-                    price = price if is_picked else _USUAL_PRICE
-                    priced.append((cycle, price, is_picked))
+                    penalty = penalty if is_picked else _USUAL_PENALTY
+                    penalised.append((cycle, penalty, is_picked))
         return [
-            _Candidate(forms_of(cycle, clock, rows, self.seasons), price, is_picked)
-            for cycle, price, is_picked in priced
+            _Candidate(forms_of(cycle, clock, rows, self.seasons), penalty, is_picked)
+            for cycle, penalty, is_picked in penalised
             if cycle.length not in tried
             and not any(_repeats(cycle, one.cycle) for one in self.seasons)
         ]
@@ -195,11 +199,11 @@ class SeasonFinder:
         screened = []
         for candidate in candidates:
             forms = candidate.forms
-            gains = np.array([rough_gain(one, views) for one in forms])
-            gains -= candidate.price
-            if (best := gains.max()) > 0.0:
-                kept = [forms[k] for k in np.flatnonzero(gains > best / 2)]
-                screened.append(candidate._replace(forms=kept, gain=float(best)))
+            reductions = np.array([approximate_reduction(one, views) for one in forms])
+            reductions -= candidate.penalty
+            if (best := reductions.max()) > 0.0:
+                kept = [forms[k] for k in np.flatnonzero(reductions > best / 2)]
+                screened.append(candidate._replace(forms=kept, reduction=float(best)))
         return screened
 
     def _accepts(self, candidate: _Candidate) -> bool:
@@ -214,7 +218,7 @@ class SeasonFinder:
         order = _SWINGING_ORDER if candidate.is_picked else 1
         costs = [one.cost(clean, self.times, order) for one in (pilot, self.pilot)]
         is_false = fits_only_bursts(clean, pilot.terms_mean + pilot.mean)
-        if is_false or costs[0] + candidate.price >= costs[1]:
+        if is_false or costs[0] + candidate.penalty >= costs[1]:
             return False
         self.seasons, self.clean, self.pilot = seasons, clean, pilot
         return True
@@ -296,9 +300,9 @@ def _next_of(candidates: list[_Candidate], log_size: float) -> _Candidate:
             return True
         for short in candidates:
             ratio = long.forms[0].holds(short.forms[0])
-            is_close = long.gain - short.gain < _MULTIPLE_PRICE * log_size
+            is_close = long.reduction - short.reduction < _MULTIPLE_PENALTY * log_size
             if ratio == WEEK / DAY or (ratio > 1 and is_close):
                 return True
         return False
 
-    return max(candidates, key=lambda one: (not waits(one), one.gain))
+    return max(candidates, key=lambda one: (not waits(one), one.reduction))

@@ -8,7 +8,7 @@ from sktime_cpt._base.robust import FEWEST_MOVES, ROUNDING, despiked
 from sktime_cpt._likelihood.columns import Columns, Filtering
 from sktime_cpt._likelihood.design import Term
 from sktime_cpt._search.penalties import MBIC
-from sktime_cpt._search.plain import plain_steps
+from sktime_cpt._search.pilot_steps import pilot_steps
 from sktime_cpt._terms.cycle import Season, Sizes
 
 _LEAST_CYCLES = 2  # in a stretch
@@ -39,7 +39,7 @@ def with_sizes(
     if len(sizes) < FEWEST_MOVES or sizes.std() < ROUNDING:
         return None
     scores = (sizes - sizes.mean()) / sizes.std()
-    changes = plain_steps(scores, MBIC(), run=_LEAST_CYCLES)[0]
+    changes = pilot_steps(scores, MBIC(), run=_LEAST_CYCLES)[0]
     while len(changes):
         means = segment_means(sizes, as_bounds(changes, len(sizes)))
         low, high = np.sort([means[:-1], means[1:]], axis=0)

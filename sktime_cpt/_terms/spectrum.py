@@ -97,9 +97,9 @@ def _has_plateaus(values: Floats, steps: np.ndarray, period: float) -> bool:
     """Tell whether a long period is a square wave: evenly spaced shifts."""
     if period <= _SHORTEST_PLATEAUS:
         return False
-    turns = np.exp(-2j * math.pi * steps / period)
+    phasors = np.exp(-2j * math.pi * steps / period)
     # The period may be a multiple of the wave's own.
-    waves = [turns, turns * turns, turns * turns * turns]
+    waves = [phasors, phasors * phasors, phasors * phasors * phasors]
     own = max(waves, key=lambda wave: abs((values * wave).sum()))
     first, third = (values * own).sum(), (values * own * own * own).sum()
     return bool(-(third * first.conjugate() ** 3).real > _SQUARENESS * abs(first) ** 4)

@@ -118,8 +118,8 @@ class Terms:
 def warn_unless_timed(series: Observations) -> None:
     """Speak up about an index that trend and season cannot follow."""
     if series.axis.times is None:
-        if series.axis.doubt:
-            raise ValueError(series.axis.doubt)
+        if series.axis.ambiguity:
+            raise ValueError(series.axis.ambiguity)
         warn(
             f"The labels of X, such as {series.labels[0]!r}, are not read as times, so "
             "trend and season follow the rows. Convert them with pandas.to_datetime, "

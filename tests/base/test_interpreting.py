@@ -41,7 +41,7 @@ def bits(value):
 def test_every_call_of_every_kernel_agrees(monkeypatch):
     def both(kernel, *arguments):
         twins = copy.deepcopy(arguments)
-        plain, compiled = kernel.run_plain(*twins), kernel.compiled(*arguments)
+        plain, compiled = kernel.run_interpreted(*twins), kernel.compiled(*arguments)
         assert type(plain) is type(compiled), kernel.function
         assert plain is None or bits(plain) == bits(compiled), kernel.function
         assert bits(twins) == bits(arguments), kernel.function
@@ -77,5 +77,5 @@ def hazards(x, out):
 @pytest.mark.parametrize("x", [0.0, -0.0, -1.0, 1e300, math.inf, math.nan])
 def test_what_python_would_raise_on(x):
     kernel, (plain, compiled) = Kernel(hazards), np.empty((2, 7))
-    kernel.run_plain(x, plain), kernel.compiled(x, compiled)
+    kernel.run_interpreted(x, plain), kernel.compiled(x, compiled)
     np.testing.assert_array_equal(plain, compiled)

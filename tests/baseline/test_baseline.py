@@ -23,8 +23,10 @@ def found(x, **settings):
 def test_a_gaussian_series_passes_through():
     series = read_series(ar(0, 300, 0.5), "raise")
     baseline = make_baseline(series, Needs(is_robust=True))
-    np.testing.assert_array_equal(baseline.stand_in, series.values)
-    assert not any([len(baseline.outliers), baseline.is_rough, baseline.is_ranked])
+    np.testing.assert_array_equal(baseline.gaussianised, series.values)
+    assert not any(
+        [len(baseline.outliers), baseline.is_non_gaussian, baseline.is_ranked]
+    )
 
 
 @pytest.mark.parametrize("detector", DETECTORS + REGIMES, ids=repr)

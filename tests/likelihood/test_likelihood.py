@@ -11,12 +11,12 @@ from sktime_cpt._base.params import Order
 from sktime_cpt._likelihood import outline, pieces
 from sktime_cpt._likelihood.arma import Noise, Whitener, ar_to_pacf, pacf_to_ar
 from sktime_cpt._likelihood.design import Design, Term
-from sktime_cpt._likelihood.gains import move_gains
 from sktime_cpt._likelihood.likelihood import ARFit, ARLikelihood
 from sktime_cpt._likelihood.model import fit_model
 from sktime_cpt._likelihood.moments import make_moments
 from sktime_cpt._likelihood.moves import apply_each, list_moves
 from sktime_cpt._likelihood.pieces import Outline
+from sktime_cpt._likelihood.reductions import move_reductions
 from sktime_cpt.datasets import make_series
 from tests import naive
 
@@ -76,7 +76,7 @@ def test_move_gains_equal_refits_with_the_noise_held(order, changes, tolerance):
         squares - naive.gls(x, naive.indicators(batch.bounds(row)[1:-1], 60), matrix)[1]
         for row in range(len(moves))
     ]
-    gains = move_gains(make_moments(x, order), fit, moves)
+    gains = move_reductions(make_moments(x, order), fit, moves)
     np.testing.assert_allclose(gains, expected, atol=tolerance)
 
 

@@ -261,7 +261,7 @@ def test_the_gain_of_zeros_and_ones_is_their_likelihood_ratio():
         counts = np.array([part.sum(), len(part) - part.sum()])
         return -2 * xlogy(counts, counts / len(part)).sum()
 
-    gain = Evidence(x, 0.0, np.ones(200), 1.0).gain(0, 0, 150, 200)
+    gain = Evidence(x, 0.0, np.ones(200), 1.0).reduction(0, 0, 150, 200)
     exact = deviance(x) - deviance(x[:150]) - deviance(x[150:])
     assert gain == pytest.approx(exact, abs=0.01)
 
@@ -274,7 +274,7 @@ def test_the_gain_equals_a_general_optimisers():
         return np.logaddexp(0, a + b * u).sum() - 20 * a - b * u[:20].sum()
 
     best = minimize(lambda pair: loss(*pair), [0, 0]).fun
-    gain = Evidence(x, 0.0, np.ones(80), 1.0).gain(0, 0, 20, 80)
+    gain = Evidence(x, 0.0, np.ones(80), 1.0).reduction(0, 0, 20, 80)
     assert gain == pytest.approx(2 * (loss(np.log(1 / 3), 0) - best), rel=0.02)
 
 

@@ -166,7 +166,7 @@ def test_local_edits_keep_the_density_of_dense_algebra(shape, pacf, has_gaps):
             scale = prior.RISE * sigma / np.prod(1 - partials**2) ** 0.5 / np.ptp(times)
             error = sigma / (1 - ar.sum()) * np.sqrt(12 / 64) / np.ptp(times)
             odds = np.clip(
-                (slope / error / prior.PLAIN_SLOPE) ** 4, prior.SLIGHT_SLOPE_ODDS, 1
+                (slope / error / prior.CLEAR_SLOPE) ** 4, prior.SLIGHT_SLOPE_ODDS, 1
             )
             expected += np.log(odds * scale / (scale**2 + slope**2))
         differences.append(record.totals[sweep] - expected)

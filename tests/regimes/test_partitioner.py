@@ -8,9 +8,9 @@ from scipy.stats import gamma
 
 from sktime_cpt import BIC, MBIC, FixedCount
 from sktime_cpt._regimes.linear import Rows, SquaresCost
-from sktime_cpt._regimes.partitioner import Prices, partition
+from sktime_cpt._regimes.partitioner import ScaledPenalty, partition
 from sktime_cpt._regimes.spreads import SizeCost
-from sktime_cpt._search.pricing import Rules, make_pricing
+from sktime_cpt._search.penalizer import Rules, make_penalizer
 from tests.registry import ar
 
 
@@ -47,7 +47,9 @@ def test_against_enumeration(make, penalty, seed):
         if np.diff([0, *changes, size]).min() >= length
     )
     best = min(every, key=lambda changes: total(cost, penalty, changes, size))
-    bounds = partition(cost, Prices(make_pricing(penalty, Rules.of(size, length))))
+    bounds = partition(
+        cost, ScaledPenalty(make_penalizer(penalty, Rules.of(size, length)))
+    )
     assert bounds[1:-1].tolist() == list(best)
 
 
@@ -57,7 +59,7 @@ def test_the_screen_of_a_long_series_finds_the_best_pair(make):
     first, second = np.array(list(itertools.combinations(range(150, 450), 2))).T
     edges = 0 * first, first, second, 0 * first + size
     best = np.argmin(sum(itertools.starmap(cost, itertools.pairwise(edges))))
-    bounds = partition(cost, Prices(make_pricing(BIC(2), Rules.of(size, 10))))
+    bounds = partition(cost, ScaledPenalty(make_penalizer(BIC(2), Rules.of(size, 10))))
     assert bounds[1:-1].tolist() == [first[best], second[best]]
 
 

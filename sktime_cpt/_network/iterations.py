@@ -15,11 +15,11 @@ from sktime_cpt._network.history import with_documented
 from sktime_cpt._network.joint import JointFit, References
 from sktime_cpt._network.neighbours import reference_weights
 from sktime_cpt._search.penalties import BIC
-from sktime_cpt._search.plain import plain_steps
+from sktime_cpt._search.pilot_steps import pilot_steps
 
 # In each turn, what a break has to gain in the joint fit, times ln N. The large ones go
 # first, since a neighbour's break looks like a slight one of the station's own.
-PRICES = (8.0, 4.0, 2.0, 1.5)
+PENALTIES = (8.0, 4.0, 2.0, 1.5)
 _DOCUMENTED = 4.0  # the squared z score that is enough at a documented date
 _MOST_ROUNDS = 6  # of dropping breaks, in one turn
 _AT_ONCE = 50  # breaks closer than the record over this may be one event
@@ -50,7 +50,7 @@ def find_breaks(
     fit = JointFit(references, [np.empty(0, dtype=np.int64)] * len(values))
 
     free = fit
-    for price in PRICES:
+    for penalty in PENALTIES:
         # Records of different years disagree on the season, and that must not count.
         anomalies = anomalies - seasons_of(fit.residuals, columns) / 2
         references = References(anomalies, references.weights)
@@ -63,8 +63,8 @@ def find_breaks(
             if free is fit
             else list(map(_quick_breaks, references.differences(free.levels)))
         )
-        free = _repaying(references, own, history, price, cancels=False)[0]
-        fit, is_documented = _repaying(references, found, history, price, cancels=True)
+        free = _pruned(references, own, history, penalty, cancels=False)[0]
+        fit, is_documented = _pruned(references, found, history, penalty, cancels=True)
     return Network(references, fit, is_documented, free, copies)
 
 
@@ -73,14 +73,14 @@ def _quick_breaks(differences: Floats) -> Ints:
     rows = np.flatnonzero(~np.isnan(differences))
     if len(rows) < FEWEST_VALUES:
         return rows[:0]
-    return rows[plain_steps(standardise(differences[rows])[0], BIC())[0]]
+    return rows[pilot_steps(standardise(differences[rows])[0], BIC())[0]]
 
 
-def _repaying(
+def _pruned(
     references: References,
     found: list[Ints],
     history: list[Ints],
-    price: float,
+    penalty: float,
     *,
     cancels: bool,
 ) -> tuple[JointFit, Flags]:
@@ -91,25 +91,27 @@ def _repaying(
     pairs = list(map(with_documented, found, history, references.covered))
     breaks = [rows for rows, _ in pairs]
     is_documented = np.concatenate([flags for _, flags in pairs])
-    bars = price * np.log(np.maximum(references.covered.sum(axis=1), 2))
+    bars = penalty * np.log(np.maximum(references.covered.sum(axis=1), 2))
     bars = np.repeat(bars, [len(rows) for rows in breaks])
     bars[is_documented] = np.minimum(bars[is_documented], _DOCUMENTED)
-    doubts = np.zeros(len(bars))
+    drift_weights = np.zeros(len(bars))
     if cancels:
         fit = JointFit(references, breaks)
-        doubts = fit.doubts(_own_shifts(references, fit)) * ~is_documented
+        drift_weights = fit.drift_weights(_own_shifts(references, fit)) * ~is_documented
     for count in range(_MOST_ROUNDS + 1):
-        fit = JointFit(references, breaks, doubts if cancels else None)
+        fit = JointFit(references, breaks, drift_weights if cancels else None)
         squares = _own_shifts(references, fit) ** 2
-        gains = squares / (fit.own_variances() + 1e-18 * squares.max(initial=1e-200))
+        reductions = squares / (
+            fit.own_variances() + 1e-18 * squares.max(initial=1e-200)
+        )
         edges = np.cumsum([len(rows) for rows in breaks])[:-1]
         # Where either would do, a break that was only detected gives way to a date.
-        ranks = gains / bars - ((gains < bars) & ~is_documented)
+        ranks = reductions / bars - ((reductions < bars) & ~is_documented)
         kept = [~_is_weakest(own) for own in np.split(ranks, edges)]
         if (is_kept := np.concatenate(kept)).all() or count == _MOST_ROUNDS:
             break
         breaks = [rows[own] for rows, own in zip(breaks, kept, strict=True)]
-        doubts, bars = doubts[is_kept], bars[is_kept]
+        drift_weights, bars = drift_weights[is_kept], bars[is_kept]
         is_documented = is_documented[is_kept]
     return fit, is_documented
 

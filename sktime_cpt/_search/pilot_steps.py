@@ -16,10 +16,10 @@ def seeds_of(problem: Problem) -> list[Solution]:
     assert problem.order is not None
     moments = make_moments(problem.values, problem.order.ar, problem.design.times)
     likelihood = ARLikelihood(moments, problem.order.ar)
-    return Seeder(Objective(likelihood, problem.pricing(problem.order))).run([])
+    return Seeder(Objective(likelihood, problem.penalizer(problem.order))).run([])
 
 
-def plain_steps(
+def pilot_steps(
     values: Floats,
     penalty: PenaltyFunction,
     *,

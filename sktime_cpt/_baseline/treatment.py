@@ -11,25 +11,25 @@ import numpy as np
 
 from sktime_cpt._base.arrays import Floats, Ints, inner
 from sktime_cpt._base.params import Order
-from sktime_cpt._baseline.settling import Drift, RoughPilot
+from sktime_cpt._baseline.settling import Drift, RobustPilot
 from sktime_cpt._input.series import Observations, standardise
 from sktime_cpt._likelihood.arma import Noise
 from sktime_cpt._likelihood.design import Design
 from sktime_cpt._likelihood.model import fit_means
-from sktime_cpt._noise.screening import looks_rough, shortest_run
-from sktime_cpt._noise.stand_in import make_stand_in
+from sktime_cpt._noise.gaussianising import gaussianise
+from sktime_cpt._noise.screening import seems_non_gaussian, shortest_run
 from sktime_cpt._search.penalties import BIC
-from sktime_cpt._search.plain import plain_steps
+from sktime_cpt._search.pilot_steps import pilot_steps
 
 
 class Treatment(NamedTuple):
     """The first fields of a `Baseline`."""
 
     series: Observations
-    stand_in: Floats
+    gaussianised: Floats
     outliers: Ints
     spread: Floats
-    is_rough: bool
+    is_non_gaussian: bool
 
 
 def has_only_steps(values: Floats, run: int) -> bool:
@@ -37,9 +37,9 @@ def has_only_steps(values: Floats, run: int) -> bool:
 
     The jumps of a walk do not count: they may be its own heavy tails.
     """
-    steps, pacf = plain_steps(values, BIC(), run=run)
+    steps, pacf = pilot_steps(values, BIC(), run=run)
     rest = fit_means(values, Order(0), steps).residuals
-    return not Noise(pacf).is_slow and not looks_rough(rest, run)
+    return not Noise(pacf).is_strongly_correlated and not seems_non_gaussian(rest, run)
 
 
 def treat(
@@ -60,11 +60,11 @@ def treat(
         unit = float(np.median(moves)) if len(moves) else 1.0
         given = np.clip(given / unit, -1e60, 1e60)
         known = known._replace(mean=np.ldexp(known.mean, -exponent) / unit)
-        pilot = RoughPilot(given, design, known, run, edge)
+        pilot = RobustPilot(given, design, known, run, edge)
         levels, outliers, is_gaussian = pilot.settle()
         if is_gaussian and not outliers.any():
             return None
-        stand_in = make_stand_in(levels, run, is_gaussian=is_gaussian)
+        gaussianised = gaussianise(levels, run, is_gaussian=is_gaussian)
     cleaned = raw.copy()
     expected = (pilot.shared + levels.mean + levels.residuals)[outliers]
     cleaned[outliers] = np.ldexp(expected * unit + centre, exponent)
@@ -75,8 +75,10 @@ def treat(
     values, units = standardise(cleaned)
     rescale = math.ldexp(unit / units.scale, exponent - units.exponent)
     scale = levels.scale * rescale
-    stand_in -= stand_in.mean()
-    stand_in *= math.sqrt(inner(scale, scale) / len(scale))
+    gaussianised -= gaussianised.mean()
+    gaussianised *= math.sqrt(inner(scale, scale) / len(scale))
     treated = series._replace(values=values, units=units)
     rows = np.flatnonzero(outliers)
-    return Treatment(treated, stand_in, rows, scale, is_rough=not is_gaussian)
+    return Treatment(
+        treated, gaussianised, rows, scale, is_non_gaussian=not is_gaussian
+    )

@@ -28,14 +28,16 @@ class _Held(NamedTuple):
     scores: Floats  # `edge_score` at each bound
 
 
-def move_gains(moments: Moments, fit: ARFit, moves: Ints) -> Floats:
+def move_reductions(moments: Moments, fit: ARFit, moves: Ints) -> Floats:
     """Return how much each move lowers S, with the noise and the trend held."""
     held = _Held(fit.bounds, fit.means, fit.slope, np.empty(len(fit.bounds)))
     edges, band = np.empty(_WINDOW, np.int64), np.empty((_WINDOW, len(fit.pacf) + 1))
     room = edges, band, np.empty(_WINDOW), np.full((len(fit.bounds), 3), -1.0)
-    gains = np.empty(len(moves))
-    _move_gains(moments, ar_filter.make_filter(fit.pacf), held, moves, room, gains)
-    return gains
+    reductions = np.empty(len(moves))
+    _move_reductions(
+        moments, ar_filter.make_filter(fit.pacf), held, moves, room, reductions
+    )
+    return reductions
 
 
 @subkernel
@@ -67,8 +69,13 @@ def _subtract_outside(
 
 
 @kernel
-def _move_gains(
-    moments: Moments, ar: Filter, held: _Held, moves: Ints, room: _Room, gains: Floats
+def _move_reductions(
+    moments: Moments,
+    ar: Filter,
+    held: _Held,
+    moves: Ints,
+    room: _Room,
+    reductions: Floats,
 ) -> None:
     (edges, band, scores, unedited), bounds, slope = room, held.bounds, held.slope
     for index in range(len(bounds)):
@@ -98,7 +105,7 @@ def _move_gains(
         ar_filter.factor_gram(ar, bounds[-1], edges, count, band)
         explained = ar_filter.forward_solve(band, count, scores)
         if known:
-            gains[row] = explained - unedited[site, removed]
+            reductions[row] = explained - unedited[site, removed]
             row += 1
         else:
             unedited[site, removed] = explained if explained > 0.0 else 0.0

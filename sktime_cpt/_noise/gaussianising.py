@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 from sktime_cpt._base.arrays import Floats, inner, segment_means
 from sktime_cpt._noise.confirmation import CLIP, Evidence
 from sktime_cpt._noise.levels import Levels
-from sktime_cpt._search.partition import partition_at_price
+from sktime_cpt._search.partition import penalised_partition
 
 _TIGHT = 2.25  # deviations: a clip that costs a Gaussian 1% of its power
 _THIN = 0.56  # a clipped variance below this leaves the clip over four deviations out
@@ -18,7 +18,7 @@ _QUIET, _QUIET_ROWS = 0.4, 25
 _LENIENT = 1.2  # times ln N: no detector's price of a change is far below this
 
 
-def make_stand_in(levels: Levels, run: int, *, is_gaussian: bool) -> Floats:
+def gaussianise(levels: Levels, run: int, *, is_gaussian: bool) -> Floats:
     """Return the steps plus the noise, both in units of the local scale.
 
     A level lasts for `run` values. In Gaussian noise only the outliers are replaced.
@@ -50,7 +50,10 @@ def _steps(levels: Levels, clipped: Floats) -> Floats:
     # The variance of each shift: as it is, and in noise of variance 1.
     own, even = (1.0 / n[1:] + 1.0 / n[:-1] for n in (precisions, levels.lengths))
     jumps = np.diff(means) / np.sqrt(own / even)
-    least, signs = np.sqrt(levels.spread_gains * even), np.sign(np.diff(levels.means))
+    least, signs = (
+        np.sqrt(levels.spread_reductions * even),
+        np.sign(np.diff(levels.means)),
+    )
     jumps = np.where(least > np.abs(jumps), least * signs, jumps)
     return levels.rows(np.append(0.0, np.cumsum(jumps)))
 
@@ -78,8 +81,8 @@ def _tempered(levels: Levels, noise: Floats, deviation: float, run: int) -> Floa
     A cluster of rare events then gains what the permutation test allows it.
     """
     size, bounds = len(noise), levels.bounds
-    price = _LENIENT * math.log(size)
-    found = partition_at_price(noise, levels.phi, run, deviation**2, price)
+    penalty = _LENIENT * math.log(size)
+    found = penalised_partition(noise, levels.phi, run, deviation**2, penalty)
     edges, white = np.union1d(found, bounds), levels.whiten(noise) / deviation
     unclipped = np.full(size, max(np.abs(white).max() / CLIP, 1.0))
     evidence = Evidence(white, 0.0, unclipped, levels.weight)
@@ -91,6 +94,6 @@ def _tempered(levels: Levels, noise: Floats, deviation: float, run: int) -> Floa
         share = (last - first) / (stop - start)
         if share < 0.5:
             gaussian = total * total / ((last - first) * (1.0 - share))
-            free = evidence.gain(start, first, last, stop)
+            free = evidence.reduction(start, first, last, stop)
             noise[first:last] *= math.sqrt(min((free + 1) / (gaussian + 1), 1.0))
     return noise

@@ -36,7 +36,7 @@ class Rules(NamedTuple):
         return cls(n_samples, min_length, room if most is None else min(room, most))
 
 
-class Pricing:
+class Penalizer:
     """Any callable penalty, and the limits on a segmentation, for one series."""
 
     def __init__(self, penalty: PenaltyFunction, rules: Rules) -> None:
@@ -71,7 +71,7 @@ class Pricing:
 
     def after_moves(self, bounds: Ints, moves: Ints, costs: Floats) -> Floats:
         """Return the penalty after each move, given the cost that each leads to."""
-        promise = costs + self.price(len(bounds) - 2) * count_changes(moves)
+        promise = costs + self.marginal(len(bounds) - 2) * count_changes(moves)
         chosen = np.argsort(promise)[:_MAX_CALLS]
         values = np.full(len(moves), math.inf)
         for part in np.array_split(chosen, 1 + len(chosen) * len(bounds) // 2**20):
@@ -84,7 +84,7 @@ class Pricing:
             self._even[count] = self.of(even_bounds(count, self.n_samples))
         return self._even.get(count, math.inf)
 
-    def price(self, count: int) -> float:
+    def marginal(self, count: int) -> float:
         """Return roughly what a change costs where there are about `count`."""
         low = max(min(count, self.max_count - 1), 0)
         step = self.of_even(low + 1) - self.of_even(low)
@@ -95,7 +95,7 @@ class Pricing:
         return min(range(min(self.max_count, 64) + 1), key=self.of_even)
 
 
-class _SeparablePricing(Pricing):
+class _SeparablePenalizer(Penalizer):
     """A built-in penalty, for which a move costs O(1)."""
 
     def __init__(self, penalty: SeparablePenalty, rules: Rules) -> None:
@@ -160,7 +160,7 @@ def _add_move_spacing(
         values[row] -= spacing_cost(bounds[site:], replaced, n_samples, weights)
 
 
-def make_pricing(penalty: PenaltyFunction, rules: Rules) -> Pricing:
+def make_penalizer(penalty: PenaltyFunction, rules: Rules) -> Penalizer:
     """Bind a penalty to a series."""
     kind: Any = type(penalty)
     if (
@@ -168,10 +168,10 @@ def make_pricing(penalty: PenaltyFunction, rules: Rules) -> Pricing:
         and kind.__call__ is Penalty.__call__
         and kind.evaluate is SeparablePenalty.evaluate
     ):
-        return _SeparablePricing(penalty, rules)
-    return Pricing(penalty, rules)
+        return _SeparablePenalizer(penalty, rules)
+    return Penalizer(penalty, rules)
 
 
-def strict_pricing(n_samples: int, min_length: int) -> Pricing:
+def strict_penalizer(n_samples: int, min_length: int) -> Penalizer:
     """Return mBIC's prices, which a pilot or a check uses whatever the penalty."""
-    return make_pricing(MBIC(), Rules.of(n_samples, min_length))
+    return make_penalizer(MBIC(), Rules.of(n_samples, min_length))

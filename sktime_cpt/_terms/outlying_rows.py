@@ -18,15 +18,15 @@ _TAIL = 0.02  # of its distinct values, on each side, which are left out of that
 _FEWEST_DISTINCT = 10  # values: a flag or a short scale has no wild ones
 
 
-def without_wild_rows(series: Observations) -> Observations:
+def without_outlying_rows(series: Observations) -> Observations:
     """Leave out the rows in which a regressor has a wild value that X ignores."""
     if series.regressors is None:
         return series
     columns, sources = series.regressors.columns, series.regressors.sources
     rows = slice(None) if series.rows is None else series.rows
-    if not (wild := _wild_cells(columns[:, rows])):
+    if not (outlying := _outlying_cells(columns[:, rows])):
         return series
-    mended, ignored = _mended(columns[:, rows], wild, series)
+    mended, ignored = _mended(columns[:, rows], outlying, series)
     columns, left_out = columns.copy(), [np.empty(0, dtype=np.int64)]
     for index, cells in ignored:
         left_out.append(series.positions(cells))
@@ -41,45 +41,45 @@ def without_wild_rows(series: Observations) -> Observations:
     return series.without(np.concatenate(left_out)) if ignored else series
 
 
-def _wild_cells(columns: Floats) -> list[tuple[int, np.ndarray]]:
+def _outlying_cells(columns: Floats) -> list[tuple[int, np.ndarray]]:
     """Return each column's codes, and its values a whole range outside the usual."""
-    wild = []
+    outlying = []
     sample = np.sort(columns[:, :: columns.shape[1] // _SAMPLE + 1])
     lowest, highest = columns.min(axis=1), columns.max(axis=1)
     for index, values in enumerate(sample):
         distinct = values[np.append(True, values[1:] > values[:-1])]
-        is_wild = np.zeros(1, dtype=np.bool_)
+        is_outlying = np.zeros(1, dtype=np.bool_)
         if len(distinct) >= _FEWEST_DISTINCT:
             cut = math.ceil(_TAIL * len(distinct))
             low, high = distinct[cut], distinct[-1 - cut]
             low, high = low - (high - low), high + (high - low)
             if lowest[index] < low or highest[index] > high:
-                is_wild = (columns[index] < low) | (columns[index] > high)
+                is_outlying = (columns[index] < low) | (columns[index] > high)
         ends = np.append(distinct, [lowest[index], highest[index]])
         if len(codes := ends[find_codes(ends)]):
-            is_wild = is_wild | np.isin(columns[index], codes)
-        if is_wild.any():
-            wild.append((index, np.flatnonzero(is_wild)))
-    return wild
+            is_outlying = is_outlying | np.isin(columns[index], codes)
+        if is_outlying.any():
+            outlying.append((index, np.flatnonzero(is_outlying)))
+    return outlying
 
 
 def _mended(
-    columns: Floats, wild: list[tuple[int, np.ndarray]], series: Observations
+    columns: Floats, outlying: list[tuple[int, np.ndarray]], series: Observations
 ) -> tuple[Floats, list[tuple[int, np.ndarray]]]:
     """Replace the wild values, and put back those that explain the series there."""
     mended, every = columns.copy(), np.arange(columns.shape[1])
-    for index, rows in wild:
-        tame = np.delete(every, rows)
-        mended[index, rows] = np.interp(rows, tame, columns[index, tame])
+    for index, rows in outlying:
+        others = np.delete(every, rows)
+        mended[index, rows] = np.interp(rows, others, columns[index, others])
     term, weights, _ = orthogonal(mended)
     values = series.within_precision()[0]
     coefficients = shift_proof_fit(values, Design(None, (term,)))[1]
     rest = values - term.mean(coefficients)
     noise = np.median(np.abs(rest - without_spikes(rest)))
     ignored = []
-    for index, rows in wild:
-        tame = np.delete(every, rows)
-        left = rest[rows] - np.interp(rows, tame, rest[tame])
+    for index, rows in outlying:
+        others = np.delete(every, rows)
+        left = rest[rows] - np.interp(rows, others, rest[others])
         effects = (weights[index] @ coefficients) * (columns - mended)[index, rows]
         follows = np.abs(left - effects) < np.abs(left) + noise
         follows &= np.abs(left) > noise
