@@ -1,4 +1,4 @@
-"""Plain checks of a parameter, and the error that they raise."""
+"""Simple checks of a parameter, and the error that they raise."""
 
 import math
 from collections.abc import Collection

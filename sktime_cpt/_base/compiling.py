@@ -1,7 +1,7 @@
-"""Kernels: hot loops that run as plain Python until compiling them pays.
+"""Kernels: hot loops that are interpreted until compiling them pays.
 
 Compiling takes far longer than a small fit does without it. So a kernel is compiled
-once its input is large, or once plain runs have cost about half of what compiling
+once its input is large, or once interpreted runs have cost about half of what compiling
 would. Code that is in the cache is always used.
 """
 
@@ -22,7 +22,7 @@ from sktime_cpt._base.cache import cache_for
 from sktime_cpt._base.interpreting import as_interpreted, as_views
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_PATIENCE = 8.0  # seconds of plain Python, in all processes together
+_PATIENCE = 8.0  # seconds of interpreting, in all processes together
 _TICK = 0.05  # seconds, for each of which the tally on disk grows by a byte
 _MANY_ROWS, _MANY_CELLS = 20_000, 200_000  # in one array: such an input is large
 
@@ -53,7 +53,7 @@ def subkernel(function: _Function) -> _Function:
 
 
 class Subkernel:
-    """A function in two forms: one for numba to call, and one for plain kernels."""
+    """A function in two forms: compiled, and interpreted."""
 
     def __init__(self, function: Callable[..., Any], **options: bool) -> None:
         self.function = function
@@ -135,7 +135,7 @@ def _is_large(argument: Any) -> bool:
 
 
 class _Patience:
-    """Counts the time that kernels have run as plain Python, in any process."""
+    """Counts the time that kernels have been interpreted, in any process."""
 
     def __init__(self) -> None:
         self._own = self._unsaved = self._shared = 0.0

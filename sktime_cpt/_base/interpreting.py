@@ -1,4 +1,4 @@
-"""Runs a kernel as plain Python, with the arithmetic of compiled code.
+"""Interprets a kernel, with the arithmetic of compiled code.
 
 Python raises on 1 / 0, log(0) or int(nan), where compiled code goes on with infinity or
 NaN. So a kernel's source is run with its divisions guarded, and with its own `math`.
@@ -97,7 +97,7 @@ def _definitions(module: types.ModuleType | None) -> dict[str, ast.FunctionDef]:
 
 
 def as_interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Return a module-level function, calling the plain forms of other kernels."""
+    """Return a module-level function, which interprets the kernels that it calls."""
     code = function.__code__
     definition = _definitions(inspect.getmodule(function))[function.__name__]
     tree = ast.Module([_Guard().visit(definition)], [])

@@ -1,4 +1,4 @@
-"""The library's stated limits, and the parameters that need more than a plain check."""
+"""The library's stated limits, and the parameters that need their own checks."""
 
 from typing import Any, NamedTuple, TypeAlias
 

@@ -27,7 +27,7 @@ def upper_size(values: Floats) -> float:
 def usual_size(values: Floats, otherwise: float) -> float:
     """Return the median size of the values that are not zero, or else `otherwise`.
 
-    Ties, as in counts or a coarse sensor, would make a plain median zero.
+    Ties, as in counts or a coarse sensor, would make the ordinary median zero.
     """
     sizes = np.abs(values[np.abs(values) > _ZERO])
     return float(np.median(sizes)) if len(sizes) else otherwise
