@@ -1,7 +1,8 @@
 """The one account of a series that every detector and every check starts from.
 
-`make_baseline` takes four steps: the terms, the drift, rough noise, and ranks. Each is
-skipped unless the series calls for it, so a Gaussian series passes through unchanged.
+`make_baseline` takes four steps: the terms, the drift, non-Gaussian noise, and ranks.
+Each is skipped unless the series calls for it, so a Gaussian series passes through
+unchanged.
 """
 
 from typing import NamedTuple
@@ -50,7 +51,7 @@ class Baseline(NamedTuple):
     is_non_gaussian: bool = (
         False  # whether more was wrong with the noise than its outliers
     )
-    is_ranked: bool = False  # whether the stand-in is made of the values' ranks
+    is_ranked: bool = False  # whether it was Gaussianised through its ranks
     terms: Terms | None = None
 
     @classmethod
@@ -101,7 +102,7 @@ def _terms(series: Observations, needs: Needs) -> Terms | None:
 def _treated(
     untreated: Baseline, rest: Floats, design: Design, needs: Needs
 ) -> Baseline:
-    """Treat rough noise around steps and the design, or around the drift."""
+    """Treat non-Gaussian noise around steps and the design, or around the drift."""
     series, terms, run = untreated.series, untreated.terms, needs.run
     units, drift, known = series.within_precision()[1], NO_DRIFT, NO_DRIFT
     if terms and needs.scope:
@@ -135,7 +136,7 @@ def _ranked(treated: Baseline, rest: Floats, needs: Needs) -> Baseline:
     inner = make_baseline(ranks, needs._replace(request=request, may_rank=False))
     if terms and inner.terms and inner.terms.seasons:
         terms = terms.with_seasons(inner.terms.seasons)
-    # The stand-in's noise gets the size of the series' own.
+    # The Gaussianised noise gets the size of the series' own.
     size = np.std(np.diff(series.values)) / np.std(np.diff(inner.gaussianised))
     spread = np.std(np.diff(series.values)) / np.sqrt(2.0) + np.zeros(len(rest))
     spread = spread if treated.spread is None else treated.spread

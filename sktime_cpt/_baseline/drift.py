@@ -21,7 +21,8 @@ from sktime_cpt._posterior.chain import State
 from sktime_cpt._posterior.explanations import Explainer, Scope
 from sktime_cpt._posterior.layout import FLAT
 
-# Times ln N, on each change. The noise is still rough, so only plain ones may count.
+# Times ln N, on each change. The noise is not yet Gaussianised, so only obvious ones
+# count.
 _EXTRA_PENALTY = 0.5
 _TAIL_PENALTY = 1.0  # and if it is more, this times the excess of `_tail_ratio`
 # Jumps as common as this, times the root of N, are the noise's own tail.
@@ -29,7 +30,7 @@ _COMMON, _FEWEST_IN_TAIL = 0.5, 6
 
 
 def pilot_drift(times: Floats, scope: Scope, values: Floats) -> Drift:
-    """Return the likeliest explanation of a rough series, less its steps.
+    """Return the likeliest explanation of a non-Gaussian series, less its steps.
 
     The treatment finds steps for itself, but not in a series that wanders.
     """
@@ -45,7 +46,7 @@ def pilot_drift(times: Floats, scope: Scope, values: Floats) -> Drift:
 
     states = explained(_EXTRA_PENALTY)
     best, wanders = states[0], Noise(states[0].pacf).is_strongly_correlated
-    # A slope, a bend or a walk is not plain while steps alone are in the running.
+    # A slope, a bend or a walk is not accepted while steps alone are in the running.
     # A rival's best draw may blur a step over a few rows, by chance.
     is_flat = best.shape == FLAT and not wanders
     rivals, longest = ([best], 1) if is_flat else (states, scope.min_length)
@@ -54,7 +55,8 @@ def pilot_drift(times: Floats, scope: Scope, values: Floats) -> Drift:
     extra_penalty = _TAIL_PENALTY * (_tail_ratio(values, times) - 1.0)
     if len(best.firsts) and extra_penalty > _EXTRA_PENALTY:
         fewer = explained(extra_penalty)
-        # Huge steps were cut down to one size, so the surcharge could outweigh them.
+        # Huge steps were cut down to one size, so the extra penalty could outweigh
+        # them.
         if np.isin(explainer.huge_steps, fewer[0].firsts).all():
             best, states = fewer[0], fewer
     outline = best.outline()

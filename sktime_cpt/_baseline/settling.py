@@ -1,4 +1,4 @@
-"""A rough series' outliers, local scale and sure steps, each found around the rest."""
+"""The outliers, local scale and sure steps of a series, each found given the others."""
 
 from typing import NamedTuple
 
@@ -30,7 +30,7 @@ NO_DRIFT = Drift(0.0, False)
 
 
 class RobustPilot:
-    """Finds the outliers, the local scale and the sure changes, by turns."""
+    """Finds the outliers, the local scale and the sure changes, iteratively."""
 
     def __init__(
         self, given: Floats, design: Design, known: Drift, run: int, edge: int

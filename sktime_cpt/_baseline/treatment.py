@@ -1,6 +1,6 @@
-"""The one treatment of rough noise, which every detector shares.
+"""The one treatment of non-Gaussian noise, which every detector shares.
 
-It turns a series into a stand-in with the same rows and the same changes, on which a
+It Gaussianises a series: the result has the same rows and changes, and on it a
 Gaussian likelihood can be trusted. No penalty or test has a say in it.
 """
 
@@ -33,7 +33,7 @@ class Treatment(NamedTuple):
 
 
 def has_only_steps(values: Floats, run: int) -> bool:
-    """Tell whether a series looks rough only because it has many large steps.
+    """Tell whether a series seems non-Gaussian only because it has many large steps.
 
     The jumps of a walk do not count: they may be its own heavy tails.
     """
@@ -45,10 +45,11 @@ def has_only_steps(values: Floats, run: int) -> bool:
 def treat(
     series: Observations, design: Design, run: int, edge: int, known: Drift
 ) -> Treatment | None:
-    """Return the treatment, unless a closer look finds the noise Gaussian after all.
+    """Return the treatment, unless a full check finds the noise Gaussian after all.
 
     Runs shorter than `run` can be outliers; at an end, shorter than `edge`. The drift
-    that is `known` is in the units of the series, and the stand-in is without it.
+    that is `known` is in the units of the series, and the Gaussianised series is
+    without it.
     """
     # Standardising would round the data away beside a missing-value code of 1e36.
     raw, run = series.observed(series.raw), shortest_run(run, len(series.values))
