@@ -49,7 +49,7 @@ class AutoDetector(LevelDetector):
     {max_changepoints, nan_policy, random_state}
     log : "auto" or bool, default="auto"
         Whether to analyse the logarithms. "auto" does where the values are positive and
-        the season plainly grows with the level. Results are in the series' own units.
+        the season clearly grows with the level. Results are in the series' own units.
     {target}
     min_shift : float or str, optional
         The smallest change of level to report: in the series' units, or as a share of

@@ -198,7 +198,7 @@ class CUSUMzTest(CroppableTest, _TakesTerms):
         return "|CUSUM|" if self.crop is None else "weighted squared CUSUM"
 
     def scan(self, residuals: Floats) -> Floats:
-        """Return the plain or the weighted CUSUM; see `SingleChangeTest.scan`."""
+        """Return the unweighted or the weighted CUSUM; see `SingleChangeTest.scan`."""
         crop = check_crop(self.crop)
         if not crop:
             return cusum(residuals)

@@ -32,7 +32,7 @@ order : int, (int, int) or "auto", default="auto"
     The noise: ``p`` for AR(p), ``(p, q)`` for ARMA, 0 for independent. "auto" chooses
     an AR order of 1 or more.
 noise_estimator : {"robust", "null", "difference"}, default="robust"
-    "robust" fits the noise around the plainest shifts, and places those by the
+    "robust" fits the noise around the most obvious shifts, and places those by the
     likelihood. The others are the paper's: under no change, and from the differences.
 min_segment_length : int, default=5
     The fewest observed values in a segment.

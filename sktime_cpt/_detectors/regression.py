@@ -39,9 +39,9 @@ class RegressionDetector(Detector):
     """Find where a relation changes, and say which of its terms moved.
 
     The intercept, the slope, the season and each regressor's coefficient may change.
-    One that does not plainly move is held across the change, but for the intercept.
-    With ``order=0``, ``distribution="gaussian"`` and a `FixedCount`, none is held, and
-    the changes are Bai and Perron's least squares breaks.
+    One that does not move significantly is held across the change, but for the
+    intercept. With ``order=0``, ``distribution="gaussian"`` and a `FixedCount`, none is
+    held, and the changes are Bai and Perron's least squares breaks.
 
     Parameters
     ----------

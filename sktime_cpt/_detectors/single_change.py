@@ -183,7 +183,7 @@ class SingleChangeTest(LevelDetector):
     ) -> Split | None:
         """Test one stretch; None if no position in it is allowed.
 
-        `obvious` holds the plain shifts inside it, counted from its start.
+        `obvious` holds the obvious shifts inside it, counted from its start.
         """
         size = len(curve) + 1
         scores = np.fmax(curve, -np.inf)

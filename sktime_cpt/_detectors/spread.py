@@ -26,11 +26,11 @@ if TYPE_CHECKING:
 
 
 class SpreadDetector(Detector):
-    """Find where a series gets calmer or wilder, whatever its mean does.
+    """Find where a series gets calmer or more volatile, whatever its mean does.
 
     It removes the seasons, the levels and the correlation, and then partitions the
-    sizes of the innovations. It allows for spikes, heavy tails, calm and wild days that
-    come in clusters, and a season in the spread.
+    sizes of the innovations. It allows for spikes, heavy tails, calm and volatile days
+    that come in clusters, and a season in the spread.
 
     Parameters
     ----------

@@ -18,7 +18,7 @@ class WildBinarySegmentation(Segmenter):
     """Find several shifts by the largest CUSUM over many random intervals.
 
     Short intervals isolate shifts that hide each other from `BinarySegmentation`. The
-    price is more false alarms.
+    cost is more false alarms.
 
     Parameters
     ----------
