@@ -26,7 +26,7 @@ _NUMBER = {mark: re.compile(_pattern(mark)) for mark in ".,"}
 
 
 def _normalised(cell: Any) -> str:
-    """Return a cell in plain characters, without its currency or percent sign."""
+    """Return a cell in standard characters, without its currency or percent sign."""
     text = unicodedata.normalize("NFKC", str(cell)).strip().replace("\u2212", "-")
     if text[:1] == "(" and text[-1:] == ")":  # as accountants write a loss
         text = "-" + text[1:-1]
