@@ -31,7 +31,7 @@ TRENDS = {
 
 
 class _Posterior(NamedTuple):
-    """Intervals from the draws, which allow for the doubt about other changes."""
+    """Intervals from the draws, which allow for the errors in the other changes."""
 
     draws: Draws
     changes: State

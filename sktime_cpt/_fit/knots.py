@@ -109,7 +109,7 @@ def _wandering_mean(
 ) -> Floats | None:
     """Return a smooth curve through the values, if the fit strays from them.
 
-    It is Whittaker's smoother: least squares, with a price on each squared rise. It
+    It is Whittaker's smoother: least squares, with a penalty on each squared rise. It
     passes through the values at each change, so it is always a weighted mean of values.
     """
     size, residuals = len(values), values - fit.mean

@@ -49,7 +49,7 @@ def for_own_spread(baseline: Baseline, model: Model, errors: Floats) -> Floats:
 
 
 def fit_levels(baseline: Baseline, searched: Model, *, is_gaussian: bool) -> Fit:
-    """Fit the series itself at the steps that were found in its stand-in."""
+    """Fit the series itself at the steps that were found in its Gaussianised series."""
     series, units, model = baseline.series, baseline.series.units, searched
     if baseline.spread is not None:
         model = fit_model(series.values, model.design, model.bounds, model.noise.order)
@@ -95,7 +95,7 @@ def _possible_levels(model: Model) -> Model:
     """Return the model with each level inside the range of its segment's values.
 
     Near a unit root the likelihood pays for a jump with a change and lets the levels
-    float, so all of them become plain means. Otherwise a stray level is brought in.
+    float, so all of them become sample means. Otherwise a stray level is brought in.
     """
     starts, lengths = model.bounds[:-1], np.diff(model.bounds)
     lowest = np.minimum.reduceat(model.residuals, starts)

@@ -74,7 +74,7 @@ class MeanFit:
         fuller, is_dominant = with_dominant_shifts(answer, fit.shifts, fit.rest, scope)
         if fuller is not answer:
             found = _near_only(found, fuller, answer, scope.min_length)
-            # Without those shifts, the noise seemed more persistent than it is.
+            # Without those shifts, the noise seemed more autocorrelated than it is.
             white = OutlineFit(fit.rest, fit.times, fuller.outline(), (), np.empty(0))
             pacf = fit_noise(fit.rest - white.mean, Order(len(answer.pacf)))
             answer = fuller.with_pacf(pacf)

@@ -24,7 +24,7 @@ def observed_changes(
     """Return the changes that are large enough, and their numbers among the fit's.
 
     Their means lie within the range of the series, and a step's interval takes in the
-    rows that outliers leave in doubt.
+    rows that outliers leave uncertain.
     """
     changes = Changes._make(map(np.array, fit.changes(confidence)))
     series, parts = fit.series, fit.parts
