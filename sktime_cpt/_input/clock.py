@@ -28,7 +28,7 @@ class Clock(NamedTuple):
     steps: np.ndarray  # whole numbers, unless the times are irregular
     elapsed: np.ndarray  # as the calendar counts: with any weekends that `steps` skips
     seconds: float | None = None  # in one step, for dates and durations
-    tolerance: float = 1e-9  # the relative doubt about `seconds`
+    tolerance: float = 1e-9  # the relative error of `seconds`
     skips_weekends: bool = False
     wall: np.ndarray | None = None  # `elapsed` on a clock that saves daylight
     since_monday: float | None = None  # seconds from the week's start to the first row
@@ -189,7 +189,7 @@ def _elapsed(times: pd.Index) -> tuple[Floats, float | None]:
 def local_days(times: pd.DatetimeIndex) -> tuple[np.ndarray, Floats]:
     """Return the day that each time stands for, and the hour that it shows.
 
-    Local midnights that were written in UTC fall late on the day before. That is plain
+    Local midnights that were written in UTC fall late on the day before. That is clear
     near Greenwich, and farther east if they are all the eves of months.
     """
     wall = times.tz_localize(None).to_numpy()

@@ -108,7 +108,7 @@ def unpack(numbers: np.ndarray) -> pd.Index | None:
     if places == 2 and rest.max() <= 12:
         return from_parts_of_years(years, rest, "month")
     unit = {1: "quarter", 2: "week", 3: "day"}.get(places)
-    # A plain count looks the same until it passes the end of a year.
+    # A mere count looks the same until it passes the end of a year.
     passes = years[0] < years[-1] and (np.diff(rest) == 1).any()
     return from_parts_of_years(years, rest, unit) if unit and passes else None
 

@@ -42,7 +42,7 @@ class Written(NamedTuple):
 def read_text(labels: list[str]) -> Written:
     """Read every label, in each order of day, month and year that it leaves open."""
     size = len(labels)
-    fields = {"": np.zeros((3, size), dtype=np.int64)}  # under "", what is plain
+    fields = {"": np.zeros((3, size), dtype=np.int64)}  # under "", what is unambiguous
     seconds, is_spelt_out = np.zeros(size), False
     offsets, times_of_day = np.full((2, size), np.nan)
     for layout, rows, digits in _layouts(labels):
