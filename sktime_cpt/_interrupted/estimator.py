@@ -282,7 +282,7 @@ class InterruptedTimeSeries(SeriesEstimator):
 
 
 def _as_rates(series: Observations, name: Any) -> tuple[Observations, Floats]:
-    """Take the exposure out of the regressors. The `values` become rough log rates."""
+    """Take the exposure out of the regressors. The `values` become crude log rates."""
     found = series.regressors
     assert found is not None
     if name not in found.sources or found.levels[found.sources.index(name)] is not None:

@@ -105,8 +105,8 @@ def working_response(
 ) -> tuple[Floats, Floats]:
     """Return the working response of a Poisson regression, and its root weights.
 
-    Each count gains half of its leverage. That is Firth's correction, with the leverage
-    of the unweighted design, and keeps a stretch without any event finite.
+    Each count is raised by half of its leverage. That is Firth's correction, with the
+    leverage of the unweighted design, and keeps a stretch without any event finite.
     """
     leverages = ((columns @ _inverse(columns.T @ columns)[0]) * columns).sum(axis=1)
     counts = counts + leverages / 2
