@@ -1,4 +1,4 @@
-"""Finds shifts that are too faint for any one column, but plain in many."""
+"""Finds shifts that are too faint for any one column, but clear in many together."""
 
 import itertools
 import math
