@@ -113,12 +113,12 @@ class Noise(NamedTuple):
 
     @property
     def is_strongly_correlated(self) -> bool:
-        """Whether it strays so far that a segment's plain mean says little."""
+        """Whether it strays so far that a segment's sample mean says little."""
         return 1.0 - self.level_gain > _STRONG_CORRELATION
 
     @property
     def is_near_unit_root(self) -> bool:
-        """Whether its swings and real shifts look alike."""
+        """Whether it is so near a unit root that its swings resemble real shifts."""
         return 1.0 - self.level_gain > _NEAR_UNIT_ROOT
 
     def passes_for_a_walk(self, n_samples: int, n_changes: int) -> bool:
@@ -143,7 +143,7 @@ class Whitener:
 
     Write w = theta(B) u, so that u is AR(p) and starts q steps early. Then w'inv(R)w is
     the least sum of squares of u's innovations over those q unknown values, and
-    ln det R gains the log determinant of that small regression.
+    ln det R grows by the log determinant of that small regression.
     """
 
     def __init__(self, noise: Noise, n_samples: int) -> None:

@@ -1,6 +1,6 @@
 """The exact Gaussian likelihood of a step function (and a trend) in AR(p) noise.
 
-The cost N ln(S/N) + ln det R is minimised by turns: over the means, which solve a
+The cost N ln(S/N) + ln det R is minimised iteratively: over the means, which solve a
 banded system, and over each partial autocorrelation, which solves a cubic.
 """
 
@@ -27,7 +27,8 @@ from sktime_cpt._likelihood.moments import Moments, edge_score, residual_product
 
 SEARCH_TOLERANCE = 1e-4
 FINAL_TOLERANCE = 1e-11
-# Once a turn gains g, later turns are taken to gain less than this many times g.
+# Once an iteration lowers the cost by g, the later ones are taken to lower it by less
+# than this many times g.
 _OPTIMISM = 8.0
 
 

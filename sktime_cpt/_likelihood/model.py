@@ -114,10 +114,10 @@ def fit_model(
     order: Order,
     start: Noise | None = None,
 ) -> Model:
-    """Fit the means, the shared terms and the noise, by turns.
+    """Fit the means, the shared terms and the noise, iteratively.
 
-    Every turn works on the residuals of the last, so nothing cancels however large the
-    shifts are. `start` is a guess at ARMA noise that replaces the usual starts.
+    Every iteration works on the residuals of the last, so nothing cancels however large
+    the shifts are. `start` is a guess at ARMA noise that replaces the usual starts.
     """
     regression, size = Regression(design, bounds), len(values)
     floor = LEAST_VARIANCE * size
@@ -163,5 +163,5 @@ def fit_model(
 
 
 def fit_means(values: Floats, order: Order, changepoints: ArrayLike = ()) -> Model:
-    """Fit plain levels between some changepoints, by default one level, and noise."""
+    """Fit a level between each pair of changepoints, by default one, and the noise."""
     return fit_model(values, Design(), as_bounds(changepoints, len(values)), order)

@@ -12,8 +12,8 @@ from sktime_cpt._likelihood.likelihood import ARLikelihood
 from sktime_cpt._likelihood.moments import Moments, make_moments
 from sktime_cpt._likelihood.moves import make_batch
 
-# Prices of the second AR term and of each later one, on the -2 log L scale.
-# AR(1) stays if the residuals around its shifts do not even repay these.
+# Penalties for the second AR term and of each later one, on the -2 log L scale.
+# AR(1) stays if the residuals around its shifts do not call for more even under these.
 _PENALTIES_FOR_RESIDUALS = (4.0, 3.5)
 
 Pilot = TypeVar("Pilot")
@@ -33,7 +33,7 @@ def largest_order(order: Order | None, n_samples: int) -> int:
 
 
 def penalties_for_search(n_samples: int) -> tuple[float, float]:
-    """Return the prices of AR terms in a search: high orders absorb real shifts."""
+    """Return the penalties for AR terms in a search: high orders absorb real shifts."""
     return 1.5 * math.log(n_samples), 3.0
 
 
@@ -74,7 +74,7 @@ def order_scores(
 ) -> list[float]:
     """Return each order's least objective, over the (bounds, penalty) pairs.
 
-    `prices` are what the second term costs, and what each later one does.
+    `term_penalties` are those of the second term, and of each later one.
     """
     batch = make_batch([bounds for bounds, _ in segmentations])
     penalties = np.array([penalty for _, penalty in segmentations])

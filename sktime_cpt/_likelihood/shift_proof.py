@@ -16,7 +16,7 @@ from sktime_cpt._likelihood.design import Design
 _ROWS = 20_000  # of a longer series, a sample of this size is enough for a start
 _ROWS_A_COEFFICIENT = 50
 _ITERATIONS = 8
-_HUGE = 50.0  # upper sizes: weights would take too many turns to subdue such a step
+_HUGE = 50.0  # upper sizes: reweighting would be slow to subdue such a step
 _ODD = 2.0  # upper sizes: beyond this a difference loses weight
 _CODE = 30.0  # typical differences: a spike this tall is no part of a smooth season
 
