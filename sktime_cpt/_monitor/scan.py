@@ -17,7 +17,7 @@ from sktime_cpt._likelihood.arma import lag_one
 from sktime_cpt._monitor.history import Batch
 
 WINDOW = 300  # values among which a change is looked for
-_RARE = 1e-3  # what noise does less often than this is worth a look
+_RARE = 1e-3  # what noise does less often than this asks for a refit
 _SPLIT_BAR = -2.0 * math.log(_RARE)
 _FAR = 4.0  # deviations from the forecast
 _SPARE_RUN = 4  # values: a run far out is looked at so often more, if it lasts

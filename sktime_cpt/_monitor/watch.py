@@ -1,4 +1,4 @@
-"""Reads a stream row by row: when to look, and which changes are news."""
+"""Reads a stream row by row: when to refit, and which changes are news."""
 
 import copy
 from collections.abc import Callable
@@ -16,8 +16,8 @@ from sktime_cpt._monitor.news import Alert, find_news
 from sktime_cpt._monitor.scan import Scan
 
 _FIRST_REFIT = 12  # rows
-_LONGEST_PAUSE = 2_000  # rows between looks, which until then come after half more
-_LONGEST_WAIT = 20  # rows that the scan waits, after looks that found nothing
+_LONGEST_PAUSE = 2_000  # rows between refits, which until then come after half more
+_LONGEST_WAIT = 20  # rows that the scan waits, after refits that found nothing
 # A second opinion on a run far out takes the series as it is, and as steady levels.
 _AS_IT_IS = {"trend": False, "period": None, "distribution": "gaussian", "target": None}
 
@@ -38,9 +38,9 @@ class Watch(NamedTuple):
     alerts: tuple[Alert, ...] = ()
     scan: Scan | None = None
     next_refit: int = _FIRST_REFIT  # the number of rows at which one is due in any case
-    wait: int = 0  # after the last look
+    wait: int = 0  # after the last refit
     waits_until: int = 0
-    wanders: bool = False  # at the last look that no move asked for
+    wanders: bool = False  # at the last refit that no move asked for
 
     def read(
         self, rows: Batch, settings: Settings, report: Callable[[int], Any]
@@ -54,7 +54,7 @@ class Watch(NamedTuple):
         return watch
 
     def _step(self, rows: Batch, settings: Settings) -> tuple["Watch", int]:
-        """Read up to the next look, and take it. Return how many rows were read."""
+        """Read up to the next refit, and make it. Return how many rows were read."""
         n_rows, scan, asked = self.history.n_rows, self.scan, None
         if not self.history.parts and (late := _n_missing(rows)):  # it has not begun
             history = History((), n_rows + late)
