@@ -1,4 +1,4 @@
-"""Detects each station's breaks and fits all of them, by turns."""
+"""Detects each station's breaks and fits all of them, iteratively."""
 
 import math
 from collections.abc import Callable
@@ -17,11 +17,11 @@ from sktime_cpt._network.neighbours import reference_weights
 from sktime_cpt._search.penalties import BIC
 from sktime_cpt._search.pilot_steps import pilot_steps
 
-# In each turn, what a break has to gain in the joint fit, times ln N. The large ones go
+# Each iteration's penalty on a break in the joint fit, times ln N. The large ones go
 # first, since a neighbour's break looks like a slight one of the station's own.
 PENALTIES = (8.0, 4.0, 2.0, 1.5)
 _DOCUMENTED = 4.0  # the squared z score that is enough at a documented date
-_MOST_ROUNDS = 6  # of dropping breaks, in one turn
+_MOST_ROUNDS = 6  # of dropping breaks, in one iteration
 _AT_ONCE = 50  # breaks closer than the record over this may be one event
 _Detect: TypeAlias = Callable[[Floats], list[Ints]]
 
@@ -84,7 +84,7 @@ def _pruned(
     *,
     cancels: bool,
 ) -> tuple[JointFit, Flags]:
-    """Fit, and drop each station's weakest break until all repay the price.
+    """Fit, and drop each station's weakest break until all exceed the penalty.
 
     Return the fit, and which of the breaks that are left are documented.
     """

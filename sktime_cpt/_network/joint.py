@@ -25,10 +25,11 @@ _LEVEL_RIDGE = 1e-7  # of the segment's values
 # set so that 95% intervals cover about that often where breaks are of all sizes.
 _UNSEEN = 12.0
 _PARTS = 8  # of the record
-# The price of a net shift, in stations' worth of values. More holds the network's trend
-# steadier, and corrects less where real breaks lean one way.
+# The penalty on a net shift, in stations' worth of values. More holds the network's
+# trend steadier, and corrects less where real breaks lean one way.
 _FIRMNESS = 30.0
-_SLIGHT = 0.5  # of the long-run variance: a shift whose square is this is half in doubt
+# A shift whose square is this share of the long-run variance has a drift weight of 1/2.
+_SLIGHT = 0.5
 _FEWEST = 12  # stations: fewer have too few breaks to cancel, and are held no firmer
 _BRIEF_GAP = 50  # the record over this: a station that is absent for less still counts
 _CHUNK = 500  # shifts whose variances are solved for at once
@@ -64,7 +65,7 @@ class JointFit:
         breaks: list[Ints],
         drift_weights: Floats | None = None,
     ) -> None:
-        """`doubts` are from 0 to 1: how firmly each break is held to cancel."""
+        """`drift_weights` are from 0 to 1: how firmly each break is held to cancel."""
         self.breaks, n_rows = breaks, references.anomalies.shape[1]
         self._starts = [np.append(0, rows) for rows in breaks]
         # The number of each station's first segment.
@@ -96,7 +97,7 @@ class JointFit:
         self._noise = np.repeat(noise, np.diff(self._first))  # of each segment
 
     def _cancelled(self, means: Floats, drift_weights: Floats) -> Floats:
-        """Add a price on the network's net shift in each part (Woodbury's identity)."""
+        """Penalise the network's net shift in each part, by Woodbury's identity."""
         rows, width = np.concatenate(self.breaks), len(self.witnesses) / _PARTS
         nearness = np.maximum(
             1.0 - np.abs(rows / width - np.arange(_PARTS + 1)[:, None]), 0.0
@@ -143,7 +144,7 @@ class JointFit:
         return np.asarray(variances[self._before] + variances[self._before + 1])
 
     def variances(self) -> Floats:
-        """Return each shift's variance, with the doubt about all other levels."""
+        """Return each shift's variance, allowing for the errors of all other levels."""
         found, noise = np.empty(len(self.shifts)), self._noise[:, None]
         for first in range(0, len(found), _CHUNK):
             contrasts = self._contrasts[first : first + _CHUNK].toarray().T

@@ -42,7 +42,7 @@ def fit_station(differences: pd.Series, breaks: Ints, errors: Floats) -> Fit:
     """Return the fit of a station less its reference."""
     series = read_series(differences, "omit")
     observed = breaks if series.rows is None else np.searchsorted(series.rows, breaks)
-    # Plain means are the joint fit's levels; the positions allow for correlation.
+    # Sample means are the joint fit's levels; the positions allow for correlation.
     white, red = (fit_means(series.values, Order(p), observed) for p in (0, 1))
     fit = fit_levels(Baseline.untreated(series), white, is_gaussian=True)
     errors = errors / series.units.difference(1.0)

@@ -79,9 +79,7 @@ class Timeline(NamedTuple):
             ambiguity = "X has no times, and its rows are not those seen in fit"
             if self.beginnings is not None:
                 raise ValueError(f"{ambiguity}, so they cannot be compared with those.")
-            warn(
-                f"{ambiguity}. They are taken to begin at the same row: give X its times."
-            )
+            warn(f"{ambiguity}. They are taken to begin at one row: give X its times.")
         return 0
 
 

@@ -35,7 +35,7 @@ def measure_trends(network: Network, steps: np.ndarray) -> Trends:
     """Return the trends of the anomalies, without and with the breaks.
 
     The error has three parts: how far the trend moves as each station is left out (the
-    jackknife), the doubt about the shifts, and the correction that may be missing.
+    jackknife), the errors of the shifts, and the correction that may be missing.
     """
     fit, every = network.fit, network.references.anomalies
     anomalies = every.copy()  # without what a copy repeats of its original
