@@ -1,10 +1,10 @@
-"""What a change gains when the noise is not taken to be Gaussian.
+"""A change's log likelihood ratio, when the noise is not taken to be Gaussian.
 
-The gain is the saddlepoint form of a permutation test. With k of n whitened and clipped
-values u in a window, and T their sum, it is twice the most that
+The ratio is the saddlepoint form of a permutation test. With k of n whitened and
+clipped values u in a window, and T their sum, it is twice the most that
 a k + b T - sum ln(1 + exp(a + b u)) exceeds its best at b = 0. That is near the usual
-gain for Gaussian values, is the exact likelihood ratio for 0/1 values, and is bounded
-for a spike.
+fall in deviance for Gaussian values, is the exact likelihood ratio for 0/1 values, and
+is bounded for a spike.
 """
 
 import itertools
@@ -27,14 +27,14 @@ class Evidence:
     def __init__(
         self, values: Floats, phi: float, scale: Floats, weight: float
     ) -> None:
-        """`scale` is that of the innovations, and `weight` multiplies every gain."""
+        """`scale` is that of the innovations, and `weight` multiplies every ratio."""
         self._weight = weight
         self._values, self._phi, self._precisions = values, phi, 1.0 / scale
         self._bins = np.empty((2, _BINS))
         self._known: dict[tuple[int, int, int, int], float] = {}
 
     def reduction(self, start: int, first: int, last: int, stop: int) -> float:
-        """Return what the window [first, last) gains within [start, stop)."""
+        """Return the fall in deviance from rows [first, last) in [start, stop)."""
         key = (start, first, last, stop)
         if key not in self._known:
             values, precisions = self._values[start:stop], self._precisions[start:stop]
@@ -44,9 +44,9 @@ class Evidence:
         return self._weight * self._known[key]
 
     def confirm(self, bounds: Ints, is_obvious: Flags) -> Ints:
-        """Drop changes that do not repay mBIC, alone or with the next; weakest first.
+        """Drop the changes that fail mBIC, alone or with the next, the weakest first.
 
-        Those marked `plain` stay: between short segments no permutation gains much.
+        Those that are obvious stay: between short segments, no permutation is rare.
         """
         edges, kept = bounds.tolist(), set(bounds[1:-1][is_obvious].tolist())
         while True:
@@ -69,7 +69,7 @@ class Evidence:
             edges = [edge for index, edge in enumerate(edges) if index not in dropped]
 
     def _margin(self, edges: list[int]) -> float:
-        """Return the mean gain of the inner edges, less their price."""
+        """Return the inner edges' mean fall in deviance, less their penalty."""
         total, stop = 0.0, edges[-1]
         for start, split in itertools.pairwise(edges[:-1]):
             lengths = (split - start) * (stop - split) / (stop - start)

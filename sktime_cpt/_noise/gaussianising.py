@@ -1,4 +1,4 @@
-"""The stand-in for a rough series: its steps, in noise that looks Gaussian."""
+"""The Gaussianised series: the same steps, in noise that passes for Gaussian."""
 
 import math
 
@@ -15,7 +15,7 @@ _TIGHT = 2.25  # deviations: a clip that costs a Gaussian 1% of its power
 _THIN = 0.56  # a clipped variance below this leaves the clip over four deviations out
 # Squares capped at 1 average 0.52 for a Gaussian. Over so many rows, less is quiet.
 _QUIET, _QUIET_ROWS = 0.4, 25
-_LENIENT = 1.2  # times ln N: no detector's price of a change is far below this
+_LENIENT = 1.2  # times ln N: no detector's penalty on a change is far below this
 
 
 def gaussianise(levels: Levels, run: int, *, is_gaussian: bool) -> Floats:
@@ -78,7 +78,8 @@ def _topped_up(levels: Levels, white: Floats) -> Floats:
 def _tempered(levels: Levels, noise: Floats, deviation: float, run: int) -> Floats:
     """Shrink each stretch that a Gaussian likelihood would overrate.
 
-    A cluster of rare events then gains what the permutation test allows it.
+    A cluster of rare events then lowers the deviance as far as the permutation test
+    allows.
     """
     size, bounds = len(noise), levels.bounds
     penalty = _LENIENT * math.log(size)

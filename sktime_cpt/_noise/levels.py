@@ -1,4 +1,4 @@
-"""Robust levels of a rough series, its noise around them, and which steps hold."""
+"""Robust levels of a series, the noise around them, and which steps hold."""
 
 import math
 
@@ -50,7 +50,7 @@ class Levels:
         # Whitening leaves ties in runs, which a permutation would find too rare.
         self.weight = 1.0 / (1.0 + max(self.phi, 0.0) * spread.is_tied)
         self.scale = self._innovation_scale()
-        # What each change gains beyond doubt from its spread, whatever its mean says.
+        # Each change's fall in deviance from its spread alone, whatever its mean says.
         if spread.floor is None:
             self.spread_reductions = self._weigh_spells()
         else:
@@ -66,9 +66,9 @@ class Levels:
         return np.repeat(per_segment, self.lengths)
 
     def _weigh_spells(self) -> Floats:
-        """Return what each change gains where the spread leaps with the level.
+        """Return each change's fall in deviance where the spread leaps with the level.
 
-        The spread has then paid for the position, and the means need only a plain t
+        The spread has then paid for the position, and the means need only an ordinary t
         test. Congestion is such a spell: its own noise would otherwise hide it.
         """
         typical = self.sums(np.log(self.local)) / self.lengths
@@ -80,7 +80,7 @@ class Levels:
         return np.where(is_spell, reductions * np.minimum(ratios, 2.0 * LEAP), 0.0)
 
     def _weigh_amounts(self, values: Floats, floor: float, side: float) -> Floats:
-        """Return what each change gains from the amounts above a floor alone.
+        """Return each change's fall in deviance from the amounts above a floor alone.
 
         The dry days of rain hide most of this from a test of the mean. The amounts are
         taken as gamma variables, no more regular than exponential ones.

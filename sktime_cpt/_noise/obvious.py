@@ -1,4 +1,4 @@
-"""Shifts so plain that the noise has to be estimated around them."""
+"""Shifts so large that the noise has to be estimated around them."""
 
 import math
 from typing import NamedTuple
@@ -28,7 +28,7 @@ class Shifts(NamedTuple):
         return cls(np.empty(0, dtype=np.int64), np.empty(0))
 
     def obvious(self, n_samples: int) -> "Shifts":
-        """Keep the shifts that gain overwhelmingly."""
+        """Keep the shifts that lower the deviance overwhelmingly."""
         kept = self.reductions > obvious_reduction(n_samples)
         return Shifts(self.positions[kept], self.reductions[kept])
 
@@ -39,12 +39,12 @@ class Shifts(NamedTuple):
 
 
 def obvious_reduction(n_samples: int) -> float:
-    """Return the fall in -2 log L that puts a shift beyond doubt."""
+    """Return the fall in -2 log L that makes a shift obvious."""
     return 4.0 * math.log(n_samples)
 
 
 def reduction_pvalue(reduction: float, n_samples: int) -> float:
-    """Bound the chance of such a gain at any position: N - 1 chi-squared tails."""
+    """Return Bonferroni's bound on the chance of such a fall at any position."""
     return min((n_samples - 1) * math.erfc(math.sqrt(reduction / 2.0)), 1.0)
 
 
@@ -94,7 +94,7 @@ def _best_shift(likelihood: ARLikelihood) -> Shifts:
 
 
 def rate_changes(model: Model) -> Shifts:
-    """Return a model's changes, each with its gain when the noise is held."""
+    """Return a model's changes, each with its fall in deviance, given the noise."""
     count, size = len(model.changepoints), len(model.residuals)
     if not count:
         return Shifts.none()

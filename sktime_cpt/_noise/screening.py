@@ -1,8 +1,8 @@
-"""One pass that tells a plainly Gaussian series from one that needs a closer look.
+"""One pass that tells a clearly Gaussian series from one that needs a full check.
 
 It reads the differences, which are Gaussian under any Gaussian ARMA noise, and which a
 shift touches only once. Its bars trade time on Gaussian series, of which about one in
-thirty gets the closer look, against mild roughness that goes untreated.
+thirty gets the full check, against mild departures that go untreated.
 """
 
 import math

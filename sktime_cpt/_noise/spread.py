@@ -14,7 +14,7 @@ _SHORTEST = 10  # differences in a piece
 _PENALTY = 2.0  # of a break, times ln N: less follows noise, more misses a noisy spell
 _TALLEST = 30.0  # times those around it: a lone spike must not pass for a noisy spell
 _MEMORY = 0.8  # of a swell: the weight of a neighbour falls by this each row
-LEAP = 4.0  # a spread that changes by this factor marks its position beyond doubt
+LEAP = 4.0  # a spread that changes by this factor fixes its position
 _SNAP = 15  # rows: a break this near a change of level is taken to be at it
 
 # A floor holds this share of the values, and one in so many may lie beyond it.

@@ -43,7 +43,7 @@ def absorb_transients(values: Floats, pilot: Model) -> tuple[Model, Shifts]:
 
 
 def restore_transients(series: Observations, values: Floats, scale: Floats) -> Floats:
-    """Return the stand-in with its transients, which the treatment takes out."""
+    """Return the Gaussianised series with the transients put back."""
     if len(values) < 3 * _REACH:
         return values
     # A pilot that sees the transients finds the noise somewhat larger.
