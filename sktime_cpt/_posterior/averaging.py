@@ -13,7 +13,7 @@ from sktime_cpt._posterior.explanations import Explainer, Explanation, Scope, an
 from sktime_cpt._posterior.sampler import Record
 
 _BATCH, _TERMS_A_BATCH = 350, 3  # sweeps, and the AR terms for which they are enough
-_LEAST_BATCHES, _MOST_BATCHES = 2, 5  # more only while the count is in doubt
+_LEAST_BATCHES, _MOST_BATCHES = 2, 5  # more only while the count is uncertain
 _MASS_ERROR = 2.0  # in log posterior: how well a short run measures an explanation
 _MOST_EDITS = 6_000_000
 _CLEAR_LEAD = 0.65  # the share of a batch that settles the count
@@ -59,7 +59,7 @@ def average(
 
 
 def _probable(state: State, draws: Draws) -> State:
-    """Drop the improbable changes, the weaker half first: the rest may gain by it."""
+    """Drop the improbable changes, the weaker half first: the rest may then stand."""
     while len(state.firsts):
         chances = draws.describe(state.positions)[1]
         if not len(weak := chances[chances < LEAST_PROBABILITY]):

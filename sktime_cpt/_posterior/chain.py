@@ -15,7 +15,7 @@ from sktime_cpt._posterior.sampler import Record, Walker, advance
 from sktime_cpt._posterior.segments import empty_filters
 
 _EDITS_PER_CALL = 200_000
-_FEWEST_SWEEPS, _STILL = 8, 0.02  # and the share of plain changes that may yet move
+_FEWEST_SWEEPS, _STILL = 8, 0.02  # and the share of obvious changes that may yet move
 _MOST_PACF = 0.99999  # of a start
 
 
@@ -133,7 +133,7 @@ class Chain:
         self._hints, self._aims = np.unique(hints), (below / below[-1], extras)
 
     def errors(self, parameters: Floats) -> Floats:
-        """Return the rough standard errors of parameters, where there is no change."""
+        """Approximate the parameters' standard errors, where there is no change."""
         size, angles = self.n_samples, parameters[at.ANGLES :].tolist()
         reduction = max(math.prod(1.0 - math.sin(one) for one in angles), 3.0 / size)
         deviation, error = math.exp(parameters[at.LOG_SIGMA]) / reduction, size**-0.5
@@ -147,9 +147,9 @@ class Chain:
         return float(totals[-1]), state._replace(parameters=parameters[-1])
 
     def with_obvious_hints(self, state: State, reduction: float) -> State:
-        """Offer a change at each hint in turn, and keep those that gain this much.
+        """Offer a change at each hint, and keep those whose log odds are this large.
 
-        A short run draws few of the hints, so it could miss the plainest of jumps.
+        A short run draws few of the hints, so it could miss the most obvious of jumps.
         """
         hints, below = self._hints, self._aims[0]
         edits = np.zeros((1, len(hints), proposals.PER_EDIT))  # births, as hinted
@@ -176,8 +176,8 @@ class Chain:
     ) -> Record:
         """Sweep from `start`. A `greedy` run goes only uphill.
 
-        Among hundreds of changes it ends early, once they are so plain that they stand
-        still. The parameters' steps suit `scale`, by default the start.
+        Among hundreds of changes it ends early, once they are so certain that they
+        stand still. The parameters' steps suit `scale`, by default the start.
         """
         aims = self._proposals(scale or start, anchors)
         records: list[Record] = []

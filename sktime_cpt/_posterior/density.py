@@ -33,7 +33,7 @@ class Target(NamedTuple):
     edge_length: int  # of the first and the last segment
     longest_ramp: float
     most_changes: int
-    waiver: float  # of the log prior in `counts`: what a plain step gets back
+    waiver: float  # of the log prior in `counts`: what a clear step gets back
 
 
 @subkernel

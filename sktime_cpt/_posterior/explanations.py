@@ -37,7 +37,7 @@ _HOPELESS = 15.0  # in log posterior: an explanation so far behind is dropped
 _TRAILING, _TRAILING_A_CHANGE = 15.0, 5.0
 _OBVIOUS_LOG_ODDS = 20.0  # in log posterior: a change that is taken before a run begins
 _FEW = 2  # changes: such a start may be a few edits from the best, however far behind
-_ENTROPY = 3.0  # a change: about the most by which its doubt adds to the mass
+_ENTROPY = 3.0  # an upper bound on the entropy of one change's position, in nats
 _MOST_LEAP_CHANGES = 30  # with more, no leap would be accepted
 _RESOLUTION = 1e-13  # of the variance, for each value: sums cannot show less noise
 
@@ -118,7 +118,7 @@ class Explainer:
     ) -> tuple[Chain, list[Explanation]]:
         """Return a chain for the series, and its explanations, the likeliest first.
 
-        The `surcharge` is taken from the log prior for each change.
+        The `extra_penalty` is taken from the log prior for each change.
         """
         maker, starts, counts = self._maker, self._starts, self._target.counts
         counts = counts - extra_penalty * np.arange(counts.shape[1])
@@ -176,7 +176,7 @@ def _explore(
 
 def _is_hopeful(start: State, behind: float, n_leading: int) -> bool:
     count = len(start.firsts)
-    # Beyond so many, the changes that it shares with the leader have nothing to gain.
+    # Beyond so many, the changes that it shares with the leader cannot improve.
     loose = count - max(min(count, n_leading) - _MOST_LEAP_CHANGES, 0)
     return 0 < count <= _FEW or behind < _TRAILING + _TRAILING_A_CHANGE * loose
 

@@ -19,7 +19,7 @@ _Room: TypeAlias = tuple[Floats, Floats, Floats, Ints]
 def partition_into_lines(
     target: Target, parameters: Floats, nodes: Ints, penalty: float
 ) -> Ints:
-    """Return the changes at this price, which is raised if they are too many."""
+    """Return the changes at this penalty, which is raised if they are too many."""
     while (
         len(found := _refine(target, parameters, nodes, penalty)) > target.most_changes
     ):

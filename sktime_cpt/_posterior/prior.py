@@ -30,9 +30,9 @@ CLEAR_SLOPE, SLIGHT_SLOPE_ODDS = 10.5, 0.07
 FURTHER = {at.FLAT: 1.0, at.SLOPED: 0.45, at.LINES: 0.7}
 # In a long record each further change costs log prior: so much for each e-fold of its
 # length, up to a limit. Slow drifts would otherwise be cut into many slight steps.
-# That sets in sooner in rough noise, whose bursts pass for pairs of steps.
+# That sets in sooner in non-Gaussian noise, whose bursts pass for pairs of steps.
 LONG_RECORD, LONG_IF_NON_GAUSSIAN, THINNING, MOST_THINNING = 800, 500, 3.6, 16.0
-# In Gaussian noise it is waived for a plain step, and in part above a slight one.
+# In Gaussian noise it is waived for a clear step, and in part above a slight one.
 SLIGHT_STEP, CLEAR_STEP = 0.4, 1.2
 # Each change beyond so many costs this much more, if bursts or swings could mimic them.
 MANY, CROWDING = 10, 0.8
@@ -42,13 +42,13 @@ LEAST_SIZE, SIZE_TAIL = 0.7, 1.1
 # At the other they are within this spread of the typical size, and turn back.
 MOST_ALIKE, SIZE_SPREAD, LEAST_ONWARD = 0.98, 0.13, 0.08
 ODD_SIZE = 1.2  # times the typical size: the likeliest size of unalike steps
-# Slow noise swings like a lone shift of up to this many innovations. The odds on such a
-# first change fall with the innovations' share of the noise's variance.
+# Strongly correlated noise swings like a lone shift of up to this many innovations. The
+# odds on such a first change fall with the innovations' share of the noise's variance.
 SWING = 4.0
 # A walk has no deviation to measure sizes in, so that is capped, in innovations.
 LARGEST_UNIT = 4.0
 # The share of unalike shifts that are gradual, and their likeliest size. More finds
-# more ramps, and takes more swings of slow noise for them.
+# more ramps, and takes more swings of correlated noise for them.
 GRADUAL, RAMP_SIZE = 0.4, 2.0
 RAMPS_A_RECORD = 8  # the longest ramp is the record over this: a longer is two bends
 BEND = 3.0  # the likeliest bend, times the harmonic sum of its segments' lengths

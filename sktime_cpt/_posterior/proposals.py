@@ -40,7 +40,7 @@ class Proposals(NamedTuple):
 def birth_chances(values: Floats, products: Floats) -> Floats:
     """Return a chance for each row: half is even, and half lies where the series jumps.
 
-    In persistent noise a step fits only at such rows, and blind proposals miss them.
+    Near a unit root a step fits only at such rows, and blind proposals miss them.
     `products` are those of the values' lags.
     """
     ar = np.linalg.lstsq(products[1:, 1:], products[1:, 0], rcond=None)[0]

@@ -12,7 +12,7 @@ _SAMPLE = 2_000  # rises that give their spread
 
 
 def quick_ramps(values: Floats, run: int, longest: int) -> tuple[Ints, Ints]:
-    """Return the first and last rows of the shifts that take a few plain jumps."""
+    """Return the first and last rows of the shifts that take a few obvious jumps."""
     firsts, lasts = quick_shifts(np.diff(values), run)
     fits = lasts - firsts < longest
     return firsts[fits], lasts[fits]

@@ -1,7 +1,7 @@
 """The AR likelihood of one segment on its own.
 
 Whitening is linear, so the sums of whitened values and times, and of their products,
-are weighted sums of the plain ones at each lag. Those are tabulated once, and any
+are weighted sums of the unfiltered ones at each lag. Those are tabulated once, and any
 stretch's normal equations then cost O(p^2).
 """
 
@@ -161,7 +161,7 @@ def stretch(
         times += weight * (time - count * origin)
         squares += weight * (square - origin * (2.0 * time - count * origin))
         products += weight * weight * product
-    if is_even:  # whitened time is a line, whose slope is the gain
+    if is_even:  # whitened time is a line, whose slope is the filter's level gain
         squares = level_gain * level_gain * count * (count * count - 1.0) / 12.0
         squares += times * times / count
         products = level_gain * products + times * values / count

@@ -51,7 +51,7 @@ class Starts:
             else:
                 continue
             best, guesses = found[-1], [steep]
-            if len(quick[0]) != len(steep[0]):  # doubtful ramps can sink plain ones
+            if len(quick[0]) != len(steep[0]):  # uncertain ramps can sink clear ones
                 guesses += [quick]
             if shape != at.LINES:
                 guesses += [staircases(values, best.firsts, longest)]
@@ -85,7 +85,8 @@ class Starts:
     def with_longer_memory(self, state: State, shifts: Floats) -> list[State]:
         """Return the state with ever fewer of its changes, in noise of a higher order.
 
-        Under AR(1), slow noise is cut into many changes. `shifts` rank them.
+        Under AR(1), noise with a long memory is cut into many changes. `shifts` rank
+        them.
         """
         count, found = len(shifts), []
         ranks = np.argsort(np.argsort(-shifts))
@@ -119,7 +120,7 @@ class Starts:
         return states
 
     def _lines(self, order: int, others: list[State]) -> State:
-        """Partition into lines and refit the noise, by turns."""
+        """Partition into lines and refit the noise, iteratively."""
         problem, size = self._problem, len(self._times)
         pacf = np.append(_LINE_PHI, np.zeros(order))[:order]
         variance = np.var(np.diff(problem.values)) * (1 + _LINE_PHI) / 2 + self._floor
