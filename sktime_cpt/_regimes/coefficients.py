@@ -1,7 +1,7 @@
 """Finds where a regression changes, and which of its terms move there.
 
-The partitioner proposes changes with every coefficient free. Shifts that do not repay
-their price are then tied down one by one, and the noise is refitted, by turns.
+The partitioner proposes changes with every coefficient free. Shifts that do not exceed
+their penalty are then tied down one by one, and the noise is refitted, iteratively.
 """
 
 import math
@@ -37,7 +37,7 @@ _LENIENT = 0.6  # of the penalty, for a proposal: it has yet to be placed and pr
 _ITERATIONS = 3
 _BLOCKS = 8  # each with its own coefficients, around which the noise is fitted too
 _ANOTHER_PHI = 0.1  # if the blocks lower phi by this, that noise gets its own proposal
-_SURE = 10.0  # times ln N: among many changes, one that gains more is left as it is
+_SURE = 10.0  # times ln N: among many changes, a larger Wald statistic settles one
 
 
 class Search:
@@ -51,17 +51,17 @@ class Search:
         self._log_size = math.log(penalizer.n_samples)
 
     def cost(self, fit: RegressionFit) -> float:
-        """Return the deviance, plus a price for each shift but a change's first."""
+        """Return the deviance, plus a penalty on each shift but a change's first."""
         penalties = fit.moves @ self._term_penalties(fit.rows) - self._log_size
         return fit.deviance + float(penalties.sum()) * self._ties
 
     def _term_penalties(self, rows: Rows) -> Floats:
-        """Return each term's price for moving."""
+        """Return each term's penalty for moving."""
         widths = np.bincount(rows.terms)
         penalties = self._log_size + coefficient_penalty(len(rows.values)) * (
             widths - 1
         )
-        # The largest of k chance gains is about 2 ln k above one of them.
+        # The largest of k chance falls in deviance is about 2 ln k above one of them.
         penalties[1:] += 2.0 * math.log(max(len(widths) - 1, 1))
         return penalties
 
@@ -70,7 +70,7 @@ class Search:
         return self.cost(fit) + self._penalizer.of(fit.bounds)
 
     def at(self, rows: Rows, bounds: Ints, moves: Flags | None = None) -> RegressionFit:
-        """Fit the coefficients and the noise by turns."""
+        """Fit the coefficients and the noise iteratively."""
         if moves is None:
             moves = np.ones((len(bounds) - 2, rows.terms.max() + 1), dtype=np.bool_)
         fit = Equations(rows, bounds).solve(moves)
@@ -86,7 +86,7 @@ class Search:
         """Return the best of this fit and those that new proposals lead to.
 
         A change that is missed passes for correlation, which then hides it. So the
-        plain steps are tried too, and at first the noise that short blocks leave.
+        pilot's steps are tried too, and at first the noise that short blocks leave.
         """
         rivals, tried = [self._pruned(fit)], [fit.bounds]
         if len(fit.moves) and not is_first:  # under a new spread, none may be left
@@ -138,7 +138,7 @@ class Search:
         return fit
 
     def _is_unsure(self, fit: RegressionFit, change: int) -> bool:
-        """Tell whether its shifts stand out by only a few times their price."""
+        """Tell whether its shifts stand out by only a few times their penalty."""
         width = len(fit.rows.terms)
         at = np.flatnonzero(fit.moves[change, fit.rows.terms])
         shifts = np.diff(fit.coefficients[change : change + 2], axis=0)[0, at]
@@ -190,7 +190,7 @@ class Search:
         return np.unique(rows.allowed(bounds))
 
     def _pruned(self, fit: RegressionFit) -> RegressionFit:
-        """Place the changes, tie down weak shifts and drop weak changes, by turns."""
+        """Iterate: place the changes, tie down weak shifts, and drop weak changes."""
         for _ in range(_ITERATIONS if self._ties and len(fit.moves) else 0):
             if not np.array_equal(bounds := self._placed(fit), fit.bounds):
                 fit = self.at(fit.rows, bounds, fit.moves)
@@ -212,7 +212,7 @@ class Search:
         return fit.bounds
 
     def _needed(self, fit: RegressionFit) -> Flags:
-        """Tie down what gains least, a shift or a whole change, while that pays."""
+        """Tie down the weakest shift or whole change, while the objective falls."""
         rows, moves, size = fit.rows, fit.moves.copy(), len(fit.residuals)
         width, penalties = len(rows.terms), self._term_penalties(rows)
         widths = np.bincount(rows.terms)

@@ -23,7 +23,7 @@ NEARBY = 31  # values
 def innovations_of(
     values: Floats, times: Floats, order: Order | None
 ) -> tuple[Floats, Floats, float]:
-    """Remove spikes, plain steps, a slope and the correlation.
+    """Remove spikes, obvious steps, a slope and the correlation.
 
     Return the innovations, the distances from the series' centre, and the ratio of
     their deviations. The centre of a series that wanders is its forecast.
@@ -36,7 +36,7 @@ def innovations_of(
     if len(clean) < 2 * PILOT_LENGTH or not np.ptp(clean):
         return clean - np.median(clean), values - np.median(clean), 1.0
     clean = clean - clean.mean()
-    # Wild stretches are full of false steps, so only those twice as plain count.
+    # Volatile stretches are full of false steps, so the penalty is doubled.
     steps, pacf = pilot_steps(clean, MBIC(2.0), times=times)
     residuals = clean - fit_steps(clean, steps, Design(times), pacf).mean
     # The correlation is fitted with the spread evened out, so that all rows have a say.

@@ -35,12 +35,12 @@ class ScaledPenalty(NamedTuple):
     each: float = 0.0
 
     def of(self, bounds: Ints) -> float:
-        """Return the price of a partition."""
+        """Return the penalty of a partition."""
         return self.share * self.penalizer.of(bounds) + self.each * (len(bounds) - 2)
 
 
 def partition(cost: Cost, penalties: ScaledPenalty) -> Ints:
-    """Return the bounds that minimise the costs plus the price."""
+    """Return the bounds that minimise the costs plus the penalty."""
     penalizer = penalties.penalizer
     size, length = penalizer.n_samples, penalizer.min_length
     fewest = penalizer.of_even(0), penalizer.of_even(min(1, penalizer.max_count))
@@ -69,7 +69,7 @@ def _costs(cost: Cost, starts: Ints, stops: Ints) -> Floats:
 
 
 def _screened(cost: Cost, size: int, length: int, least: float) -> Ints:
-    """Return the best split of windows of all widths, by falling gain."""
+    """Return the best split of windows of all widths, the strongest first."""
     edges, width = [], float(size)
     while width >= 2 * length:
         count = math.ceil(2 * size / width) - 1

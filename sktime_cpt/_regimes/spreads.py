@@ -26,7 +26,7 @@ from sktime_cpt._terms.harmonics import coefficient_penalty
 _NOTHING = 0.01  # of the usual size: spreads below this are all alike
 _GAUSSIAN = math.pi / 2 - 1  # the squared coefficient of variation of a Gaussian's size
 _HARMONICS = 3
-_CLUSTER = 20  # rows, over which calm and wild days may go together
+_CLUSTER = 20  # rows, over which calm and volatile days may go together
 _ITERATIONS = 4
 
 
@@ -34,7 +34,7 @@ class SizeCost:
     """The deviance of the sizes about each segment's mean, as of gamma variables.
 
     Sizes bear heavy tails better than squares do. `dispersion` is their long-run
-    variance over their squared mean, so tails and clusters make a change gain less.
+    variance over their squared mean, so tails and clusters weaken a change's evidence.
     """
 
     def __init__(self, sizes: Floats, dispersion: float, floor: float) -> None:
@@ -123,7 +123,7 @@ def _still_rows(is_live: Flags) -> tuple[Flags, float]:
 
 
 def _long_run(excess: Floats) -> float:
-    """Return the variance, raised as far as the values plainly come in clusters."""
+    """Return the variance, raised as far as the values clearly come in clusters."""
     if not (len(excess) and excess.any()):
         return _GAUSSIAN
     variance = inner(excess, excess) / len(excess)
@@ -136,7 +136,8 @@ def _long_run(excess: Floats) -> float:
 def _season_of(sizes: Floats, cycles: list[Cycle]) -> Floats | float:
     """Return the factor by which the sizes follow those cycles that they do follow.
 
-    A wave is judged by how well the cycles agree on it, so one wild year makes none.
+    A wave is judged by how well the cycles agree on it, so one volatile year makes
+    none.
     """
     factor: Floats | float = 1.0
     for cycle in cycles if sizes.any() else ():
