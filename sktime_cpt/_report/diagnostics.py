@@ -51,7 +51,7 @@ def _skipped(reason: str) -> _Check:
 
 
 def diagnose(fit: Fit, *, is_automatic: bool) -> pd.DataFrame:
-    """Return the table of checks. They assume a Gaussian, so they read the stand-in."""
+    """Return the table of checks. They read the Gaussianised series."""
     series = fit.series._replace(values=fit.gaussianised)
     model = fit.searched
     names = [
@@ -107,7 +107,7 @@ def _with_outliers(fit: Fit) -> Model:
 
 
 def _treated(fit: Fit, scale: Floats) -> _Check:
-    """Say what the treatment of rough noise did."""
+    """Say what the treatment of non-Gaussian noise did."""
     series, outliers = fit.series, fit.baseline.outliers
     ratio = scale.max() / scale.min()
     finding = "none set aside; heavy tails or ties were allowed for"
@@ -198,7 +198,7 @@ def _seasonal_reduction(model: Model, design: Design) -> tuple[float, int]:
     reduction = (
         without.cost - fit_model(model.residuals, design, without.bounds, order).cost
     )
-    # Bartlett's correction: many means in a short series gain too easily.
+    # Bartlett's correction: many means in a short series fit too easily.
     correction = 1 - (design.n_free / 2 + order.ar + 2) / size
     return max(reduction, 0.0) * correction, design.n_free
 
@@ -279,7 +279,7 @@ def _outliers(series: Observations, innovations: Floats) -> _Check:
 
 
 def _unit_root(model: Model, is_automatic: bool) -> _Check:
-    """Flag noise so persistent that its swings and real shifts look alike."""
+    """Flag noise so near a unit root that its swings and real shifts look alike."""
     flagged, total = model.noise.is_near_unit_root, 1.0 - model.noise.level_gain
     finding = f"the AR coefficients sum to {total:.3f}" if flagged else "none found"
     advice = "AutoDetector(), a stricter penalty=MBIC(weight=2)"
