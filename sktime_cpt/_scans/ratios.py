@@ -43,7 +43,7 @@ def _ratios(without: float, squares: Floats, floor: float) -> Floats:
 
 
 def _with_exact_peak(values: Floats, order: Order, curve: Floats) -> Floats:
-    """Refit ARMA noise where its long AR stand-in peaks; scale the rest to match."""
+    """Refit ARMA noise where its long AR approximation peaks; rescale the rest."""
     size = len(values)
     best = np.argsort(-np.fmax(curve, -np.inf))[: _EXACT_ARMA if size < _CHUNK else 1]
     best = best[~np.isnan(curve[best])]
