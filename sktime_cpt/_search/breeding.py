@@ -23,7 +23,8 @@ class Settings(NamedTuple):
     crossover_rate: float
     mutation_rate: float
     rng: np.random.Generator
-    report: Callable[[int, float, int], None] | None = None  # generation, gain, count
+    # It is given the generation, the fall in the objective and the count.
+    report: Callable[[int, float, int], None] | None = None
 
 
 def breed(parents: Batch, pool: Ints, min_length: int, settings: Settings) -> Batch:

@@ -1,4 +1,4 @@
-"""Finishes a search on the exact likelihood, where it ran on a stand-in.
+"""Finishes a search on the exact likelihood, where it ran on an approximation.
 
 The search takes ARMA noise for a long AR, and holds the season fixed. Its best
 individuals are refitted in full here, and the winner descends once more.

@@ -17,7 +17,7 @@ _PILOT_DESCENTS, _SEED_DESCENTS = 2, 6
 _DESCENT_BUDGET = 120  # changepoints, over all descents from seeds but the first
 _SHORT = 200
 _NUDGE = 4  # rows: the farthest that local search shifts a change in one step
-_PROGRESS = 1e-2  # per changepoint: a smaller gain does not renew the patience
+_PROGRESS = 1e-2  # per changepoint: a smaller improvement does not renew the patience
 
 
 class Outcome(NamedTuple):

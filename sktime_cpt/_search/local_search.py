@@ -18,7 +18,7 @@ _SHORTLIST = 24  # moves of one step that are judged with the noise refitted
 _ALL_POSITIONS = 2_000  # up to this length, a thorough descent tries every position
 _SWAPS = 4
 _CLEAR_LEAD = 1.0  # of combined moves over the best single one, which is then skipped
-_NEGLIGIBLE = 1e-3  # per changepoint: a step that gains less ends a descent
+_NEGLIGIBLE = 1e-3  # per changepoint: a step that improves less ends a descent
 
 
 class LocalSearch:

@@ -43,7 +43,7 @@ class Objective:
         self._room = np.empty((2, self.n_samples + 1))
 
     def solve(self, bounds: Ints, pool: Ints, start: Floats | float = 0.0) -> Solution:
-        """Fit and price one segmentation."""
+        """Fit and penalise one segmentation."""
         fit = self.likelihood.fit(bounds, start)
         return Solution(fit.cost + self.penalizer.of(bounds), fit, pool)
 

@@ -21,7 +21,7 @@ _COST, _SCORE, _PRECISION, _VALUE = range(4)
 
 
 def partition(series: Filtered, pool: Ints, min_length: int, penalty: float) -> Ints:
-    """Return the bounds that minimise the sum of squares plus `price` per change."""
+    """Return the bounds that minimise the sum of squares plus `penalty` per change."""
     nodes = as_bounds(pool, len(series.total) - 1)
     parents = np.zeros(len(nodes), dtype=np.int64)
     states = np.zeros((len(nodes), 4))
@@ -39,7 +39,7 @@ def penalised_partition(
     penalty: float,
     known: Ints | None = None,
 ) -> Ints:
-    """Partition a series of known AR(1) noise. `price` is on the -2 log L scale."""
+    """Partition a series of known AR(1) noise. `penalty` is on the -2 log L scale."""
     series = make_filtered(running_sums(values), np.array([phi] if phi else []))
     pool = screen(series, min_length, variance, penalty)
     if known is not None:  # positions to try, whatever the screen says

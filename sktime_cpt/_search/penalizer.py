@@ -173,5 +173,5 @@ def make_penalizer(penalty: PenaltyFunction, rules: Rules) -> Penalizer:
 
 
 def strict_penalizer(n_samples: int, min_length: int) -> Penalizer:
-    """Return mBIC's prices, which a pilot or a check uses whatever the penalty."""
+    """Return mBIC, which a pilot or a check uses whatever the penalty."""
     return make_penalizer(MBIC(), Rules.of(n_samples, min_length))

@@ -1,4 +1,4 @@
-"""The plain steps of a series, for every pilot that only needs them roughly."""
+"""A quick search for steps, for every pilot that needs them only approximately."""
 
 from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._base.params import Order

@@ -74,7 +74,7 @@ def _regressors_mean(problem: Problem) -> Floats:
 
 
 def terms_pilot(problem: Problem) -> Model:
-    """Stage 1: fit the terms and a strict segmentation by turns, until they agree.
+    """Stage 1: fit the terms and a strict segmentation iteratively, until they agree.
 
     The first fit is to the differences, so that it has not absorbed a step.
     """

@@ -18,7 +18,7 @@ from sktime_cpt._search.partition import partition
 from sktime_cpt._search.splits import Filtered, best_splits, screen
 
 _BLOCK_LENGTHS = (128, 40, 16, 8)
-_DISCOUNTS = (1.0, 0.75, 0.55)  # of the price: refitted noise can repay more changes
+_DISCOUNTS = (1.0, 0.75, 0.55)  # of the penalty: refitted noise allows more changes
 _MAX_ROUNDS = 8
 _SAME_NOISE = 0.04
 _HOPELESS = 60.0  # a pilot whose seeds are this far behind ends the shortening
@@ -69,7 +69,7 @@ class Seeder:
         return self._found[key]
 
     def _follow(self, pilot: ARFit) -> float:
-        """Partition and refit the noise by turns; return the best objective reached."""
+        """Partition and refit the noise iteratively; return the best objective."""
         reached, count = math.inf, min(self._best().n_changes, len(pilot.bounds))
         for _ in range(_MAX_ROUNDS):
             if not self._is_new(pilot):
@@ -111,7 +111,7 @@ class Seeder:
     def _with_count(
         self, series: Filtered, pool: Ints, penalty: float, target: int
     ) -> list[Solution]:
-        """Bisect on the price for `target` changes, then add or delete the rest."""
+        """Bisect on the penalty for `target` changes, then add or delete the rest."""
         nearest: dict[bool, Ints] = {}
         factor = 16.0
         for _ in range(24):

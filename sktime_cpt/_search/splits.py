@@ -1,9 +1,9 @@
 """Scans for one shift in a stretch of a series whose AR noise is held fixed.
 
 Filtering by phi(B) turns a unit step at k into a step of phi(1), plus a transient
-d_j = -(a_(j+1) + ... + a_p) on the rows k + j, j < p. A split's gain is the fall in
-the sum of squares when the filtered stretch is regressed on that shape. With p = 0 it
-is the square of the standardised CUSUM.
+d_j = -(a_(j+1) + ... + a_p) on the rows k + j, j < p. A split's reduction is the fall
+in the sum of squares when the filtered stretch is regressed on that shape. With p = 0
+it is the square of the standardised CUSUM.
 """
 
 import math
@@ -60,7 +60,7 @@ def _apply_filter(
 
 @subkernel
 def _step_shape(series: Filtered, after: int, length: int) -> tuple[float, float]:
-    """Return the sum of a filtered step in a stretch, and its gain's denominator."""
+    """Return a filtered step's sum in a stretch, and its reduction's denominator."""
     mass = series.level * after + series.transient_sum
     energy = series.level * (mass + series.transient_sum) + series.transient_energy
     return mass, length * (energy * length - mass * mass)
@@ -70,7 +70,7 @@ def _step_shape(series: Filtered, after: int, length: int) -> tuple[float, float
 def _squared_score(
     series: Filtered, start: int, split: int, stop: int, mass: float
 ) -> float:
-    """Return the numerator of a split's gain."""
+    """Return the numerator of a split's reduction."""
     total = series.total
     # The compiler leaves out its check for a negative index only if it sees none.
     start, split, stop = max(start, 0), max(split, 0), max(stop, 0)
@@ -83,7 +83,7 @@ def _squared_score(
 def best_split(
     series: Filtered, start: int, stop: int, first: int, last: int
 ) -> tuple[int, float]:
-    """Return the best split of [start, stop) from `first` to `last`, and its gain.
+    """Return the best split of [start, stop) from `first` to `last`, and its reduction.
 
     The split is 0 if no position is allowed.
     """
@@ -165,8 +165,8 @@ def _mark_peaks(
 def screen(series: Filtered, min_length: int, variance: float, penalty: float) -> Ints:
     """Return the positions worth trying as changes, in O(N).
 
-    They are the peaks of the gain in sliding windows of doubling width. The bar falls
-    as the windows widen, and is never above half the `price` of a change.
+    They are the peaks of the reduction in sliding windows of doubling width. The bar
+    falls as the windows widen, and is never above half the `penalty` of a change.
     """
     marks = np.zeros(len(series.total), dtype=np.bool_)
     _mark_peaks(series, min_length, variance, penalty / 2, marks)

@@ -76,7 +76,7 @@ class _Steps:
         return [as_bounds(changes, self._size) for changes in best]
 
     def _settle(self, changes: tuple[int, ...]) -> tuple[tuple[int, ...], ...]:
-        """Move changes while that gains; return them, with one more and one fewer."""
+        """Move changes while that helps; return them, with one more and one fewer."""
         for _ in range(10):
             moved, grown, shrunk = self._edits(changes)
             if moved == changes:

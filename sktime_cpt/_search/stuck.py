@@ -25,8 +25,8 @@ def stuck_rows(values: Floats) -> Flags | None:
 def stuck_factor(values: Floats) -> float:
     """Return by how much stuck rows dilute the variance: N over the other rows.
 
-    Without it false changes would be found in the rest. The treatment of rough noise
-    fills such rows in, so this serves a series that is taken as it is.
+    Without it false changes would be found in the rest. The treatment of non-Gaussian
+    noise fills such rows in, so this serves a series that is taken as it is.
     """
     stuck = stuck_rows(values)
     return 1.0 if stuck is None else min(1.0 / float(np.mean(~stuck)), _MAX_FACTOR)
