@@ -21,14 +21,14 @@ _TALLEST = 6.0  # upper sizes of the filtered values: steps and spikes are cut t
 
 
 def coefficient_penalty(n_samples: int) -> float:
-    """Return a price below BIC's, since what is left of a season upsets the noise."""
+    """Return a penalty below BIC's, since what is left of a season upsets the noise."""
     return max(0.7 * math.log(n_samples), 3.0)
 
 
 def filtered_and_clipped(
     values: Floats, phi: float, rows: Ints | None = None
 ) -> Floats:
-    """Return the centred innovations of AR(1) noise, without their wild values."""
+    """Return the centred innovations of AR(1) noise, without their outliers."""
     innovations = values[1:] - phi * values[:-1]
     innovations = innovations if rows is None else innovations[rows - 1]
     innovations -= np.median(innovations)

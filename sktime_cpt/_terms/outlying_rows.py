@@ -1,4 +1,4 @@
-"""Rows in which a regressor has a code or a wild value, which the series ignores."""
+"""Rows in which a regressor has a code or an outlier, which the series ignores."""
 
 import math
 
@@ -15,11 +15,11 @@ from sktime_cpt._terms.regressors import orthogonal
 
 _SAMPLE = 2_000  # rows that give a column's usual range
 _TAIL = 0.02  # of its distinct values, on each side, which are left out of that range
-_FEWEST_DISTINCT = 10  # values: a flag or a short scale has no wild ones
+_FEWEST_DISTINCT = 10  # values: a flag or a short scale has no outliers
 
 
 def without_outlying_rows(series: Observations) -> Observations:
-    """Leave out the rows in which a regressor has a wild value that X ignores."""
+    """Leave out the rows in which a regressor has an outlier that X ignores."""
     if series.regressors is None:
         return series
     columns, sources = series.regressors.columns, series.regressors.sources
@@ -66,7 +66,7 @@ def _outlying_cells(columns: Floats) -> list[tuple[int, np.ndarray]]:
 def _mended(
     columns: Floats, outlying: list[tuple[int, np.ndarray]], series: Observations
 ) -> tuple[Floats, list[tuple[int, np.ndarray]]]:
-    """Replace the wild values, and put back those that explain the series there."""
+    """Replace the outliers, and put back those that explain the series there."""
     mended, every = columns.copy(), np.arange(columns.shape[1])
     for index, rows in outlying:
         others = np.delete(every, rows)

@@ -23,7 +23,7 @@ from sktime_cpt._terms.harmonics import coefficient_penalty
 _CHANGE_PENALTY = 1.25
 _TREND_PENALTY = 2.0  # times ln N
 _OBVIOUS = 3.0  # times ln N: the least square of a z score, as under mBIC
-_MANY_MEANS = 24  # beyond these, free means may be priced as the levels that they draw
+_MANY_MEANS = 24  # more free means may be penalised as the levels that they draw
 _INSEPARABLE = 1e6  # a shift's variance, in the noise's: the terms can stand in for it
 _RESOLUTION = 1e-12  # of the series' variance: less than this is no noise at all
 
@@ -41,7 +41,7 @@ class Pilot(NamedTuple):
     def cost(
         self, values: Floats, times: Floats, order: int, *, is_strict: bool = False
     ) -> float:
-        """Return -2 log L plus the prices, with the changes or else with none."""
+        """Return -2 log L plus the penalties, with the changes or else with none."""
         rest = values - self.terms_mean
         each = _OBVIOUS if is_strict else _CHANGE_PENALTY
         penalty = each * math.log(len(values)) * self.n_changes
@@ -61,7 +61,7 @@ def _noise_cost(values: Floats, times: Floats | None, order: int) -> float:
 
 
 def _term_penalty(term: Term, coefficients: Floats, size: int) -> float:
-    """Price each coefficient, or if that is less, the shifts within one cycle.
+    """Penalise each coefficient, or if that is less, the shifts within one cycle.
 
     So a shift that comes back in every cycle is cheaper as a season than as changes.
     """
@@ -71,7 +71,8 @@ def _term_penalty(term: Term, coefficients: Floats, size: int) -> float:
     noise = float(upper_size(np.diff(coefficients)) / ndtri(0.95)) ** 2 / 2
     change, variance = _CHANGE_PENALTY * math.log(size), noise + _RESOLUTION
     count = len(penalised_partition(coefficients, 0.0, 1, variance, 2 * change)) - 1
-    # Free means gain a chi-squared variable from the noise alone, if there is any.
+    # Free means lower the deviance by a chi-squared variable from the noise alone, if
+    # there is any.
     chance = (term.n_free + 2.0 * math.sqrt(2.0 * term.n_free)) * noise / variance
     return min(penalty, chance + change * count)
 
@@ -97,9 +98,10 @@ def _pruned(
     terms: tuple[Term, ...],
     pacf: Floats,
 ) -> OutlineFit:
-    """Fit, and drop the steps and the trend that are not plain beside the terms.
+    """Fit, and drop the steps and the trend that are not significant beside the terms.
 
-    The terms are held afterwards. Fitted around a doubtful step, they would confirm it.
+    The terms are held afterwards. Fitted around an uncertain step, they would confirm
+    it.
     """
     bar, pieces = _OBVIOUS * math.log(len(values)), None
     while True:

@@ -25,7 +25,7 @@ class RegressorTerm(NamedTuple):
     names: list[Any]
     weights: Floats  # [regressor, column]: in the regressors' own units
     centres: Floats
-    columns: Floats  # [regressor, row]: every row, with wild values replaced
+    columns: Floats  # [regressor, row]: every row, with outliers replaced
 
     def mean(self, coefficients: Floats) -> Floats:
         """Return the effect at every row, which is zero at the regressors' means."""

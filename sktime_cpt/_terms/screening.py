@@ -1,4 +1,4 @@
-"""A quick estimate of what a season would gain, to tell which are worth a full fit."""
+"""A quick estimate of a season's fall in deviance, to tell which are worth a fit."""
 
 import math
 
@@ -15,7 +15,7 @@ _SCREEN_HARMONICS = 8  # enough to tell a period; a sharper season shows in free
 
 
 def approximate_reduction(cycle: Cycle, views: list[list[Floats]]) -> float:
-    """Return roughly what a season gains in the best view, under its best filter.
+    """Approximate a season's fall in deviance in the best view, under its best filter.
 
     A filtered season is still a season, so only the sums at each phase are needed.
     """

@@ -29,9 +29,9 @@ CLEAR_REDUCTION = (
 )
 _FEWEST_VALUES = 8  # that differ from the usual one
 _MOST_TRIES = 6
-_MANY_CYCLES = 30  # with these, one turn of the pilot settles a season
-# What a period has to gain beyond the price of its coefficients, on the -2 log L scale.
-# Lower prices find fainter seasons, and take more swings of the noise for seasons.
+_MANY_CYCLES = 30  # with these, one iteration of the pilot settles a season
+# The penalty on a period, beyond that on its coefficients, on the -2 log L scale.
+# Lower penalties find fainter seasons, and take more swings of the noise for seasons.
 _CALENDAR_PENALTY, _USUAL_PENALTY = 3.0, 9.0
 _PICKED_PENALTY = 6.0  # on top of 2 ln N, for being picked from a whole spectrum
 _SIDE_BAND_PENALTY = 0.15  # a value more, beside another season that may be waxing
@@ -48,7 +48,7 @@ class _Candidate(NamedTuple):
     forms: list[Cycle]
     penalty: float
     is_picked: bool  # from the spectrum, rather than expected of such a series
-    reduction: float = 0.0  # by the screen, net of the price
+    reduction: float = 0.0  # by the screen, net of the penalty
 
 
 class SeasonFinder:
@@ -76,7 +76,7 @@ class SeasonFinder:
                 self.pilot = fit_pilot(self.clean, times, regressors, self.terms_mean)
 
     def _try_white_noise(self) -> None:
-        """Start from plain least squares too, and prefer it unless it is plainly worse.
+        """Start from ordinary least squares too, and keep it unless clearly worse.
 
         The differences cannot tell the series' own past, as a regressor, from noise.
         Changes pay mBIC's penalty here, lest they stand in for a regressor's own steps.

@@ -55,7 +55,7 @@ def suggested_periods(
             peak = int(tall[(power[tall] * heights[tall]).argmax()])
             periods += _periods_of(_summit(power, peak) / length, span, usual)
             heights[max(peak - 2 * _PADDING, 0) : peak + 2 * _PADDING + 1] = 0.0
-    # A sharp season spreads over many harmonics, but repeats itself plainly.
+    # A sharp season spreads over many harmonics, but repeats itself clearly.
     echoes = fft.irfft(power, length)[: span // 3 + 1]
     if len(echoes) > 2 and echoes[2:].max() > _ECHO * echoes[0] / len(values) ** 0.5:
         periods.append(2 + int((echoes[2:] > 0.9 * echoes[2:].max()).argmax()))
