@@ -12,7 +12,7 @@ from sktime_cpt._base.checks import is_integer, refuse
 from sktime_cpt._base.compiling import patience
 
 _MAX_CHUNK = 50  # series in one task
-_WORTH_COMPILING = 20  # series: so many would outlast the compiler as plain Python
+_WORTH_COMPILING = 20  # series: so many would outlast the compiler if interpreted
 _Result = TypeVar("_Result")
 
 

@@ -123,7 +123,8 @@ def _fit_line(
     found = fitted._result
     unit = _weighted(penalty, 1.0)(found.changepoints.copy(), len(found.series.values))
     if isinstance(fitted, PenalizedGA):
-        # The cost that was minimised: for a rough series, that of its stand-in.
+        # The cost that was minimised: for a non-Gaussian series, that of its
+        # Gaussianised series.
         cost = (
             fitted.objective_ - weight * unit + found.searched.cost - found.model.cost
         )
