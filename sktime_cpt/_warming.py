@@ -15,7 +15,7 @@ from sktime_cpt.datasets import make_series
 def precompile() -> None:
     """Compile every kernel now, and fill the cache on disk.
 
-    Without it, small fits run as plain Python until compiling pays, with the same
+    Without it, small fits are interpreted until compiling pays, with the same
     answers. Call it when you build an image, start a server or run a benchmark. It
     takes 20 to 30 seconds, or under one if the cache is already filled.
 
