@@ -79,6 +79,16 @@ class AutoDetector(LevelDetector):
     periods_, period_, seasonal_means_, harmonics_, coef_, coef_stderr_
         As in `PenalizedGA`. With `log_`, they hold at the series' mean level.
 
+    Notes
+    -----
+    Averaging over segmentations is published, as is a prior that is zero at no effect.
+    The model of ramps and bends in AR noise, its prior and the choice of terms are our
+    own.
+
+    References
+    ----------
+    {barry, green, johnson}
+
     Examples
     --------
     >>> from sktime_cpt import AutoDetector, datasets

@@ -37,6 +37,15 @@ class BinarySegmentation(NestedDefault, Segmenter):
         The first row of each new level. The attributes that every detector has are
         listed under `PenalizedGA`.
 
+    Notes
+    -----
+    The "robust" noise estimator, and the sharing of the level among the parts, are our
+    own.
+
+    References
+    ----------
+    {shi}
+
     Examples
     --------
     >>> from sktime_cpt import BinarySegmentation, SCUSUMzTest, datasets

@@ -84,6 +84,14 @@ class SCUSUMzTest(SummedSquares):
     statistic_, pvalue_, critical_value_, location_
         See `SingleChangeTest`, which also says what else is stored.
 
+    Notes
+    -----
+    The "robust" noise estimator, and the treatment of non-Gaussian noise, are our own.
+
+    References
+    ----------
+    {shi, lund, kpss}
+
     Examples
     --------
     >>> from sktime_cpt import SCUSUMzTest, datasets
@@ -159,6 +167,14 @@ class CUSUMzTest(CroppableTest, _TakesTerms):
     ----------
     statistic_, pvalue_, critical_value_, location_
         See `SingleChangeTest`, which also says what else is stored.
+
+    Notes
+    -----
+    The "robust" noise estimator, and the treatment of non-Gaussian noise, are our own.
+
+    References
+    ----------
+    {shi, lund}
 
     Examples
     --------
@@ -304,6 +320,14 @@ class CUSUMTest(_RawTest):
     noise_variance_ : float
         The long-run variance. No noise model is fitted for the test, so `order_` is 0.
 
+    Notes
+    -----
+    The "robust" noise estimator, and the treatment of non-Gaussian noise, are our own.
+
+    References
+    ----------
+    {shi, lund}
+
     Examples
     --------
     >>> from sktime_cpt import CUSUMTest, datasets
@@ -346,6 +370,14 @@ class SCUSUMTest(_RawTest, SummedSquares):
         The number of lags used.
     noise_variance_ : float
         The long-run variance. No noise model is fitted for the test, so `order_` is 0.
+
+    Notes
+    -----
+    The "robust" noise estimator, and the treatment of non-Gaussian noise, are our own.
+
+    References
+    ----------
+    {shi, lund, kpss}
 
     Examples
     --------

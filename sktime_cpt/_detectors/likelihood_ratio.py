@@ -32,6 +32,14 @@ class LikelihoodRatioTest(CroppableTest):
     statistic_, pvalue_, critical_value_, location_
         See `SingleChangeTest`, which also says what else is stored.
 
+    Notes
+    -----
+    The "robust" noise estimator, and the treatment of non-Gaussian noise, are our own.
+
+    References
+    ----------
+    {shi}
+
     Examples
     --------
     >>> from sktime_cpt import LikelihoodRatioTest, datasets

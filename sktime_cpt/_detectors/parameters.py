@@ -1,4 +1,4 @@
-"""The parameters that several estimators share, each described once."""
+"""The parameters and references that several estimators share, each written once."""
 
 import inspect
 import re
@@ -6,6 +6,8 @@ import textwrap
 from typing import Any
 
 from sklearn.base import BaseEstimator
+
+from sktime_cpt._detectors.references import REFERENCES
 
 _DESCRIPTIONS = """
 X : array-like of shape (n_samples,) or (n_samples, n_columns)
@@ -58,6 +60,7 @@ random_state : int, Generator, RandomState or None, default=0
     Seeds the random draws, so that a fit can be repeated.
 """
 _BY_NAME = {one.split()[0]: one for one in re.split(r"\n(?=\w)", _DESCRIPTIONS.strip())}
+_BY_NAME |= {key: textwrap.fill(text, 84) + "\n" for key, text in REFERENCES.items()}
 _NAMES = re.compile(r"^( *)\{([\w, ]+)\}$", re.MULTILINE)
 
 

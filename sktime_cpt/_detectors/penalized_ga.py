@@ -91,6 +91,14 @@ class PenalizedGA(LevelDetector):
         has one for each level but the first. A column that repeats earlier ones, or is
         constant, has 0 and no error.
 
+    Notes
+    -----
+    The seeding, the local search and the treatment of non-Gaussian noise are our own.
+
+    References
+    ----------
+    {shi, zhang}
+
     Examples
     --------
     >>> from sktime_cpt import PenalizedGA, datasets

@@ -44,6 +44,14 @@ class ARPrewhitener(TransformerMixin, SeriesEstimator):
     outliers_ : ndarray of int
         The positions of values left out of the fit. `transform` filters them too.
 
+    Notes
+    -----
+    The "robust" noise estimator is our own.
+
+    References
+    ----------
+    {shi}
+
     Examples
     --------
     >>> from sklearn.pipeline import make_pipeline

@@ -74,6 +74,14 @@ class RegressionDetector(Detector):
         season is half its range. What a segment's rows cannot determine is NaN. If a
         regressor has a term's name, the term is put in brackets, as "(trend)".
 
+    Notes
+    -----
+    Holding the terms that do not move, and the choice of the noise, are our own.
+
+    References
+    ----------
+    {bai, andrews}
+
     Examples
     --------
     >>> import numpy as np, pandas as pd

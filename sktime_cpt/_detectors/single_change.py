@@ -67,6 +67,14 @@ class SingleChangeTest(LevelDetector):
         `location_` if it is significant. The attributes that every detector has are
         listed under `PenalizedGA`.
 
+    Notes
+    -----
+    The "robust" noise estimator, and the treatment of non-Gaussian noise, are our own.
+
+    References
+    ----------
+    {shi}
+
     Examples
     --------
     >>> import numpy as np

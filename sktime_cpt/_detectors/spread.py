@@ -53,6 +53,15 @@ class SpreadDetector(Detector):
     segment_spreads_ : ndarray of shape (n_changes + 1,)
         The standard deviation of the innovations in each segment, without spikes.
 
+    Notes
+    -----
+    The published test is for independent Gaussian values. The gamma cost, and its
+    allowance for tails and clusters, are our own.
+
+    References
+    ----------
+    {inclan}
+
     Examples
     --------
     >>> import numpy as np

@@ -37,6 +37,14 @@ class WildBinarySegmentation(Segmenter):
         The first row of each new level. The attributes that every detector has are
         listed under `PenalizedGA`.
 
+    Notes
+    -----
+    The "robust" noise estimator, and the treatment of non-Gaussian noise, are our own.
+
+    References
+    ----------
+    {fryzlewicz, shi}
+
     Examples
     --------
     >>> from sktime_cpt import WildBinarySegmentation, datasets

@@ -71,6 +71,15 @@ class InterruptedTimeSeries(SeriesEstimator):
     ar_coef_ : ndarray
         The coefficients of the noise. ARMA noise is fitted as a long AR.
 
+    Notes
+    -----
+    The model is the usual one. Mixing its intervals over the autocorrelation is our own
+    choice.
+
+    References
+    ----------
+    {lopez}
+
     Examples
     --------
     >>> from sktime_cpt import InterruptedTimeSeries, datasets

@@ -76,6 +76,15 @@ class JointDetector(NestedDefault, FindsChanges):
         A row for each event and a column for each series: the shift of its mean or its
         spread, in its own units. It is 0 for a series that did not move, or only bent.
 
+    Notes
+    -----
+    The evidence is a mixture over the series that move, as published. Gathering the
+    columns' changes, and the test by flipped signs, are our own.
+
+    References
+    ----------
+    {xie}
+
     Examples
     --------
     >>> import numpy as np, pandas as pd

@@ -78,6 +78,15 @@ class Monitor(NestedDefault, FindsChanges):
     new_alerts_ : pandas.DataFrame
         The rows of `summary` that the last call added.
 
+    Notes
+    -----
+    The scan is a CUSUM scheme. Refitting when it asks, and the rules for what is news,
+    are our own.
+
+    References
+    ----------
+    {page}
+
     Examples
     --------
     >>> import numpy as np

@@ -83,6 +83,15 @@ class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, NamedFe
     adjustments_ : pandas.DataFrame
         What `transform` adds to each row of each station.
 
+    Notes
+    -----
+    Comparing neighbours and fitting all levels at once are published. Making slight
+    breaks cancel, and the trend's interval, are our own.
+
+    References
+    ----------
+    {caussinus, menne}
+
     Examples
     --------
     >>> import numpy as np, pandas as pd

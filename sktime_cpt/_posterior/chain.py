@@ -146,7 +146,7 @@ class Chain:
         _, totals, parameters, _ = self.run(state, n_sweeps, 0, greedy=True)
         return float(totals[-1]), state._replace(parameters=parameters[-1])
 
-    def with_obvious_hints(self, state: State, reduction: float) -> State:
+    def with_obvious_hints(self, state: State, log_odds: float) -> State:
         """Offer a change at each hint, and keep those whose log odds are this large.
 
         A short run draws few of the hints, so it could miss the most obvious of jumps.
@@ -154,7 +154,7 @@ class Chain:
         hints, below = self._hints, self._aims[0]
         edits = np.zeros((1, len(hints), proposals.PER_EDIT))  # births, as hinted
         edits[..., proposals.PLACE] = (below[hints] + below[hints + 1]) / 2
-        edits[..., proposals.ACCEPT] = math.exp(reduction)
+        edits[..., proposals.ACCEPT] = math.exp(log_odds)
         updates = np.full((1, 3, 2 + len(state.parameters)), 0.5)  # steps of zero
         return state_at(self._sweep(state, self._proposals(state), edits, updates), 0)
 

@@ -1,4 +1,4 @@
-"""What is believed of changes before the series is seen; docs/methods.md sums it up.
+"""The prior on the changes and the noise; docs/methods.md sums it up.
 
 The prior of a shift is taken at its estimate, widened by its standard error. Sizes are
 in standard deviations of the noise.

@@ -158,7 +158,7 @@ class SupWald(_Inverted):
 
     def sf(self, statistic: float) -> float:
         freedom, tail = self.freedom, float(chdtrc(self.freedom, max(statistic, 0.0)))
-        if tail < _FAR_TAIL or tail > 1.0 - _FAR_TAIL:  # the asymptote of DeLong (1981)
+        if tail < _FAR_TAIL or tail > 1.0 - _FAR_TAIL:  # the asymptote
             rate = 2.0 * self.span * max(statistic - freedom, 0.0) + 4.0
             return min(max(float(chi2.pdf(statistic, freedom)) * rate, tail), 1.0)
         inner = math.sqrt(chdtri(freedom, 1.0 - _FAR_TAIL**2 * 1e4))
