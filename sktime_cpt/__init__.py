@@ -30,7 +30,7 @@ from sktime_cpt._workflows.many import detect_many
 from sktime_cpt._workflows.model_selection import ChangepointDistance, WholeSeries
 from sktime_cpt._workflows.path import penalty_path, plot_penalty_path
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 __all__ = [
     "AIC",
