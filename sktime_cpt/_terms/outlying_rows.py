@@ -31,7 +31,7 @@ def without_outlying_rows(series: Observations) -> Observations:
     for index, cells in ignored:
         left_out.append(series.positions(cells))
         warn(
-            f"The regressor {sources[index]!r} has {len(cells)} wild values that X "
+            f"The regressor {sources[index]!r} has {len(cells)} outlying values that X "
             f"does not follow, such as {columns[index, left_out[-1][0]]:g} at "
             f"{series.labels[left_out[-1][0]]}. Those rows are left out.",
             ModelWarning,
