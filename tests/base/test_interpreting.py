@@ -9,7 +9,7 @@ import pytest
 from sklearn.base import clone
 
 import sktime_cpt as cpt
-from sktime_cpt._base import cache
+from sktime_cpt._base import disk_cache
 from sktime_cpt._base.compiling import Kernel
 from tests.registry import DETECTORS, REGIMES
 
@@ -63,7 +63,7 @@ def test_precompile_reaches_every_kernel(monkeypatch):
     cpt.precompile()
     assert len(KERNELS) > 15
     assert [kernel.function for kernel in KERNELS if not kernel.is_compiled] == []
-    assert all(isinstance(kernel._cache, cache.Cache) for kernel in KERNELS)
+    assert all(isinstance(kernel._cache, disk_cache.Cache) for kernel in KERNELS)
 
 
 def hazards(x, out):

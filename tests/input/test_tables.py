@@ -78,7 +78,7 @@ def test_holiday_names_and_polars_categories():
 def test_a_run_of_codes_in_a_regressor_is_left_out(code):
     X = meter()
     X.iloc[100:160, 0] = code
-    with pytest.warns(ModelWarning, match="'temp' has 60 wild"):
+    with pytest.warns(ModelWarning, match="'temp' has 60 outlying"):
         found = fit(X)
     assert found.changepoints_.tolist() == [250]
     assert found.coef_["temp"] == pytest.approx(2, abs=0.03)
