@@ -94,6 +94,7 @@ OF_ONE_SERIES = {
         "the check passes several columns and no target",
         *("sample_weights_shape", "sample_weights_not_overwritten"),
         "sample_weight_equivalence_on_dense_data",
+        "sample_weight_equivalence_on_sparse_data",
     ),
 }
 

@@ -164,8 +164,10 @@ def test_the_forecast_carries_the_mean_on(index, period, log):
     values = mean + 0.01 * ar(0, 400)
     table = pd.DataFrame({"shift": shift, "load": load}, index)
     table["y"] = np.exp(values) if log else values
-    detector = cpt.AutoDetector(target="y", period=period, log=log).fit(table[:300])
-    forecast = detector._result.forecast(index[300:], table[300:])
+    detector = cpt.AutoDetector(target="y", period=period, log=log).fit(
+        table.iloc[:300]
+    )
+    forecast = detector._result.forecast(index[300:], table.iloc[300:])
     assert (np.log(forecast) if log else forecast) == pytest.approx(
         mean[300:], abs=0.03
     )
