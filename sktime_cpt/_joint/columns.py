@@ -99,10 +99,12 @@ def _mean_changes(
             -1e150, 1e150
         ) ** 2
         levels = np.abs(changes.size / changes.relative_shift)
-    strengths = averaged if fit.wanders else np.maximum(averaged, given)
     is_bend = (changes.kind != "level") & (probabilities >= _PROBABLE)
-    strengths = np.where(is_bend, np.maximum(strengths, bar), strengths)
     is_modest = (np.abs(shifts) < _MODEST * model.residuals.std()) & ~is_bend
+    # The noise around a fitted change looks less correlated than it is. That flatters
+    # a modest shift, and any shift in a walk.
+    strengths = np.where(is_modest | fit.wanders, averaged, np.maximum(averaged, given))
+    strengths = np.where(is_bend, np.maximum(strengths, bar), strengths)
     is_sure = (strengths >= bar) & (probabilities >= min(_PROBABLE, 1 - 1 / n_columns))
     is_sure |= (averaged >= bar) & (probabilities >= 0.5) & ~is_modest
     columns = {
