@@ -11,7 +11,7 @@ from sktime_cpt._base.arrays import Flags, Floats, runs_of, segment_means
 from sktime_cpt._base.robust import FEWEST_VALUES, upper_size
 from sktime_cpt._posterior.chain import State
 from sktime_cpt._posterior.explanations import Scope
-from sktime_cpt._posterior.layout import OF_BOTH, OF_LEVEL, OF_SLOPE
+from sktime_cpt._posterior.layout import FLAT, OF_BOTH, OF_LEVEL, OF_SLOPE
 
 _SHARE = 0.5  # of the range of a short running median
 QUICK = 1 / 20  # of the record: the longest that such a shift takes
@@ -20,7 +20,7 @@ _BLOCKS = 2_000  # a longer series is looked at in the means of so many blocks
 
 
 def with_dominant_shifts(
-    answer: State, shifts: Floats, values: Floats, scope: Scope
+    answer: State, shifts: Floats, values: Floats, scope: Scope, *, wanders: bool
 ) -> tuple[State, Flags]:
     """Add those that the answer's `shifts` leave out, and mark all that it then has.
 
@@ -28,7 +28,8 @@ def with_dominant_shifts(
     """
     size, gap = len(values), scope.min_length
     moves = _dominant_moves(values, gap)
-    for first, last, move in moves:
+    # Steady levels swallow nothing. Beside them, such a move is a swing of the noise.
+    for first, last, move in moves if wanders or answer.shape != FLAT else []:
         is_near = (answer.lasts > first - gap) & (answer.firsts < last + gap)
         if shifts[is_near].sum() / move > _SHARE:
             continue

@@ -71,7 +71,9 @@ class MeanFit:
             answer = answer._replace(firsts=steps, lasts=steps)
         fit_of = partial(KnotFit, may_curve=may_curve, is_ranked=baseline.is_ranked)
         fit = fit_of(series, terms, answer)
-        fuller, is_dominant = with_dominant_shifts(answer, fit.shifts, fit.rest, scope)
+        fuller, is_dominant = with_dominant_shifts(
+            answer, fit.shifts, fit.rest, scope, wanders=fit.wanders
+        )
         if fuller is not answer:
             found = _near_only(found, fuller, answer, scope.min_length)
             # Without those shifts, the noise seemed more autocorrelated than it is.

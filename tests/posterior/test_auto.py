@@ -48,6 +48,12 @@ def test_false_alarms(make):
     assert sum(fit.n_changepoints_ > 0 for fit in fits(make, 40)) <= 4
 
 
+def test_a_swing_beside_steady_levels_is_no_dominant_shift():
+    """If every quick move of half the range counted, 31% would have a change."""
+    made = fits(lambda seed: noise(seed, 60, 0.8), 150)
+    assert np.mean([fit.n_changepoints_ > 0 for fit in made]) < 0.23
+
+
 def test_a_walk_has_few_changes_and_fewer_probable_ones():
     """Its dominant moves are reported, but with the low probability that they have."""
     chances = [fit.changepoint_probabilities_ for fit in fits(walk, 40)]
