@@ -33,7 +33,7 @@ class Scan(NamedTuple):
     scores: Floats  # and their normal scores
     far: float  # from the forecast, for one innovation
     run: int  # values far out in a row, which outliers would rarely make
-    least: float  # the smallest move that could grow into a change worth reporting
+    least: float  # the smallest move that is worth reporting
     recent: Floats  # less the forecast
     n_rows: int = 0  # since the fit
 
@@ -67,8 +67,7 @@ class Scan(NamedTuple):
         recent = recent[~np.isnan(recent)][-WINDOW:]
         forecast, fitted = fit.forecaster, float((parts.level + parts.trend)[-1])
         forecast = forecast._replace(level=forecast.level + level - fitted)
-        # A bend's rows lie on average half as far from the old line as its last one.
-        least = smallest.at(level, is_log=series.is_log) / 2
+        least = smallest.at(level, is_log=series.is_log)
         noise_law = phi, quantiles, scores, far, max(run, 2)
         return cls(forecast, series.is_log, *noise_law, least, recent)
 

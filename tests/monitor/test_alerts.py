@@ -81,6 +81,27 @@ def test_direction_and_delay_only_withhold_alerts():
         assert (alert["alert_position"] in set(rows)) == is_kept
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_move_under_min_shift_asks_for_no_refit(seed, monkeypatch):
+    fits, detect = [], AutoDetector._detect
+    monkeypatch.setattr(
+        AutoDetector, "_detect", lambda *given: fits.append(1) or detect(*given)
+    )
+    quiet = default_rng(seed).normal(100, 0.1, 200)
+    assert watch(quiet).empty
+    n_due = len(fits)
+    assert watch(quiet + 4 * (np.arange(200) >= 150)).empty
+    assert len(fits) == 2 * n_due
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_bend_alerts_once_it_has_gone_as_far_as_min_shift(seed):
+    x = default_rng(seed).normal(100, 0.3, 400) + (np.arange(400) - 300).clip(0) / 4
+    first = watch(x).iloc[0]
+    assert 315 <= first["alert_position"] <= 350
+    assert first["relative_shift"] >= 0.05
+
+
 def test_a_refused_row_blocks_no_later_one():
     x = 20 + ar(0, 60)
     monitor = Monitor(AutoDetector(log=True)).fit(x[:30])
