@@ -80,11 +80,18 @@ def _dominant_moves(values: Floats, run: int) -> list[tuple[int, int, float]]:
 
 def _ramp(values: Floats, width: int, sign: int) -> tuple[int, int]:
     """Return the first and last row of the straight ramp that fits best."""
-    rows, centred, options = np.arange(len(values)), values - values.mean(), []
-    for duration in range(1, min(width + 1, len(values) - 1)):
-        firsts = np.arange(1, len(values) - duration + 1)
-        ramps = np.clip((rows - firsts[:, None] + 1) / duration, 0.0, 1.0)
-        scores = sign * (ramps @ centred) / ramps.std(axis=1)
-        first = int(firsts[scores.argmax()])
-        options.append((scores.max(), first, first + duration - 1))
-    return max(options)[1:]
+    size = len(values)
+    durations = np.arange(1, min(width + 1, size - 1))[:, None]
+    firsts = np.arange(1, size)
+    stops = np.minimum(firsts + durations, size)
+    # A ramp is the mean of the steps at each of its rows, so its product with the
+    # values is a difference of their double cumulative sum.
+    twice = np.cumsum(np.cumsum(np.append(0.0, values.mean() - values)))
+    products = (twice[stops - 1] - twice[firsts - 1]) / durations
+    # The sums of the ramp and of its square give its variance.
+    sums = (durations + 1) / 2 + size - stops
+    squares = (durations + 1) * (2 * durations + 1) / (6 * durations) + size - stops
+    scores = sign * products / np.sqrt(squares - sums**2 / size)
+    scores[firsts + durations > size] = -np.inf
+    extra, before = divmod(int(scores.argmax()), size - 1)
+    return before + 1, before + 1 + extra

@@ -44,10 +44,12 @@ class Draws(NamedTuple):
         if not len(changes):
             return []
         cells = np.searchsorted((changes[1:] + changes[:-1]) / 2, self.positions)
-        keys = cells * self.n_draws + self.owners
-        ranked = np.lexsort((np.abs(self.positions - changes[cells]), keys))
-        nearest = ranked[np.diff(keys[ranked], prepend=-1) > 0]
-        return np.split(nearest, cells[nearest].searchsorted(range(1, len(changes))))
+        # A rank orders by distance first, and its remainder gives back the row.
+        count, none = len(cells), np.iinfo(np.int64).max
+        ranks = np.abs(self.positions - changes[cells]) * count + np.arange(count)
+        nearest = np.full(len(changes) * self.n_draws, none)
+        np.minimum.at(nearest, cells * self.n_draws + self.owners, ranks)
+        return [own[own < none] % count for own in nearest.reshape(len(changes), -1)]
 
     def describe(
         self, changes: Ints, confidence: float = 0.95
