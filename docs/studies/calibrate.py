@@ -64,6 +64,7 @@ def random_scenarios(study):
 def false_alarms(study):
     kinds = [noise(ar) for ar in (-0.7, 0.25, 0.75, (0.6, 0.3))]
     kinds += [noise(0.9, -0.6), *(noise(0.4, n_samples=n) for n in (100, 30, 12))]
+    kinds += [noise(0.8, n_samples=60)]
     table = study.simulate("false_alarms", cross(SEGMENTERS, kinds), 600)
     study.publish(
         "false alarms", pivot(table, ["N", "series"], "method", "any", "{:.1%}")
