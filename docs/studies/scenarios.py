@@ -17,7 +17,7 @@ class Draw:
         self.n = n = round(self.between(shortest, 1_500))
         if phi is None:  # short series say too little of strong correlation
             phi = rng.uniform(-0.3, 0.8) * (rng.random() < 0.7) * min(n / 150, 1)
-        self.rows, self.reduction = np.arange(n), 1 - min(phi, 0.99)
+        self.rows, self.level_gain = np.arange(n), 1 - min(phi, 0.99)
         self.noise = lfilter([1], [1, -phi], rng.normal(size=n + 200))[-n:]
         self.place = int(rng.integers(n // 5, 4 * n // 5))
 
@@ -30,7 +30,7 @@ class Draw:
     def scaled(self, shape, low, high):
         """Return the shape at a z score in that range, against a constant mean."""
         length = np.linalg.norm(shape - shape.mean())
-        return shape * self.signed(low, high) / (length * self.reduction)
+        return shape * self.signed(low, high) / (length * self.level_gain)
 
     def ramp(self, duration):
         ends = self.place - 0.5 + np.array([-0.5, 0.5]) * duration
@@ -52,7 +52,7 @@ def several_shifts(rng):
     spare = rng.multinomial(
         draw.n - least * (count + 1), rng.dirichlet([1] * (count + 1))
     )
-    error = np.sqrt(2 * (count + 1) / draw.n) / draw.reduction  # between even segments
+    error = np.sqrt(2 * (count + 1) / draw.n) / draw.level_gain  # between even segments
     levels = np.cumsum([draw.signed(4.5, 15) * error for _ in spare])
     lengths = spare + least
     return draw.noise + levels.repeat(lengths), np.cumsum(lengths)[:-1].tolist()

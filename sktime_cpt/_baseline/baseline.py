@@ -43,14 +43,10 @@ class Baseline(NamedTuple):
     """A series as it is reported, and as it is searched."""
 
     series: Observations  # on its scale, with its outliers filled in
-    gaussianised: (
-        Floats  # the same rows and changes, centred, in Gaussian-looking noise
-    )
+    gaussianised: Floats  # the same rows and changes, centred, in near-Gaussian noise
     outliers: Ints  # among the observed values
     spread: Floats | None = None  # of the noise at each value; None if it is untreated
-    is_non_gaussian: bool = (
-        False  # whether more was wrong with the noise than its outliers
-    )
+    is_non_gaussian: bool = False  # whether more was wrong than its outliers
     is_ranked: bool = False  # whether it was Gaussianised through its ranks
     terms: Terms | None = None
 

@@ -55,8 +55,7 @@ def pilot_drift(times: Floats, scope: Scope, values: Floats) -> Drift:
     extra_penalty = _TAIL_PENALTY * (_tail_ratio(values, times) - 1.0)
     if len(best.firsts) and extra_penalty > _EXTRA_PENALTY:
         fewer = explained(extra_penalty)
-        # Huge steps were cut down to one size, so the extra penalty could outweigh
-        # them.
+        # Huge steps were cut down to one size, which the extra penalty could outweigh.
         if np.isin(explainer.huge_steps, fewer[0].firsts).all():
             best, states = fewer[0], fewer
     outline = best.outline()

@@ -34,9 +34,9 @@ def needs_ranks(
     given = series.observed(series.raw)
     if len(np.unique(thinned(given))) < FEWEST_VALUES:
         return False
-    is_outlying = has_two_sizes(given) and has_two_sizes(rest)
-    is_outlying = is_outlying or (may_bend and _has_bursts(series.values))
-    return is_outlying and not has_only_steps(rest, run)
+    is_mixed = has_two_sizes(given) and has_two_sizes(rest)
+    is_mixed = is_mixed or (may_bend and _has_bursts(series.values))
+    return is_mixed and not has_only_steps(rest, run)
 
 
 def _has_bursts(values: Floats) -> bool:
@@ -65,9 +65,9 @@ def placed_by_ranks(scores: Floats, steps: Ints, gap: int) -> Ints:
         sides = itertools.pairwise([0, at - start, stop - start])
         counts = [np.bincount(bins[a:b], minlength=_BINS) + 0.5 for a, b in sides]
         before, after = (np.log(one / one.sum()) for one in counts)
-        reductions = np.cumsum(np.append(0.0, (before - after)[bins]))
+        log_ratios = np.cumsum(np.append(0.0, (before - after)[bins]))
         # It stays nearer to the sampler's draws of it than its neighbours are.
         if (reach := (min(at - start, stop - at) - gap) // 2) > 0:
-            near = reductions[at - start - reach : at - start + reach + 1]
+            near = log_ratios[at - start - reach : at - start + reach + 1]
             bounds[index] = at - reach + near.argmax()
     return bounds[1:-1]

@@ -162,8 +162,7 @@ class PenalizedGA(LevelDetector):
         problem = Problem(baseline.gaussianised, design, order, penalty, length, most)
         model, history = search(problem, settings)
         fit = fit_levels(baseline, model, is_gaussian=self._is_gaussian())
-        # Report the objective of the series itself, rather than of its Gaussianised
-        # series.
+        # Report the objective of the series itself, not of its Gaussianised form.
         log_scale = baseline.series.units.log_scale
         history += size * (1.0 + math.log(2.0 * math.pi) + 2.0 * log_scale)
         history += fit.model.cost - model.cost

@@ -29,7 +29,8 @@ def with_dominant_shifts(
     size, gap = len(values), scope.min_length
     moves = _dominant_moves(values, gap)
     # Steady levels swallow nothing. Beside them, such a move is a swing of the noise.
-    for first, last, move in moves if wanders or answer.shape != FLAT else []:
+    candidates = moves if wanders or answer.shape != FLAT else []
+    for first, last, move in candidates:
         is_near = (answer.lasts > first - gap) & (answer.firsts < last + gap)
         if shifts[is_near].sum() / move > _SHARE:
             continue

@@ -133,7 +133,5 @@ def _wandering_mean(
     bands[2, :-1][is_fixed[1:]] = 0
     curve = solve_banded((1, 1), bands, values)
     swings = curve - fit.mean
-    is_strongly_correlated = inner(swings, swings) > _SMOOTH_SHARE * inner(
-        residuals, residuals
-    )
-    return curve if is_strongly_correlated or Noise(pacf).level_gain < _WALK else None
+    is_smooth = inner(swings, swings) > _SMOOTH_SHARE * inner(residuals, residuals)
+    return curve if is_smooth or Noise(pacf).level_gain < _WALK else None

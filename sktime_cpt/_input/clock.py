@@ -123,8 +123,8 @@ def regular_clock(times: pd.Index) -> Clock | None:
         if jitter > 0.5:  # the count has slipped, and a season has to keep real time
             elapsed = np.rint(passed / usual).astype(np.int64)
             return Clock(steps, elapsed, seconds * usual)
-        ambiguity = _MONTH_TOLERANCE if seconds == MONTH else 2.0 * jitter / steps[-1]
-        return Clock(steps, steps, seconds * step, ambiguity + 1e-9)
+        tolerance = _MONTH_TOLERANCE if seconds == MONTH else 2.0 * jitter / steps[-1]
+        return Clock(steps, steps, seconds * step, tolerance + 1e-9)
     return None
 
 

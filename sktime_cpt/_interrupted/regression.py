@@ -85,9 +85,8 @@ def fit_posterior(columns: Floats, values: Floats, order: Order | None) -> Poste
         steps = inverse @ gram[:-1, -1]
         squares = max(float(gram[-1, -1] - steps @ gram[:-1, -1]), 0.0)
         inverses.append(inverse)
-        inflations.append(
-            1.0 / np.prod(1.0 - pacf**2)
-        )  # the variance over the innovations'
+        # The noise's variance over that of the innovations.
+        inflations.append(1.0 / np.prod(1.0 - pacf**2))
         return Conditional(
             start + steps, inverse.diagonal(), squares, log_determinant, size - width
         )

@@ -12,7 +12,7 @@ from sktime_cpt._likelihood.likelihood import ARLikelihood
 from sktime_cpt._likelihood.moments import Moments, make_moments
 from sktime_cpt._likelihood.moves import make_batch
 
-# Penalties for the second AR term and of each later one, on the -2 log L scale.
+# Penalties for the second AR term and for each later one, on the -2 log L scale.
 # AR(1) stays if the residuals around its shifts do not call for more even under these.
 _PENALTIES_FOR_RESIDUALS = (4.0, 3.5)
 

@@ -46,9 +46,8 @@ class Scan(NamedTuple):
         noise = noise[-4 * WINDOW :]
         is_outlier, noise = is_outlier[~np.isnan(noise)], noise[~np.isnan(noise)]
         winsorised = clip_tails(noise[~is_outlier] - np.median(noise), 2.0)
-        winsorised /= (
-            unit := float(np.abs(winsorised).max()) or 1.0
-        )  # for its squares
+        unit = float(np.abs(winsorised).max()) or 1.0  # so that no square overflows
+        winsorised /= unit
         phi = max(lag_one(winsorised), 0.0)
         innovations = noise[1:] - phi * noise[:-1]
         quantiles, counts = np.unique(innovations, return_counts=True)

@@ -50,10 +50,8 @@ def _steps(levels: Levels, clipped: Floats) -> Floats:
     # The variance of each shift: as it is, and in noise of variance 1.
     own, even = (1.0 / n[1:] + 1.0 / n[:-1] for n in (precisions, levels.lengths))
     jumps = np.diff(means) / np.sqrt(own / even)
-    least, signs = (
-        np.sqrt(levels.spread_reductions * even),
-        np.sign(np.diff(levels.means)),
-    )
+    least = np.sqrt(levels.spread_reductions * even)
+    signs = np.sign(np.diff(levels.means))
     jumps = np.where(least > np.abs(jumps), least * signs, jumps)
     return levels.rows(np.append(0.0, np.cumsum(jumps)))
 

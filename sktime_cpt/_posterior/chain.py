@@ -135,8 +135,8 @@ class Chain:
     def errors(self, parameters: Floats) -> Floats:
         """Approximate the parameters' standard errors, where there is no change."""
         size, angles = self.n_samples, parameters[at.ANGLES :].tolist()
-        reduction = max(math.prod(1.0 - math.sin(one) for one in angles), 3.0 / size)
-        deviation, error = math.exp(parameters[at.LOG_SIGMA]) / reduction, size**-0.5
+        level_gain = max(math.prod(1.0 - math.sin(one) for one in angles), 3.0 / size)
+        deviation, error = math.exp(parameters[at.LOG_SIGMA]) / level_gain, size**-0.5
         of_slope = deviation * math.sqrt(12.0) * error / self._span
         shared = [0.0, error / math.sqrt(2.0), 0.3, 0.3, of_slope]
         return np.array(shared + [error] * len(angles))

@@ -60,9 +60,9 @@ def weigh(target: Target, shared: Shared, rows: Floats, first: int, last: int) -
             factor *= math.sqrt(2.0 * math.pi * variance / volume) * row[at.STOP]
             if parameters[at.SHAPE] == at.LINES:
                 factor *= math.sqrt(2.0 * math.pi * variance)
-                ambiguity = variance * row[at.OWN] / volume
+                var_slope = variance * row[at.OWN] / volume
                 factor *= slope_density(
-                    slope, ambiguity, sums, sizes.sigma / filters[0, 0]
+                    slope, var_slope, sums, sizes.sigma / filters[0, 0]
                 )
             row[at.WEIGHT] = math.log(factor) - 0.5 * (squares + residual) / variance
         else:

@@ -51,9 +51,7 @@ class Scope(NamedTuple):
     edge_length: int  # the least length of the first and the last segment
     max_changepoints: int | None
     n_held: int = 0  # the coefficients of terms that were taken out beforehand
-    is_non_gaussian: bool = (
-        True  # unless the noise is known to look Gaussian, outliers apart
-    )
+    is_non_gaussian: bool = True  # unless known to pass for Gaussian, outliers apart
 
     def for_terms(self, n_samples: int, n_held: int) -> "Scope":
         """Return the scope that is left beside so many held coefficients."""

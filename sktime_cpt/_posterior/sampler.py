@@ -98,11 +98,8 @@ def advance(
                 prior = target.counts[int(parameters[at.SHAPE])]
                 added, rise = _lay_out(rows, trial, count, edit, prior)
                 site, removed, first, hastings = edit[0], edit[1], zero + 1, edit[6]
-                proposed, value, acceptance_uniform = (
-                    shared,
-                    total + rise,
-                    draws[proposals.ACCEPT],
-                )
+                proposed, value = shared, total + rise
+                acceptance_uniform = draws[proposals.ACCEPT]
             else:
                 draws = updates[sweep, max(stage - 1, 0)]
                 site, removed, added, first, hastings = zero, count, count, zero, 0.0
@@ -118,10 +115,8 @@ def advance(
                 filters = walker.filters[1 - own]
                 filters = filters[: set_filters(other, filters)]
                 proposed = filters, other, sizes_of(other, filters)
-                value, acceptance_uniform = (
-                    weigh_shared(target, proposed, added),
-                    draws[0],
-                )
+                value = weigh_shared(target, proposed, added)
+                acceptance_uniform = draws[0]
             if value > -math.inf:
                 value += weigh(target, proposed, trial, first, first + added + 1)
             if value + hastings - total > math.log(acceptance_uniform):

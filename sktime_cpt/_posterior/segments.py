@@ -166,10 +166,8 @@ def stretch(
         squares += times * times / count
         products = level_gain * products + times * values / count
     else:  # 2ab = a^2 + b^2 - (a - b)^2, which keeps the products of times small
-        squares, products = (
-            level_gain * squares,
-            products - origin * level_gain * values,
-        )
+        squares = level_gain * squares
+        products = products - origin * level_gain * values
         for i in range(width):
             low, high = first - i, stop - i
             for j in range(i + 1, width):

@@ -148,9 +148,8 @@ def _season_of(sizes: Floats, cycles: list[Cycle]) -> Floats | float:
         firsts = np.arange(0, len(sizes), max(round(cycle.length), 1))
         scores = np.add.reduceat(waves * relative[:, None], firsts)
         reductions = scores.sum(axis=0) ** 2 / ((scores**2).sum(axis=0) + TINY)
-        profits = np.cumsum(reductions - coefficient_penalty(len(sizes)))[
-            1::2
-        ]  # by harmonic
+        # Each harmonic has two coefficients, so every second total counts.
+        profits = np.cumsum(reductions - coefficient_penalty(len(sizes)))[1::2]
         if (profits > 0.0).any():
             fitted = np.linalg.lstsq(waves.T @ waves, scores.sum(axis=0), rcond=None)[0]
             factor = factor * np.maximum(1.0 + waves @ fitted, 0.1)

@@ -206,10 +206,8 @@ def _draw_mean(ax: "Axes", places: np.ndarray, parts: Parts, changes: Ints) -> N
     names = [name for name in ("season", "regressors") if np.ndim(getattr(parts, name))]
     if names:  # among their ups and downs a shift is hard to see
         ax.lines[-1].set(linewidth=THIN, alpha=0.7)
-        label, adjusted = (
-            "without the " + " and ".join(names),
-            parts.level + parts.trend,
-        )
+        label = "without the " + " and ".join(names)
+        adjusted = parts.level + parts.trend
         draw_line(ax, places, adjusted, color=_LEVEL, lw=BOLD, label=label)
 
 

@@ -85,10 +85,8 @@ class Finisher:
         objective, penalizer = Objective(likelihood, self._penalizer), self._penalizer
         pool = np.arange(1, self._size, dtype=np.int64)
         if len(pool) > 1_000:
-            series, penalty = (
-                objective.filtered(fit),
-                penalizer.marginal(len(fit.bounds)),
-            )
+            series = objective.filtered(fit)
+            penalty = penalizer.marginal(len(fit.bounds))
             pool = screen(series, penalizer.min_length, self._best.variance, penalty)
         moves = list_moves(fit.bounds, pool, penalizer.min_length)
         values = objective.after_moves(fit, moves)[0]

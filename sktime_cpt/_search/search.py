@@ -158,10 +158,8 @@ def _seed(
     problem: Problem, moments: Moments, order: Order, pilots: dict[int, Founders]
 ) -> Founders:
     """Seed and descend, unless a pilot has already done so for this very objective."""
-    used, penalizer = (
-        largest_order(order, len(problem.values)),
-        problem.penalizer(order),
-    )
+    used = largest_order(order, len(problem.values))
+    penalizer = problem.penalizer(order)
     if (
         used == max(pilots, default=-1)
         and penalizer == pilots[used].objective.penalizer

@@ -109,10 +109,8 @@ def _scan_stretches(
 
 def scan_stretches(series: Filtered, stretches: Ints) -> tuple[Ints, Floats]:
     """Apply `best_split` to each row (start, stop, first, last) of `stretches`."""
-    splits, reductions = (
-        np.empty(len(stretches), dtype=np.int64),
-        np.empty(len(stretches)),
-    )
+    splits = np.empty(len(stretches), dtype=np.int64)
+    reductions = np.empty(len(stretches))
     _scan_stretches(series, stretches, splits, reductions)
     return splits, reductions
 

@@ -113,10 +113,8 @@ class _Steps:
             usable, scores**2 / np.where(usable, energies, 1.0), -np.inf
         )
         losses = (shifts**2 / own)[:, 0]
-        places, nets = (
-            reductions.argmax(axis=1).tolist(),
-            reductions.max(axis=1) - losses,
-        )
+        places = reductions.argmax(axis=1).tolist()
+        nets = reductions.max(axis=1) - losses
         grown = tuple(sorted([*rows, places[-1]])) if np.isfinite(nets[-1]) else ()
         if not rows:
             return changes, grown, ()

@@ -146,7 +146,7 @@ class Weekdays(Cycle):
 
 
 def _harmonics(fractions: Floats, count: int) -> np.ndarray:
-    """Return exp(2 pi i k turns) for k up to `count`: as floats, cosines and sines."""
+    """Return exp(2 pi i k fractions) for k up to `count`, as complex numbers."""
     first = np.exp(2j * math.pi * fractions)
     return np.cumprod(np.repeat(first[:, None], count, axis=1), axis=1)
 

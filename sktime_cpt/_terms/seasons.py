@@ -24,9 +24,7 @@ from sktime_cpt._terms.screening import approximate_reduction
 from sktime_cpt._terms.sizes import with_sizes
 from sktime_cpt._terms.spectrum import suggested_periods
 
-CLEAR_REDUCTION = (
-    0.1  # in -2 log L for each value: what logarithms or sizes have to save
-)
+CLEAR_REDUCTION = 0.1  # in -2 log L a value: what logarithms or sizes have to save
 _FEWEST_VALUES = 8  # that differ from the usual one
 _MOST_TRIES = 6
 _MANY_CYCLES = 30  # with these, one iteration of the pilot settles a season
@@ -37,9 +35,8 @@ _PICKED_PENALTY = 6.0  # on top of 2 ln N, for being picked from a whole spectru
 _SIDE_BAND_PENALTY = 0.15  # a value more, beside another season that may be waxing
 _SWINGING_ORDER = 4  # of the noise that rivals a picked period, as the sunspots' does
 _MODEL_YEARS, _MODEL_YEAR_PENALTY = (360, 365), 13.0  # climate models have other years
-_MULTIPLE_PENALTY = (
-    6.0  # times ln N, before a period may go ahead of one that divides it
-)
+# Times ln N, before a period may go ahead of one that divides it.
+_MULTIPLE_PENALTY = 6.0
 _SEPARATE = 7  # a season that fits this often into another is one in its own right
 _BEAT = 1.5  # cycles over the record: waves no farther apart are one season, waxing
 
