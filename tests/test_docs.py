@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import sktime_cpt
+from sktime_cpt._detectors.references import REFERENCES
 from tests.processes import run_python
 from tests.registry import ar
 
@@ -128,3 +129,8 @@ def test_every_parameter_is_described():
             assert re.search(entry, owner.__doc__, re.MULTILINE), (name, parameter)
         for _, method in inspect.getmembers(owner, inspect.isfunction):
             assert not re.search(r"^ *\{[\w, ]+\}$", method.__doc__ or "", re.MULTILINE)
+
+
+def test_the_manual_lists_the_references_of_the_docstrings():
+    listed = (ROOT / "docs/methods.md").read_text("utf-8").split("## References")[1]
+    assert re.findall(r"^- (.*)", listed, re.MULTILINE) == sorted(REFERENCES.values())

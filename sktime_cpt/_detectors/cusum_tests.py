@@ -86,7 +86,7 @@ class SCUSUMzTest(SummedSquares):
 
     Notes
     -----
-    The "robust" noise estimator, and the treatment of non-Gaussian noise, are our own.
+    {own_noise}
 
     References
     ----------
@@ -170,7 +170,7 @@ class CUSUMzTest(CroppableTest, _TakesTerms):
 
     Notes
     -----
-    The "robust" noise estimator, and the treatment of non-Gaussian noise, are our own.
+    {own_noise}
 
     References
     ----------
@@ -322,7 +322,7 @@ class CUSUMTest(_RawTest):
 
     Notes
     -----
-    The "robust" noise estimator, and the treatment of non-Gaussian noise, are our own.
+    {own_noise}
 
     References
     ----------
@@ -373,7 +373,7 @@ class SCUSUMTest(_RawTest, SummedSquares):
 
     Notes
     -----
-    The "robust" noise estimator, and the treatment of non-Gaussian noise, are our own.
+    {own_noise}
 
     References
     ----------

@@ -34,7 +34,7 @@ class LikelihoodRatioTest(CroppableTest):
 
     Notes
     -----
-    The "robust" noise estimator, and the treatment of non-Gaussian noise, are our own.
+    {own_noise}
 
     References
     ----------

@@ -1,4 +1,4 @@
-"""The parameters and references that several estimators share, each written once."""
+"""The parts of docstrings that several estimators share, each written once."""
 
 import inspect
 import re
@@ -61,6 +61,10 @@ random_state : int, Generator, RandomState or None, default=0
 """
 _BY_NAME = {one.split()[0]: one for one in re.split(r"\n(?=\w)", _DESCRIPTIONS.strip())}
 _BY_NAME |= {key: textwrap.fill(text, 84) + "\n" for key, text in REFERENCES.items()}
+_BY_NAME["own_noise"] = (
+    'The "robust" noise estimator, and the treatment of non-Gaussian noise, are our '
+    "own."
+)
 _NAMES = re.compile(r"^( *)\{([\w, ]+)\}$", re.MULTILINE)
 
 

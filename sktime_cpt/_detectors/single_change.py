@@ -69,7 +69,7 @@ class SingleChangeTest(LevelDetector):
 
     Notes
     -----
-    The "robust" noise estimator, and the treatment of non-Gaussian noise, are our own.
+    {own_noise}
 
     References
     ----------

@@ -39,7 +39,7 @@ class WildBinarySegmentation(Segmenter):
 
     Notes
     -----
-    The "robust" noise estimator, and the treatment of non-Gaussian noise, are our own.
+    {own_noise}
 
     References
     ----------
