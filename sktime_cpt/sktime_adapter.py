@@ -7,10 +7,10 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
-from sktime_cpt._detectors.cusum_tests import SCUSUMzTest
-from sktime_cpt._detectors.penalized_ga import PenalizedGA
-from sktime_cpt._joint.detector import JointDetector
-from sktime_cpt._monitor.monitor import Monitor
+from sktime_cpt._estimators.joint.detector import JointDetector
+from sktime_cpt._estimators.monitor.monitor import Monitor
+from sktime_cpt._estimators.penalized_ga import PenalizedGA
+from sktime_cpt._estimators.single_change.cusum_tests import SCUSUMzTest
 
 try:
     from sktime.detection.base import BaseDetector

@@ -16,6 +16,6 @@ settings.load_profile("quick")
 
 def pytest_configure():
     """Compile each kernel at its first call: the suite would outlast any patience."""
-    from sktime_cpt._base.compiling import patience
+    from sktime_cpt._utils.compiling import patience
 
     patience.give_up()

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import sktime_cpt
-from sktime_cpt._detectors.references import REFERENCES
+from sktime_cpt._estimators.base.references import REFERENCES
 from tests.processes import run_python
 from tests.registry import ar
 

@@ -10,16 +10,16 @@ import pandas as pd
 from sklearn.base import clone
 
 from sktime_cpt import AutoDetector, Monitor, read_table
-from sktime_cpt._base.warning import Held, held_warnings, warn
-from sktime_cpt._cli.reshaping import (
+from sktime_cpt._estimators.monitor.events import number_events
+from sktime_cpt._io.tables.frames import label_of
+from sktime_cpt._io.tables.reshaping import (
     times_of,
     with_packed_dates,
     with_series_in_columns,
 )
-from sktime_cpt._input.tables import label_of
-from sktime_cpt._input.times import read_axis
-from sktime_cpt._monitor.events import number_events
-from sktime_cpt._workflows.parallel import run_each
+from sktime_cpt._io.times.axis import read_axis
+from sktime_cpt._utils.parallel import run_each
+from sktime_cpt._utils.warning import Held, held_warnings, warn
 
 _ROWS = {"": "position", "_lower": "position_lower", "_upper": "position_upper"}
 _TIMES = {"alert_time": "alert_position"} | {f"time{k}": v for k, v in _ROWS.items()}

@@ -10,8 +10,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, Ints
-from sktime_cpt._base.compiling import kernel, subkernel
+from sktime_cpt._utils.arrays import Floats, Ints
+from sktime_cpt._utils.compiling import kernel, subkernel
 
 # A filter is one table, which kernels pass on far more cheaply than a tuple of arrays.
 # Each of these rows is indexed from 0 to p.

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.signal import fftconvolve, lfilter
 
-from sktime_cpt._base.arrays import Floats, inner
-from sktime_cpt._base.params import Order
+from sktime_cpt._utils.arrays import Floats, inner
+from sktime_cpt._utils.params import Order
 
 MAX_PACF = 1.0 - 1e-7
 _STRONG_CORRELATION, _NEAR_UNIT_ROOT = 0.8, 0.9  # sums of the AR coefficients

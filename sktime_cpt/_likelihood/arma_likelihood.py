@@ -7,10 +7,10 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.signal import lfilter
 
-from sktime_cpt._base.arrays import Floats, inner
-from sktime_cpt._base.params import Order
 from sktime_cpt._likelihood import arma
 from sktime_cpt._likelihood.arma import Noise, Whitener
+from sktime_cpt._utils.arrays import Floats, inner
+from sktime_cpt._utils.params import Order
 
 _EDGE = 1.0 - 1e-5  # of the stationary and invertible region
 

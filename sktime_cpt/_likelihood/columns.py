@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sktime_cpt._base.arrays import TINY, Floats, Ints
 from sktime_cpt._likelihood.arma import Noise, Whitener
 from sktime_cpt._likelihood.design import Term
+from sktime_cpt._utils.arrays import TINY, Floats, Ints
 
 _DENSE_WORK, _DENSE_CELLS = 20_000_000, 200_000
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, Ints
+from sktime_cpt._utils.arrays import Floats, Ints
 
 
 class Term(NamedTuple):

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._likelihood.design import Design
+from sktime_cpt._likelihood.least_squares import Regression
 from sktime_cpt._likelihood.model import Model
 from sktime_cpt._likelihood.outline import fit_steps
 from sktime_cpt._likelihood.reductions import move_reductions
-from sktime_cpt._likelihood.regression import Regression
+from sktime_cpt._utils.arrays import Floats, Ints
 
 
 def position_bar(confidence: float) -> float:

@@ -9,8 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, Ints
-from sktime_cpt._base.compiling import kernel, subkernel
 from sktime_cpt._likelihood.ar_filter import (
     COEF,
     Filter,
@@ -24,6 +22,8 @@ from sktime_cpt._likelihood.ar_filter import (
 )
 from sktime_cpt._likelihood.arma import MAX_PACF
 from sktime_cpt._likelihood.moments import Moments, edge_score, residual_products
+from sktime_cpt._utils.arrays import Floats, Ints
+from sktime_cpt._utils.compiling import kernel, subkernel
 
 SEARCH_TOLERANCE = 1e-4
 FINAL_TOLERANCE = 1e-11

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, inner
 from sktime_cpt._likelihood import arma
+from sktime_cpt._utils.arrays import Floats, inner
 
 
 def choose_bandwidth(residuals: Floats) -> int:

@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
-from sktime_cpt._base.arrays import TINY, Floats
 from sktime_cpt._likelihood.arma import Noise, Whitener
 from sktime_cpt._likelihood.model import LEAST_VARIANCE
+from sktime_cpt._utils.arrays import TINY, Floats
 
 _LEAST_NODES = 50  # on the grid of arcsin(phi)
 _NEGLIGIBLE = 7.0  # in log likelihood: the grid ends this far below its peak

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sktime_cpt._base.arrays import Floats, Ints, as_bounds, inner
-from sktime_cpt._base.params import Order
 from sktime_cpt._likelihood.arma import Noise, Whitener
 from sktime_cpt._likelihood.arma_likelihood import arma_cost, arma_starts, improve_arma
 from sktime_cpt._likelihood.design import Design
+from sktime_cpt._likelihood.least_squares import Regression
 from sktime_cpt._likelihood.likelihood import FINAL_TOLERANCE, ARFit, ARLikelihood
 from sktime_cpt._likelihood.moments import make_moments
-from sktime_cpt._likelihood.regression import Regression
+from sktime_cpt._utils.arrays import Floats, Ints, as_bounds, inner
+from sktime_cpt._utils.params import Order
 
 # The variance, in standardised units, below which residuals are rounding error.
 LEAST_VARIANCE = 1e-26

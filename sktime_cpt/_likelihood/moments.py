@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, Ints
-from sktime_cpt._base.compiling import kernel, subkernel
 from sktime_cpt._likelihood.ar_filter import COEF, LAG_WEIGHT, TAIL, Filter
 from sktime_cpt._likelihood.arma import lagged_products
+from sktime_cpt._utils.arrays import Floats, Ints
+from sktime_cpt._utils.compiling import kernel, subkernel
 
 # Below this share of the series' own sum of squares, S is rounding error.
 _FLOOR = 1e-12

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Ints
-from sktime_cpt._base.compiling import kernel, subkernel
+from sktime_cpt._utils.arrays import Ints
+from sktime_cpt._utils.compiling import kernel, subkernel
 
 
 class Batch(NamedTuple):

@@ -6,11 +6,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, Ints, even_bounds
-from sktime_cpt._base.params import MAX_ORDER, Order
 from sktime_cpt._likelihood.likelihood import ARLikelihood
 from sktime_cpt._likelihood.moments import Moments, make_moments
 from sktime_cpt._likelihood.moves import make_batch
+from sktime_cpt._utils.arrays import Floats, Ints, even_bounds
+from sktime_cpt._utils.params import MAX_ORDER, Order
 
 # Penalties for the second AR term and for each later one, on the -2 log L scale.
 # AR(1) stays if the residuals around its shifts do not call for more even under these.

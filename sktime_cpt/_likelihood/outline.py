@@ -10,9 +10,9 @@ from scipy.linalg import lu_factor, lu_solve
 from scipy.optimize import nnls
 from scipy.sparse.linalg import splu
 
-from sktime_cpt._base.arrays import Floats, Ints, inner
 from sktime_cpt._likelihood.design import Design, Term
 from sktime_cpt._likelihood.pieces import Outline, Pieces
+from sktime_cpt._utils.arrays import Floats, Ints, inner
 
 _NEARLY_EXACT = 1e-6  # of the squares: a fit that leaves less is refined
 _PROBE_CELLS = 250_000  # of the right-hand sides that give the variances

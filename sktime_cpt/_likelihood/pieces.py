@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from sktime_cpt._base.arrays import Floats, Ints, segment_lengths
 from sktime_cpt._likelihood.columns import Columns, Filtering, is_small
 from sktime_cpt._likelihood.design import Term
+from sktime_cpt._utils.arrays import Floats, Ints, segment_lengths
 
 
 class Outline(NamedTuple):

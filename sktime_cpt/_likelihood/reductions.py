@@ -4,13 +4,13 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, Ints
-from sktime_cpt._base.compiling import kernel, subkernel
 from sktime_cpt._likelihood import ar_filter
 from sktime_cpt._likelihood.ar_filter import Filter
 from sktime_cpt._likelihood.likelihood import ARFit
 from sktime_cpt._likelihood.moments import Moments, edge_score
 from sktime_cpt._likelihood.moves import write_move
+from sktime_cpt._utils.arrays import Floats, Ints
+from sktime_cpt._utils.compiling import kernel, subkernel
 
 # The means of this many segments on either side of a move are refitted with it.
 _CONTEXT = 2

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from sktime_cpt._base.arrays import TINY, Floats, Ints
-from sktime_cpt._base.robust import clip_tails, upper_size, without_spikes
 from sktime_cpt._likelihood.columns import Columns, Filtering
 from sktime_cpt._likelihood.design import Design
+from sktime_cpt._utils.arrays import TINY, Floats, Ints
+from sktime_cpt._utils.robust import clip_tails, upper_size, without_spikes
 
 _ROWS = 20_000  # of a longer series, a sample of this size is enough for a start
 _ROWS_A_COEFFICIENT = 50

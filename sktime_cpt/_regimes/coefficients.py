@@ -8,18 +8,8 @@ import math
 
 import numpy as np
 
-from sktime_cpt._base.arrays import (
-    TINY,
-    Flags,
-    Floats,
-    Ints,
-    as_bounds,
-    even_bounds,
-    segment_means,
-    with_changes,
-)
-from sktime_cpt._base.params import Order
 from sktime_cpt._likelihood.order import fit_noise
+from sktime_cpt._preprocessing.seasons.harmonics import coefficient_penalty
 from sktime_cpt._regimes.linear import (
     FORBIDDEN,
     Equations,
@@ -31,7 +21,17 @@ from sktime_cpt._regimes.partitioner import ScaledPenalty, best_splits, partitio
 from sktime_cpt._search.penalizer import Penalizer
 from sktime_cpt._search.penalties import MBIC
 from sktime_cpt._search.pilot_steps import pilot_steps
-from sktime_cpt._terms.harmonics import coefficient_penalty
+from sktime_cpt._utils.arrays import (
+    TINY,
+    Flags,
+    Floats,
+    Ints,
+    as_bounds,
+    even_bounds,
+    segment_means,
+    with_changes,
+)
+from sktime_cpt._utils.params import Order
 
 _LENIENT = 0.6  # of the penalty, for a proposal: it has yet to be placed and pruned
 _ITERATIONS = 3

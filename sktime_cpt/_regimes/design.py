@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, Ints
-from sktime_cpt._baseline.baseline import Baseline
+from sktime_cpt._preprocessing.baseline import Baseline
+from sktime_cpt._preprocessing.seasons.cycle import Period, Season, nest
+from sktime_cpt._preprocessing.seasons.harmonics import best_form
 from sktime_cpt._regimes.linear import RegressionFit, Rows
 from sktime_cpt._regimes.ties import Ties
-from sktime_cpt._terms.cycle import Period, Season, nest
-from sktime_cpt._terms.harmonics import best_form
+from sktime_cpt._utils.arrays import Floats, Ints
 
 
 class Layout(NamedTuple):

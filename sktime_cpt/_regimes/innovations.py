@@ -3,9 +3,6 @@
 import numpy as np
 from scipy.ndimage import median_filter, percentile_filter
 
-from sktime_cpt._base.arrays import Flags, Floats
-from sktime_cpt._base.params import Order
-from sktime_cpt._base.robust import ROUNDING, without_spikes
 from sktime_cpt._likelihood.arma import Noise
 from sktime_cpt._likelihood.columns import Filtering
 from sktime_cpt._likelihood.design import Design
@@ -14,6 +11,9 @@ from sktime_cpt._likelihood.outline import fit_steps
 from sktime_cpt._search.objective import PILOT_LENGTH
 from sktime_cpt._search.penalties import MBIC
 from sktime_cpt._search.pilot_steps import pilot_steps
+from sktime_cpt._utils.arrays import Flags, Floats
+from sktime_cpt._utils.params import Order
+from sktime_cpt._utils.robust import ROUNDING, without_spikes
 
 SHORTEST = 10  # values: fewer have no spread of their own
 _TALLEST = 4.0  # times the upper quartile nearby: 4.6 deviations for a Gaussian

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from sktime_cpt._base.arrays import TINY, Flags, Floats, Ints, inner, segment_means
 from sktime_cpt._likelihood.arma import Noise
 from sktime_cpt._likelihood.columns import Filtering, is_small
 from sktime_cpt._regimes.ties import Ties
+from sktime_cpt._utils.arrays import TINY, Flags, Floats, Ints, inner, segment_means
 
 _RIDGE = 1e-9  # of a column's squares: less that is new is rounding
 _LEAST_VARIANCE = 1e-14  # of the series

@@ -10,9 +10,9 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, Ints, even_bounds
 from sktime_cpt._likelihood.intervals import position_bar
 from sktime_cpt._search.penalizer import Penalizer
+from sktime_cpt._utils.arrays import Floats, Ints, even_bounds
 
 # The cost of each segment, from its first row and the row after its last: -2 log L.
 Cost: TypeAlias = Callable[[Ints, Ints], Floats]

@@ -6,7 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import binary_opening, uniform_filter1d
 
-from sktime_cpt._base.arrays import (
+from sktime_cpt._likelihood.long_run import long_run_variance
+from sktime_cpt._likelihood.moments import running_sums
+from sktime_cpt._preprocessing.seasons.cycle import Cycle
+from sktime_cpt._preprocessing.seasons.harmonics import coefficient_penalty
+from sktime_cpt._regimes.innovations import NEARBY, SHORTEST, winsorised
+from sktime_cpt._regimes.partitioner import ScaledPenalty, partition
+from sktime_cpt._search.penalizer import Penalizer, strict_penalizer
+from sktime_cpt._utils.arrays import (
     TINY,
     Flags,
     Floats,
@@ -15,13 +22,6 @@ from sktime_cpt._base.arrays import (
     runs_of,
     segment_means,
 )
-from sktime_cpt._likelihood.long_run import long_run_variance
-from sktime_cpt._likelihood.moments import running_sums
-from sktime_cpt._regimes.innovations import NEARBY, SHORTEST, winsorised
-from sktime_cpt._regimes.partitioner import ScaledPenalty, partition
-from sktime_cpt._search.penalizer import Penalizer, strict_penalizer
-from sktime_cpt._terms.cycle import Cycle
-from sktime_cpt._terms.harmonics import coefficient_penalty
 
 _NOTHING = 0.01  # of the usual size: spreads below this are all alike
 _GAUSSIAN = math.pi / 2 - 1  # the squared coefficient of variation of a Gaussian's size

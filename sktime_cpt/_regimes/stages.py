@@ -5,8 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Flags, Floats, even_bounds, segment_means
-from sktime_cpt._base.params import Order
 from sktime_cpt._likelihood.moments import make_moments
 from sktime_cpt._likelihood.order import largest_order, order_scores, settle_order
 from sktime_cpt._regimes.coefficients import Search
@@ -16,6 +14,8 @@ from sktime_cpt._regimes.linear import Equations, RegressionFit, Rows
 from sktime_cpt._regimes.weighing import reweighed
 from sktime_cpt._search.objective import PILOT_LENGTH
 from sktime_cpt._search.penalizer import Penalizer, strict_penalizer
+from sktime_cpt._utils.arrays import Flags, Floats, even_bounds, segment_means
+from sktime_cpt._utils.params import Order
 
 _ROUNDS = 3  # of the changes, and then the outliers and the spread
 _MOST_OFFSET = 0.2  # of a segment's squared residuals, that their mean may make up

@@ -9,9 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from sktime_cpt._base.arrays import TINY, Floats, Ints, equal_runs, inner, segment_means
-from sktime_cpt._input.series import Observations
+from sktime_cpt._io.series import Observations
 from sktime_cpt._likelihood.columns import Filtering
+from sktime_cpt._utils.arrays import (
+    TINY,
+    Floats,
+    Ints,
+    equal_runs,
+    inner,
+    segment_means,
+)
 
 _PRIOR_ROWS = 5  # with fewer shared times, a row's own noise is taken to be a mean's
 

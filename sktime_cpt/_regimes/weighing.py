@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from sktime_cpt._base.arrays import TINY, Flags, Floats, inner
-from sktime_cpt._baseline.baseline import Needs, make_baseline
-from sktime_cpt._input.series import read_series
+from sktime_cpt._io.series import read_series
 from sktime_cpt._likelihood.arma import Noise, Whitener
-from sktime_cpt._noise.outliers import fill
+from sktime_cpt._preprocessing.baseline import Needs, make_baseline
+from sktime_cpt._preprocessing.noise.outliers import fill
 from sktime_cpt._regimes.innovations import SHORTEST, winsorised
 from sktime_cpt._regimes.linear import RegressionFit, Rows
+from sktime_cpt._utils.arrays import TINY, Flags, Floats, inner
 
 _LEAST_SPREAD = 0.02  # of the usual: no stretch is trusted without bound
 

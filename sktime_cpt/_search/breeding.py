@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, Ints
-from sktime_cpt._base.compiling import kernel, subkernel
 from sktime_cpt._likelihood.moves import Batch, empty_batch
+from sktime_cpt._utils.arrays import Floats, Ints
+from sktime_cpt._utils.compiling import kernel, subkernel
 
 # Columns of the uniform draws behind one child.
 (_MOTHER, _FATHER) = (0, 2)  # two each, for a tournament

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, Ints, inner, segment_lengths
-from sktime_cpt._base.robust import usual_size
+from sktime_cpt._utils.arrays import Floats, Ints, inner, segment_lengths
+from sktime_cpt._utils.robust import usual_size
 
 _HARMLESS = 300.0  # the series' spread, in typical differences
 _HUGE = 80.0  # a jump, likewise

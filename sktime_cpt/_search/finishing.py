@@ -9,8 +9,6 @@ import math
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, Ints, even_bounds
-from sktime_cpt._base.params import Order
 from sktime_cpt._likelihood.arma import Noise
 from sktime_cpt._likelihood.design import Design
 from sktime_cpt._likelihood.model import Model, fit_model
@@ -20,6 +18,8 @@ from sktime_cpt._search.objective import IMPROVEMENT, Objective
 from sktime_cpt._search.penalizer import Penalizer
 from sktime_cpt._search.splits import screen
 from sktime_cpt._search.stepwise import stepwise_proposals
+from sktime_cpt._utils.arrays import Floats, Ints, even_bounds
+from sktime_cpt._utils.params import Order
 
 _LONG = 20_000  # from this length, a full refit is dear and changes little
 _MAX_STEPS = 12

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._likelihood.moves import Batch, empty_batch, make_batch
 from sktime_cpt._search.breeding import Settings, breed
 from sktime_cpt._search.local_search import LocalSearch
 from sktime_cpt._search.objective import IMPROVEMENT, Objective, Solution
 from sktime_cpt._search.seeding import Seeder
+from sktime_cpt._utils.arrays import Floats, Ints
 
 _PROMISING = 12.0  # local search is spent on individuals this close to the best
 _PILOT_DESCENTS, _SEED_DESCENTS = 2, 6

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, Ints
 from sktime_cpt._likelihood.moves import (
     apply_each,
     apply_together,
@@ -12,6 +11,7 @@ from sktime_cpt._likelihood.moves import (
 )
 from sktime_cpt._search.objective import IMPROVEMENT, Objective, Solution
 from sktime_cpt._search.splits import best_splits
+from sktime_cpt._utils.arrays import Floats, Ints
 
 _MAX_STEPS = 40
 _SHORTLIST = 24  # moves of one step that are judged with the noise refitted

@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, Ints
-from sktime_cpt._base.params import Order
 from sktime_cpt._likelihood.design import Design
 from sktime_cpt._likelihood.likelihood import ARFit, ARLikelihood
 from sktime_cpt._likelihood.moves import Batch
 from sktime_cpt._likelihood.reductions import move_reductions
+from sktime_cpt._search.constant_runs import stuck_factor
 from sktime_cpt._search.penalizer import Penalizer, Rules, make_penalizer
 from sktime_cpt._search.penalties import MBIC, FixedCount, PenaltyFunction
 from sktime_cpt._search.splits import Filtered, make_filtered
-from sktime_cpt._search.stuck import stuck_factor
+from sktime_cpt._utils.arrays import Floats, Ints
+from sktime_cpt._utils.params import Order
 
 # A smaller fall in the objective is not told apart from the error of a fit.
 IMPROVEMENT = 1e-3

@@ -10,10 +10,10 @@ import math
 
 import numpy as np
 
-from sktime_cpt._base.arrays import TINY, Floats, Ints, as_bounds
-from sktime_cpt._base.compiling import kernel, subkernel
 from sktime_cpt._likelihood.moments import running_sums
 from sktime_cpt._search.splits import Filtered, make_filtered, screen
+from sktime_cpt._utils.arrays import TINY, Floats, Ints, as_bounds
+from sktime_cpt._utils.compiling import kernel, subkernel
 
 # At most this many starts stay open, so that the time is linear whatever the data.
 _MAX_OPEN = 192

@@ -5,8 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, Ints, even_bounds
-from sktime_cpt._base.compiling import kernel
 from sktime_cpt._likelihood.moves import Batch, apply_each, count_changes, write_move
 from sktime_cpt._search.penalties import (
     MBIC,
@@ -16,6 +14,8 @@ from sktime_cpt._search.penalties import (
     check_penalty_value,
     spacing_cost,
 )
+from sktime_cpt._utils.arrays import Floats, Ints, even_bounds
+from sktime_cpt._utils.compiling import kernel
 
 # A Python callable is asked about this many moves of one step, the most promising.
 _MAX_CALLS = 4096

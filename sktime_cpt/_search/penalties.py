@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
-from sktime_cpt._base.arrays import Floats, Ints, as_bounds
-from sktime_cpt._base.checks import check_integer, check_number, is_number, refuse
-from sktime_cpt._base.compiling import kernel
-from sktime_cpt._base.labels import check_changepoints
+from sktime_cpt._utils.arrays import Floats, Ints, as_bounds
+from sktime_cpt._utils.checks import check_integer, check_number, is_number, refuse
+from sktime_cpt._utils.compiling import kernel
+from sktime_cpt._utils.labels import check_changepoints
 
 PenaltyFunction: TypeAlias = Callable[[Ints, int], float]
 

@@ -1,7 +1,5 @@
 """A quick search for steps, for every pilot that needs them only approximately."""
 
-from sktime_cpt._base.arrays import Floats, Ints
-from sktime_cpt._base.params import Order
 from sktime_cpt._likelihood.design import Design
 from sktime_cpt._likelihood.likelihood import ARLikelihood
 from sktime_cpt._likelihood.moments import make_moments
@@ -9,6 +7,8 @@ from sktime_cpt._search.conditioning import find_jumps
 from sktime_cpt._search.objective import PILOT_LENGTH, Objective, Problem, Solution
 from sktime_cpt._search.penalties import PenaltyFunction
 from sktime_cpt._search.seeding import Seeder
+from sktime_cpt._utils.arrays import Floats, Ints
+from sktime_cpt._utils.params import Order
 
 
 def seeds_of(problem: Problem) -> list[Solution]:

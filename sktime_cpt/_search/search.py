@@ -4,8 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Floats, Ints, even_bounds
-from sktime_cpt._base.params import Order
 from sktime_cpt._likelihood.design import Term
 from sktime_cpt._likelihood.likelihood import ARLikelihood
 from sktime_cpt._likelihood.model import Model, fit_model
@@ -25,6 +23,8 @@ from sktime_cpt._search.objective import Objective, Problem
 from sktime_cpt._search.penalties import MBIC
 from sktime_cpt._search.pilot_steps import pilot_steps
 from sktime_cpt._search.stepwise import stepwise_proposals
+from sktime_cpt._utils.arrays import Floats, Ints, even_bounds
+from sktime_cpt._utils.params import Order
 
 _STEPS_TRIED = 1_000
 _SLIGHT_SHARE = 0.15  # of a step: if regressors explain less, holding them hides none

@@ -9,13 +9,13 @@ import math
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Ints, even_bounds
 from sktime_cpt._likelihood.likelihood import ARFit
 from sktime_cpt._likelihood.moves import apply_together, count_changes, list_moves
 from sktime_cpt._likelihood.reductions import move_reductions
 from sktime_cpt._search.objective import IMPROVEMENT, Objective, Solution
 from sktime_cpt._search.partition import partition
 from sktime_cpt._search.splits import Filtered, best_splits, screen
+from sktime_cpt._utils.arrays import Ints, even_bounds
 
 _BLOCK_LENGTHS = (128, 40, 16, 8)
 _DISCOUNTS = (1.0, 0.75, 0.55)  # of the penalty: refitted noise allows more changes

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktime_cpt._base.arrays import Flags, Floats, Ints
-from sktime_cpt._base.compiling import kernel, subkernel
 from sktime_cpt._likelihood.ar_filter import COEF, TAIL, make_filter
+from sktime_cpt._utils.arrays import Flags, Floats, Ints
+from sktime_cpt._utils.compiling import kernel, subkernel
 
 # How many peaks of pure noise `screen` lets through at each scale, roughly.
 _NOISE_PEAKS = 30.0

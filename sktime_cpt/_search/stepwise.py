@@ -6,10 +6,10 @@ optimum. Here the trend and the season are projected out of every possible step 
 
 import numpy as np
 
-from sktime_cpt._base.arrays import TINY, Floats, Ints, as_bounds
 from sktime_cpt._likelihood.arma import Noise, Whitener
 from sktime_cpt._likelihood.model import Model
 from sktime_cpt._search.penalizer import Penalizer
+from sktime_cpt._utils.arrays import TINY, Floats, Ints, as_bounds
 
 _FEW_CYCLES = 16
 _MOST_CELLS = 4_000_000  # of the dense design

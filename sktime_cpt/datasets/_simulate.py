@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sktime_cpt._base.arrays import Floats, Ints, even_bounds
-from sktime_cpt._base.checks import (
+from sktime_cpt._likelihood.arma import Noise, Whitener, ar_to_pacf, largest_root
+from sktime_cpt._utils.arrays import Floats, Ints, even_bounds
+from sktime_cpt._utils.checks import (
     check_choice,
     check_integer,
     check_number,
     is_number,
     refuse,
 )
-from sktime_cpt._base.labels import changepoints_to_labels, check_changepoints
-from sktime_cpt._base.params import MAX_ORDER, MAX_SAMPLES, Seed, check_seed
-from sktime_cpt._likelihood.arma import Noise, Whitener, ar_to_pacf, largest_root
+from sktime_cpt._utils.labels import changepoints_to_labels, check_changepoints
+from sktime_cpt._utils.params import MAX_ORDER, MAX_SAMPLES, Seed, check_seed
 
 _SCENARIOS = ("none", "single", "staircase", "alternating", "keyblade", "random")
 _KEYBLADE_PERCENTS = np.array([14, 22, 34, 40, 52, 62, 68, 80, 88])

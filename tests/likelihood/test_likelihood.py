@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 from statsmodels.tsa.arima_process import arma_pacf
 
 from sktime_cpt import PenalizedGA
-from sktime_cpt._base.params import Order
 from sktime_cpt._likelihood import outline, pieces
 from sktime_cpt._likelihood.arma import Noise, Whitener, ar_to_pacf, pacf_to_ar
 from sktime_cpt._likelihood.design import Design, Term
@@ -17,6 +16,7 @@ from sktime_cpt._likelihood.moments import make_moments
 from sktime_cpt._likelihood.moves import apply_each, list_moves
 from sktime_cpt._likelihood.pieces import Outline
 from sktime_cpt._likelihood.reductions import move_reductions
+from sktime_cpt._utils.params import Order
 from sktime_cpt.datasets import make_series
 from tests import naive
 

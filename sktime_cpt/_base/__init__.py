@@ -1,1 +1,0 @@
-"""Array types, compiling, parameter checks and the distance."""

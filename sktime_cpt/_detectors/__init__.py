@@ -1,1 +1,0 @@
-"""The estimators, which validate, compute and store."""

@@ -1,0 +1,1 @@
+"""`AutoDetector`, which averages over segmentations."""

@@ -1,0 +1,1 @@
+"""Binary segmentation, and its wild form."""

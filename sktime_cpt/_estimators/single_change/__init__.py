@@ -1,0 +1,1 @@
+"""The tests for at most one change."""

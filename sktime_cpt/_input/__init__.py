@@ -1,1 +1,0 @@
-"""Values and times, read once."""

@@ -1,0 +1,1 @@
+"""Files, times, tables and series, each read once."""

@@ -1,0 +1,1 @@
+"""Finds the series, the regressors and the times in a table."""

@@ -1,0 +1,1 @@
+"""Reads whatever holds the times, and counts the steps between them."""

@@ -1,1 +1,0 @@
-"""Noise estimates that shifts and outliers do not fool."""

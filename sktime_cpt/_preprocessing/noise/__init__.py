@@ -1,0 +1,1 @@
+"""Outliers, spread, ranks, and noise estimates that shifts do not fool."""

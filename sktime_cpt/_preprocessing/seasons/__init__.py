@@ -1,0 +1,1 @@
+"""Finds the seasons of a series, and their shapes."""

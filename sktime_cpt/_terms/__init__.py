@@ -1,1 +1,0 @@
-"""The scale, the seasons and the regressors, chosen once."""

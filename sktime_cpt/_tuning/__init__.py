@@ -1,0 +1,1 @@
+"""Calibration, scorers, splitters and other ways to use detectors from outside."""

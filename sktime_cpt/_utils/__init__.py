@@ -1,0 +1,1 @@
+"""Array types, compiling, parameter checks, measures and parallel runs."""

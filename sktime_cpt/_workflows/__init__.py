@@ -1,1 +1,0 @@
-"""Ways to use detectors from outside."""
