@@ -1,10 +1,11 @@
 """Find the shift in the flow of the Nile."""
 
+import textwrap
+
 from sktime_cpt import AutoDetector, datasets
 
-flow = datasets.load_nile()
-detector = AutoDetector().fit(flow)  # the very first call compiles, for about 15 s
+detector = AutoDetector().fit(datasets.load_nile())
 
+print(textwrap.fill(detector.describe(), 80))
 print("position:", detector.changepoints_.tolist())
 print("year:", detector.changepoint_times_.tolist())
-print(detector.summary().round(1).to_string())

@@ -5,6 +5,7 @@ import numpy as np
 from sktime_cpt._estimators.auto.detector import AutoDetector
 from sktime_cpt._estimators.monitor.monitor import Monitor
 from sktime_cpt._estimators.penalized_ga import PenalizedGA
+from sktime_cpt._estimators.segmented_trend.estimator import SegmentedTrend
 from sktime_cpt._estimators.segmenters.wild import WildBinarySegmentation
 from sktime_cpt._estimators.single_change.likelihood_ratio import LikelihoodRatioTest
 from sktime_cpt._utils.compiling import patience
@@ -32,4 +33,5 @@ def precompile() -> None:
         for detector in detectors:
             for series in (gaussian, skewed):
                 detector().fit(series).summary()
+        SegmentedTrend().fit(gaussian)
         Monitor().fit(gaussian[:20])

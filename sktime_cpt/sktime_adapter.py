@@ -11,6 +11,7 @@ from sktime_cpt._estimators.joint.detector import JointDetector
 from sktime_cpt._estimators.monitor.monitor import Monitor
 from sktime_cpt._estimators.penalized_ga import PenalizedGA
 from sktime_cpt._estimators.single_change.cusum_tests import SCUSUMzTest
+from sktime_cpt._utils.checks import InputError
 
 try:
     from sktime.detection.base import BaseDetector
@@ -130,7 +131,7 @@ class SktimeDetector(BaseDetector):
             return self
         is_named = isinstance(X, pd.DataFrame) and old.shape[1] > 1
         if new.shape[1] != old.shape[1] or (is_named and set(new) != set(old)):
-            raise ValueError(
+            raise InputError(
                 f"X has the columns {list(new)}, but those in fit were {list(old)}."
             )
         new = new[old.columns] if is_named else new.set_axis(old.columns, axis=1)

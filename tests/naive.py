@@ -112,3 +112,38 @@ def long_run_variance(x, lags):
 def standardised_cusum(z, k):
     n = len(z)
     return abs(z[:k].mean() - z[k:].mean()) * np.sqrt(k * (n - k) / n)
+
+
+def f1(marks, found, margin):
+    """Follow van den Burg and Williams's definition, with sets."""
+    marks, found = [{0, *one} for one in marks], {0, *found}
+
+    def true_positives(truth):
+        used = []
+        for change in sorted(truth):
+            close = [
+                k for k in sorted(found) if abs(k - change) <= margin and k not in used
+            ]
+            if close:
+                used.append(min(close, key=lambda k: abs(k - change)))
+        return len(used)
+
+    precision = true_positives(set().union(*marks)) / len(found)
+    recall = sum(true_positives(one) / len(one) for one in marks) / len(marks)
+    return 2 * precision * recall / (precision + recall)
+
+
+def covering(marks, found, n_samples):
+    """Follow their definition, with each segment as a set of rows."""
+
+    def segments(changes):
+        return [set(one) for one in np.split(np.arange(n_samples), sorted(changes))]
+
+    totals = [
+        sum(
+            len(a) * max(len(a & b) / len(a | b) for b in segments(found))
+            for a in segments(one)
+        )
+        for one in marks
+    ]
+    return np.mean(totals) / n_samples

@@ -17,12 +17,20 @@ TESTS = [
 SEGMENTERS = [cpt.PenalizedGA(), cpt.BinarySegmentation(), cpt.WildBinarySegmentation()]
 DETECTORS = [cpt.AutoDetector(), *SEGMENTERS, *TESTS]
 REGIMES = [cpt.SpreadDetector(), cpt.RegressionDetector()]
-COMPOSITES = [cpt.Monitor(), cpt.JointDetector()]
+COMPOSITES = [
+    cpt.Monitor(),
+    cpt.JointDetector(),
+    cpt.CalibratedDetector(n_simulations=19),
+]
+TRENDS = [cpt.SegmentedTrend()]
 ESTIMATORS = [*DETECTORS, *REGIMES, cpt.ARPrewhitener()]
+STEPS = [cpt.ChangepointTransformer(), cpt.ARPrewhitener(output="standardized")]
 TAKE_TABLES = (cpt.Homogenizer, cpt.JointDetector)
 SAVED = [
     *ESTIMATORS,
     *COMPOSITES,
+    *TRENDS,
+    *STEPS,
     cpt.Homogenizer(),
     cpt.InterruptedTimeSeries(1970, period=12),
     cpt.InterruptedTimeSeries(1970, effect="both", target=0, exposure=1),

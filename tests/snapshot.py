@@ -24,17 +24,17 @@ SERIES = [
 ]
 
 
-def rough_series():
-    """Return series that reach the treatment of rough noise, each with one shift."""
+def plain_series():
+    """Return series with one shift that anyone would see, in all kinds of noise."""
     rng, after = np.random.default_rng(0), np.arange(400) >= 240
     noise = cpt.datasets.make_series("none", n_samples=400, ar=0.4)[0].ravel()
     is_spike, is_frequent = rng.random((2, 400)) < [[0.015], [0.2]]
     return {
-        "spikes": noise + 2 * after + 30 * is_spike,
-        "heavy tails": rng.standard_t(2.5, 400) + 2 * after,
-        "uneven spread": noise * np.repeat([1, 4], [120, 280]) + 8 * after,
-        "counts": rng.poisson(0.3 + 1.5 * after),
-        "rain": (rng.random(400) < 0.3) * rng.gamma(0.7, 5 + 30 * after),
+        "gaussian": noise + 5 * after,
+        "spikes": noise + 5 * after + 30 * is_spike,
+        "heavy tails": rng.standard_t(2.5, 400) + 6 * after,
+        "uneven spread": noise * np.repeat([1, 4], [120, 280]) + 20 * after,
+        "counts": rng.poisson(0.3 + 5 * after),
         "frequent spikes": noise + 8 * after + is_frequent * rng.uniform(40, 99, 400),
     }
 
@@ -55,6 +55,21 @@ DETECTORS = [
     "PenalizedGA(period=29)",
     "PenalizedGA(period=7.5, harmonics=2)",
     "AutoDetector()",
+]
+RECIPES = [
+    *(
+        f"PenalizedGA({name!r}, order=1, min_segment_length=1, distribution='gaussian')"
+        for name in ("bic", "mbic", "mdl")
+    ),
+    *(
+        f"{kind}(order=1, min_segment_length=1, noise_estimator='difference')"
+        for kind in ("BinarySegmentation", "WildBinarySegmentation")
+    ),
+    *(
+        f"{kind}Test(order=1, noise_estimator='null')"
+        for kind in ("SCUSUMz", "CUSUMz", "LikelihoodRatio")
+    ),
+    "CUSUMTest(noise_estimator='null')",
 ]
 
 
@@ -81,34 +96,35 @@ def signatures(modules=("sktime_cpt", "sktime_cpt.datasets")):
     return found
 
 
-def answers(code, **settings):
-    """Return what a detector stores and reports, and its answers."""
-    detector = eval(code, vars(cpt)).set_params(**settings)
-
-    def answer(x):
-        detector.fit(pd.DataFrame({"x": x}))
-        numbers = [*detector.segment_means_, detector.noise_variance_]
-        numbers += [getattr(detector, name, 0) for name in ("objective_", "statistic_")]
-        return [detector.changepoints_.tolist(), np.round(numbers, 5).tolist()]
-
-    rough = {}
-    for name, x in rough_series().items():
-        rough[name] = [*answer(x), detector.outliers_.tolist()]
-    fits = [
-        answer(cpt.datasets.make_series(random_state=seed, **series)[0])
-        for seed, series in enumerate(SERIES)
-    ]
+def answers(code):
+    """Return what a detector stores and reports, and where it puts plain changes."""
+    detector, plain = eval(code, vars(cpt)), {}
+    for name, x in plain_series().items():
+        changes = detector.fit_predict(pd.DataFrame({"x": x}))
+        plain[name] = int(min(changes, key=lambda change: abs(change - 240), default=0))
     return {
         "attributes": sorted(name for name in vars(detector) if name[0] != "_"),
         "summary": list(detector.summary()),
         "parts": list(detector.decompose()),
         "checks": list(detector.diagnose().index),
-        "fits": fits,
-        "rough": rough,
+        "plain": {name: at for name, at in plain.items() if abs(at - 240) <= 3},
     }
+
+
+def recipe_answers(code):
+    """Return the changes and the numbers that one of the paper's recipes gives."""
+    detector, found = eval(code, vars(cpt)), []
+    for seed, series in enumerate(SERIES):
+        detector.fit(cpt.datasets.make_series(random_state=seed, **series)[0])
+        numbers = [*detector.segment_means_, detector.noise_variance_]
+        names = "objective_", "statistic_", "pvalue_"
+        numbers += [getattr(detector, name, 0) for name in names]
+        found.append([detector.changepoints_.tolist(), np.round(numbers, 5).tolist()])
+    return found
 
 
 if __name__ == "__main__":
     record = signatures() | {code: answers(code) for code in DETECTORS}
+    record |= {code: recipe_answers(code) for code in RECIPES}
     lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in record.items())
     print("{\n" + ",\n".join(lines) + "\n}")

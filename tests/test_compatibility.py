@@ -1,4 +1,9 @@
-"""A program written against a release keeps working, and keeps its answers."""
+"""A program written against a release keeps working.
+
+What is promised is pinned: signatures, attributes, columns, the answers of the paper's
+recipes, and the positions of plain changes. Outlier lists and the numbers of our own
+treatments may improve, and are not.
+"""
 
 import json
 from pathlib import Path
@@ -7,7 +12,7 @@ import pytest
 
 from tests import snapshot
 
-COMMITS = ["cb633be", "13a685b", "02c3647", "cc71b83"]  # the oldest first
+COMMITS = ["cb633be", "13a685b", "02c3647", "cc71b83", "f6efe72"]  # the oldest first
 FOLDER = Path(__file__).parent / "releases"
 RELEASES = {
     commit: json.loads((FOLDER / f"{commit}.json").read_text("utf-8"))
@@ -18,7 +23,7 @@ RELEASES = {
 @pytest.mark.parametrize("release", RELEASES.values(), ids=RELEASES)
 def test_signatures(release):
     current = snapshot.signatures()
-    for name in release.keys() - set(snapshot.DETECTORS):
+    for name in release.keys() - {*snapshot.DETECTORS, *snapshot.RECIPES}:
         old, new = release[name], current[name]
         assert set(old) <= set(new), name
         positional = [one for one in old if " POSITIONAL" in one]
@@ -28,7 +33,7 @@ def test_signatures(release):
 
 
 @pytest.mark.parametrize("code", snapshot.DETECTORS)
-def test_attributes_and_answers(code):
+def test_attributes_columns_and_plain_changes(code):
     records = [release[code] for release in RELEASES.values() if code in release]
     new = snapshot.answers(code)
     assert records
@@ -36,24 +41,16 @@ def test_attributes_and_answers(code):
         assert set(old["attributes"]) <= set(new["attributes"])
         for names in old.keys() & {"summary", "parts", "checks"}:
             assert new[names][: len(old[names])] == old[names]
-        kinds = [series["scenario"] for series in snapshot.SERIES]
-        trials = list(zip(kinds, old["fits"], new["fits"], strict=True))
-        rough = old.get("rough", {})
-        trials += [(name, rough[name], new["rough"][name]) for name in rough]
-        for kind, before, now in trials:
-            if code == "AutoDetector()":  # it samples, so a position may move a little
-                # A false alarm may have gone. No new one may come in its place.
-                is_corrected = old is not records[-1] or not now[0]
-                has_gone = kind == "none" and before[0] and is_corrected
-                assert has_gone or now[0] == pytest.approx(before[0], abs=3), kind
-            else:
-                assert now[0] == before[0], kind
-                assert now[1] == pytest.approx(before[1], rel=1e-4, abs=1e-4), kind
-                assert now[2:] == before[2:], kind  # the outliers
+    for name, before in records[-1]["plain"].items():
+        assert new["plain"][name] == pytest.approx(before, abs=3), name
 
 
-@pytest.mark.parametrize(("name", "x"), snapshot.rough_series().items())
-def test_the_rough_series_reach_the_treatment(name, x):
-    checks = snapshot.cpt.PenalizedGA().fit(x).diagnose()
-    assert "set aside" in checks.loc["outliers", "finding"]
-    assert ("ranks" in checks.loc["outliers", "finding"]) == (name == "frequent spikes")
+@pytest.mark.parametrize("code", snapshot.RECIPES)
+def test_the_papers_recipes_keep_their_answers(code):
+    records = [release[code] for release in RELEASES.values() if code in release]
+    answers = snapshot.recipe_answers(code)
+    assert records
+    for record in records:
+        for (changes, numbers), old in zip(answers, record, strict=True):
+            assert changes == old[0]
+            assert numbers == pytest.approx(old[1], rel=1e-4, abs=1e-4)

@@ -17,7 +17,11 @@ from tests.registry import ar
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCKS = {
-    page.name: re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+    page.name: re.findall(
+        r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?",
+        page.read_text("utf-8"),
+        re.DOTALL,
+    )
     for page in PAGES
 }
 EXAMPLES = {
@@ -25,8 +29,11 @@ EXAMPLES = {
     "prewhitening_pipeline": r"as it is: \[(\d+, ){5}.*\nwhitened: \[250\]",
     "grid_search_penalties": r"best: PenalizedGA\(penalty=.*distance of 0\.",
     "grid_search_detectors": r"zTest\(\): distance 4(.|\n)*best: (Binary|Penalized)",
+    "search_over_many_series": r"weight': 1\.2}\n.*: (0\.[89]|1\.00)",
+    "forecast_on_adjusted_series": r"read: typical error [2-4]\..*\n.* error [01]\.",
+    "five_methods": r", BIC: \[\d+, \d+, \d+\]\n.*mBIC: \[\]\n",
     "custom_penalty": r"without the history: \[\]\nwith the history: \[120, 330\]",
-    "monthly_station": r"12, 4 outliers\n.*: -0\..*\nwith shifts: \+0\.2(?![^$]*-fold)",
+    "monthly_station": r"12, 3 outliers\n.*: -0\..*\nwith shifts: \+0\.2(?![^$]*-fold)",
     "station_network": r"Airport 1995-0\d-01 +-0\.9\n +Farm 198.*\n +Mill 2008-.*\n$",
     "crying_wolf": r"independent noise: \d\d ours: \[\d+\]",
 }
@@ -34,6 +41,7 @@ HELPERS = {"study_tools", "rough_noise", "scenarios", "other_kinds"}
 STUDIES = {
     "reproduce_paper": "cells are worse than the tolerance",
     "calibrate": "| random walk |",
+    "error_rates": "| heavy tails |",
     "benchmark": "| skchange PELT |",
 }
 
@@ -51,7 +59,7 @@ def test_no_example_is_left_out():
     scripts = {path.stem for path in ROOT.glob("examples/*.py")}
     assert scripts == {*EXAMPLES, "stations_on_dask", "alert_in_ci"}
     studies = {path.stem for path in ROOT.glob("docs/studies/*.py")}
-    assert studies == {*STUDIES, *HELPERS}
+    assert studies == {*STUDIES, *HELPERS, "pictures"}
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
@@ -89,14 +97,15 @@ def test_a_study_in_quick_mode(name, capsys, monkeypatch):
 
 @pytest.mark.parametrize("page", [name for name, blocks in BLOCKS.items() if blocks])
 def test_the_code_of_a_page(page, capsys):
-    """Run the blocks in order. `print(...)  # text` must print that text."""
+    """Run the blocks in order. They must print what their comments or the page say."""
     sktime_cpt.datasets.load_nile().to_csv("my_series.csv")  # the reader's own file
     namespace = {"__name__": "page"}
-    for block in BLOCKS[page]:
+    for block, shown in BLOCKS[page]:
         exec(compile(block, page, "exec"), namespace)
         printed = capsys.readouterr().out.splitlines()
         for claim in re.findall(r"^print\(.*\)  # (.*)$", block, re.MULTILINE):
             assert claim in printed
+        assert not shown or shown.split() == " ".join(printed).split()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

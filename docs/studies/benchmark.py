@@ -15,6 +15,7 @@ import pandas as pd
 import rough_noise
 import ruptures
 from skchange.detectors import FPOP, PELT
+from skchange.tuning import CalibratedDetectorFWER
 from study_tools import Study, measure, pivot, simulate_series
 from tqdm import tqdm
 
@@ -56,11 +57,8 @@ def seasonal_rbeast(series):
 
 
 def prewhitened(method):
-    def run(x):
-        whitener = cpt.ARPrewhitener().fit(x)
-        return method(whitener.transform(x)[:, 0] / np.sqrt(whitener.noise_variance_))
-
-    return run
+    whitener = cpt.ARPrewhitener(output="standardized")
+    return lambda x: method(whitener.fit_transform(x)[:, 0])
 
 
 PEERS = {
@@ -118,6 +116,63 @@ def accuracy(study):
         "peer distances",
         pivot(table[~is_quiet], "method", "series", "distance", "{:.2f}"),
     )
+
+
+def calibration(study):
+    """Compare the two detectors that set their own penalty for a rate of 5%."""
+
+    def theirs(x):
+        detector = CalibratedDetectorFWER(PELT(), n_simulations=19, random_state=0)
+        return detector.fit(x[:, None]).predict(x[:, None])
+
+    def make_trial(method, phi, shift):
+        y = np.arange(200) // 100
+        return lambda seeds: [
+            measure(method(rough_noise.gaussian(rng, shift * y, phi)), y)
+            for rng in map(np.random.default_rng, seeds)
+        ]
+
+    methods = {
+        "CalibratedDetector": cpt.CalibratedDetector(n_simulations=19).fit_predict,
+        "skchange CalibratedDetectorFWER": theirs,
+    }
+    cases = [
+        (
+            {"method": name, "series": f"{label}, AR {phi}"},
+            make_trial(method, phi, shift),
+        )
+        for label, shift in (("no shift", 0.0), ("shift of 1", 1.0))
+        for phi in ((0.5,) if study.quick else (0, 0.5))
+        for name, method in methods.items()
+    ]
+    table = study.simulate("calibration", cases, 100)
+    study.publish("calibration", pivot(table, "method", "series", "any", "{:.1%}"))
+
+
+def calibration_cost(study):
+    def row(name, make, count, x):
+        def method(values):
+            return make(count).fit(values[:, None])
+
+        spent = seconds(method, x, 3)
+        return {
+            "method": name,
+            "simulations": count,
+            "seconds": f"{spent:.2f}",
+            "fits of its detector": round(spent / one_fit[name]),
+            "peak kB": round(bytes_per_point(method, x) * len(x) / 1000),
+        }
+
+    x = shifted(200, 3)[0]
+    makers = {
+        "CalibratedDetector": lambda n: cpt.CalibratedDetector(n_simulations=n),
+        "skchange": lambda n: CalibratedDetectorFWER(PELT(), n_simulations=n),
+    }
+    inner = cpt.PenalizedGA("bic").fit_predict, PEERS["skchange PELT"]
+    one_fit = dict(zip(makers, (seconds(one, x, 25) for one in inner), strict=True))
+    counts = (19,) if study.quick else (19, 59)
+    rows = [row(name, make, n, x) for name, make in makers.items() for n in counts]
+    study.publish("calibration cost", pd.DataFrame(rows))
 
 
 @functools.lru_cache(maxsize=1)
@@ -235,6 +290,29 @@ def seasonal_series(study):
     publish_times(study, "seasonal series", table, ["method"])
 
 
+def joinpoints(study):
+    """Time a line with one bend, in AR(1) noise."""
+    methods = {
+        "AutoDetector()": OURS["AutoDetector()"],
+        "SegmentedTrend()": cpt.SegmentedTrend().fit_predict,
+    }
+
+    def make(n):
+        return rough_noise.gaussian(
+            np.random.default_rng(0), 20 * abs(np.arange(n) / n - 0.4), PHI
+        )
+
+    def compute():
+        lengths = [50] if study.quick else [50, 5_000]
+        return pd.DataFrame(
+            timed(study, name, method, make(n))
+            for n in lengths
+            for name, method in methods.items()
+        )
+
+    publish_times(study, "joinpoints", study.saved("joinpoints", compute), ["method"])
+
+
 def first_answer(study):
     """Time whole processes, each with an empty cache but for the last."""
     fit = "cpt.{}().fit(cpt.datasets.make_series('alternating', ar=0.5, shift=2)[0])"
@@ -264,6 +342,6 @@ def first_answer(study):
 
 
 if __name__ == "__main__":
-    parts = (accuracy, scaling, hard_series, seasonal_series, first_answer)
-    parts += other_kinds.PARTS
+    parts = (accuracy, scaling, hard_series, seasonal_series, joinpoints, first_answer)
+    parts += (calibration, calibration_cost, *other_kinds.PARTS)
     Study(__doc__, {part.__name__: part for part in parts}).run()

@@ -1,7 +1,6 @@
-"""Measure the error rates of the library with its default settings."""
+"""Count the mistakes that the detectors make with their default settings."""
 
 import numpy as np
-import pandas as pd
 import rough_noise
 import scenarios
 from study_tools import Study, detection_trial, measure, pivot, simulate_series
@@ -71,10 +70,31 @@ def false_alarms(study):
     )
 
 
+def false_bends(study):
+    def trial(order, n, phi):
+        return detection_trial(
+            cpt.SegmentedTrend(order=order), scenario="none", n_samples=n, ar=phi
+        )
+
+    cases = [
+        (
+            {"method": f"order={order!r}", "N": n, "series": f"AR {phi}"},
+            trial(order, n, phi),
+        )
+        for n in ((20,) if study.quick else (20, 40, 120))
+        for phi in (0, 0.5, 0.8)
+        for order in ("auto", 1)
+    ]
+    table = study.simulate("false_bends", cases, 300)
+    study.publish(
+        "false bends", pivot(table, ["N", "method"], "series", "any", "{:.0%}")
+    )
+
+
 def distances(study):
     kinds = [
         (
-            f"{count} of {shift}, AR {ar}",
+            f"{count} shift{'s' * (count > 1)} of size {shift}, AR {ar}",
             {
                 "scenario": "alternating",
                 "n_changepoints": count,
@@ -163,68 +183,13 @@ def shapes(study):
     study.publish("shapes", table[["series"]].assign(**shown))
 
 
-def sizes(study):
-    kinds = [noise(ar, n_samples=1000) for ar in (0, 0.5, 0.9)]
-    kinds += [noise(0.9, -0.6, n_samples=1000), noise(0.4, n_samples=30)]
-    kinds += [("AR 0.5, shift 0.3", {"n_samples": 1000, "ar": 0.5, "shift": 0.3})]
-    table = study.simulate("sizes", cross(TESTS, kinds), 2_000)
-    study.publish("sizes", pivot(table, ["N", "series"], "method", "any", "{:.1%}"))
-
-
-def intervals(study):
-    def coverage_trial(detector, kind):
-        def run(rng):
-            table = detector.fit(kind(rng, np.repeat([0.0, 2.0], 250), 0.5)).summary()
-            if not len(table):
-                return {"position": False, "shift": False}
-            row = table.iloc[abs(table["position"] - 250).argmin()]
-            return {
-                "position": row.position_lower <= 250 <= row.position_upper,
-                "shift": row.shift_lower <= 2 <= row.shift_upper,
-            }
-
-        return lambda seeds: [run(np.random.default_rng(seed)) for seed in seeds]
-
-    cases = [
-        (
-            {"method": name, "noise": kind.replace("_", " ")},
-            coverage_trial(detector, getattr(rough_noise, kind)),
-        )
-        for kind in ("gaussian", "spikes", "student", "tripled_spread")
-        for name, detector in MAIN.items()
+def power(study):
+    kinds = [
+        (f"Shift of {shift}, AR {ar}", {"n_samples": n, "ar": ar, "shift": shift})
+        for n, ar, shift in [(1000, 0.5, 0.3), (100, 0.5, 1.0)]
     ]
-    table = study.simulate("intervals", cases, 500)
-    table["cell"] = table["position"].map("{:.1%} / ".format)
-    table["cell"] += table["shift"].map("{:.1%}".format)
-    study.publish("intervals", pivot(table, "method", "noise", "cell", "{}"))
-
-
-def probabilities(study):
-    bands = {
-        "0.2 to 0.4": (0.2, 0.4),
-        "0.55 to 0.75": (0.55, 0.75),
-        "0.83 to 0.97": (0.83, 0.97),
-    }
-
-    def run(seed):
-        x, y = simulate_series(seed, scenario="random", ar=0.5)
-        given = cpt.AutoDetector().fit(x).probability_.reshape(-1, 10).sum(axis=1)
-        held = np.diff(y, prepend=0).reshape(-1, 10).any(axis=1)
-        totals = {}
-        for name, (low, high) in bands.items():
-            inside = (low <= given) & (given < high)
-            totals |= {name: inside.sum(), f"{name} held": held[inside].sum()}
-        return totals
-
-    cases = [({"series": "random"}, lambda seeds: [run(seed) for seed in seeds])]
-    row = study.simulate("probabilities", cases, 1_000).iloc[0]
-    shares = {
-        name: f"{row[name + ' held'] / max(row[name], 1e-9):.2f}" for name in bands
-    }
-    study.publish(
-        "probabilities",
-        pd.DataFrame([{"probability given": "share with a change"} | shares]),
-    )
+    table = study.simulate("power", cross(TESTS, kinds), 1_000)
+    study.publish("power", pivot(table, ["N", "series"], "method", "any", "{:.0%}"))
 
 
 def networks(study):
@@ -267,6 +232,6 @@ def networks(study):
 
 
 if __name__ == "__main__":
-    parts = (random_scenarios, false_alarms, distances, rough, shapes, sizes)
-    parts += (intervals, probabilities, networks)
+    parts = (random_scenarios, false_alarms, false_bends, distances, rough, shapes)
+    parts += (power, networks)
     Study(__doc__, {part.__name__: part for part in parts}).run()

@@ -1,4 +1,4 @@
-"""What the three studies share: options, parallel runs, and tables for the docs."""
+"""What the studies share: options, parallel runs, and tables for the docs."""
 
 import argparse
 import re

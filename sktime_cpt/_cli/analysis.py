@@ -1,27 +1,24 @@
-"""Reads the file, fits each series, and gathers the findings in one table."""
+"""Fits each series of the file, and gathers the findings in one table."""
 
 import argparse
 import functools
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from sktime_cpt import AutoDetector, Monitor, read_table
+from sktime_cpt import AutoDetector, Monitor
+from sktime_cpt._cli.loading import column_named, load, source_name
+from sktime_cpt._cli.messages import for_the_shell
 from sktime_cpt._estimators.monitor.events import number_events
-from sktime_cpt._io.tables.frames import label_of
-from sktime_cpt._io.tables.reshaping import (
-    times_of,
-    with_packed_dates,
-    with_series_in_columns,
-)
 from sktime_cpt._io.times.axis import read_axis
+from sktime_cpt._utils.checks import InputError
 from sktime_cpt._utils.parallel import run_each
 from sktime_cpt._utils.warning import Held, held_warnings, warn
 
 _ROWS = {"": "position", "_lower": "position_lower", "_upper": "position_upper"}
+_AT_THE_CHANGE = ["level_before", "level_after", "shift_error"]
 _TIMES = {"alert_time": "alert_position"} | {f"time{k}": v for k, v in _ROWS.items()}
 
 
@@ -33,9 +30,14 @@ class Results(NamedTuple):
     table: pd.DataFrame  # every change or alert, with `series` and any labels
     first_new: int | None  # the first row whose alerts are new; None for changes
     label: Any  # the name of the column that names the rows, if there is one
-    index: pd.Index
+    values: pd.DataFrame  # the file's table, with a column for each series
     is_by_row: bool  # whether the rows were analysed as evenly spaced
     notes: list[str]  # the warnings
+
+    @property
+    def index(self) -> pd.Index:  # type: ignore[override]
+        """The times of the rows."""
+        return self.values.index
 
     @property
     def has_alerts(self) -> bool:
@@ -49,21 +51,26 @@ class Results(NamedTuple):
             return self.table
         return self.table[self.table["alert_position"] >= self.first_new]
 
+    @property
+    def has_new_event(self) -> bool:
+        """Whether a new alert is about an event that no earlier row had announced."""
+        if self.first_new is None:
+            return False
+        firsts = self.table.groupby("event")["alert_position"].min()
+        return bool((firsts >= self.first_new).any())
+
 
 def analyse(options: argparse.Namespace, *, progress: bool) -> Results:
     """Do what the options ask."""
     detector = AutoDetector(
         period=options.period, min_shift=options.min_shift, nan_policy="omit"
     )
+    if options.log:
+        detector.set_params(log=True)
     detector._check_parameters()
     with held_warnings() as held:
-        as_text = {} if options.label is None else {"dtype": {options.label: str}}
-        table = read_table(options.file, time_column=options.time_column, **as_text)
+        table, labels, _ = loaded = load(options)
     notes = _passed_on(held)
-    table = with_packed_dates(table)
-    table = with_series_in_columns(table) if options.target is None else table
-    _check_order(table)
-    labels = _labels(table, options)
     # From one commit to the next, the time between them is no cause of a change.
     with held_warnings():
         is_even = read_axis(table.index).read_clock(len(table)).is_regular
@@ -82,10 +89,15 @@ def analyse(options: argparse.Namespace, *, progress: bool) -> Results:
             detector, direction=options.direction, max_delay=options.max_delay
         )
         first_new = len(table) - options.new
+        if options.since is not None:
+            first_new = loaded.row_after(options.since)
+        notes += _passed_on(
+            _silences(inputs, table.index if labels is None else labels)
+        )
     task = functools.partial(_fit, estimator)
     outcomes = run_each(task, list(inputs.values()), options.jobs, progress=progress)
     if all(one is None for one, _ in outcomes):
-        raise ValueError(f"{next(iter(inputs))}: {outcomes[0][1][-1][0]}")
+        raise InputError(f"{next(iter(inputs))}: {outcomes[0][1][-1][0]}")
     fitted: dict[Any, Any] = {}
     for name, (one, held) in zip(inputs, outcomes, strict=True):
         notes += _passed_on(held, f"{name}: " if one else f"{name} is left out: ")
@@ -93,46 +105,30 @@ def analyse(options: argparse.Namespace, *, progress: bool) -> Results:
     found = _gathered(fitted, labels, detector.min_segment_length)
     for name, column in _TIMES.items():
         if column in found:
-            found[name] = table.index[found[column].to_numpy(np.int64)]
+            found[name] = loaded.local_times(found[column].to_numpy(np.int64))
     label = None if labels is None else labels.name
-    source = Path(options.file).name
-    return Results(
-        source, fitted, found, first_new, label, table.index, is_by_row, notes
-    )
+    source = source_name(options)
+    return Results(source, fitted, found, first_new, label, table, is_by_row, notes)
 
 
 def _passed_on(held: Held, prefix: str = "") -> list[str]:
+    """Give each warning once, and return them as the report lists them."""
+    held = list(dict.fromkeys(held))
     for message, category in held:
         warn(prefix + message, category)
-    return [prefix + message for message, _ in held]
+    return [for_the_shell(prefix + message) for message, _ in held]
 
 
-def _check_order(table: pd.DataFrame) -> None:
-    times = times_of(table)
-    if not times.is_monotonic_increasing:
-        row = int(np.argmax(times[1:] < times[:-1])) + 1
-        raise ValueError(
-            f"The times are out of order: {times[row]} follows {times[row - 1]}. Sort "
-            "the rows, or name other times with --time-column."
-        )
-
-
-def _column(flag: str, wanted: str, names: pd.Index) -> Any:
-    """Return the column of this name. Those of a file with no header are numbers."""
-    return label_of(
-        flag, {str(name): name for name in names}.get(wanted, wanted), names
-    )
-
-
-def _labels(table: pd.DataFrame, options: argparse.Namespace) -> pd.Series | None:
-    """Return the rows' names: as asked, or else the one column of distinct texts."""
-    if options.label is not None and options.label == table.index.name:
-        return table.index.to_series()
-    if options.label is not None:
-        return table[_column("--label", options.label, table.columns)]
-    texts = table.select_dtypes(exclude=["number", "bool"])
-    names = [name for name, one in texts.items() if 2 * one.nunique() > len(one)]
-    return table[names[0]] if len(names) == 1 else None
+def _silences(inputs: dict[Any, Any], names: Any) -> Held:
+    """Name the series whose last value is longer ago than any of their earlier gaps."""
+    held: Held = []
+    for name, X in inputs.items():
+        rows = np.flatnonzero(pd.DataFrame(X).notna().all(axis=1))
+        if len(rows) and len(X) - rows[-1] > np.diff(rows).max(initial=1):
+            last = pd.Index(names)[rows[-1]]
+            text = f"{name} has stopped reporting: its last value is at {last}."
+            held.append((text, UserWarning))
+    return held
 
 
 def _inputs(
@@ -142,7 +138,9 @@ def _inputs(
     numbers = [
         name for name in table.select_dtypes(["number", "bool"]) if name != label
     ]
-    names = [_column("--column", one, table.columns) for one in options.column or ()]
+    names = [
+        column_named("--column", one, table.columns) for one in options.column or ()
+    ]
     if not names:
         names = [name for name in numbers if table[name].count()]
         if texts := [str(name) for name in table if name not in {*names, label}]:
@@ -150,12 +148,12 @@ def _inputs(
                 f"These columns hold no numbers, and are left out: {', '.join(texts)}."
             )
     if options.target is not None:
-        target = _column("--target", options.target, table.columns)
+        target = column_named("--target", options.target, table.columns)
         return {target: table[list(dict.fromkeys([target, *names]))]}
     if texts := [str(name) for name in names if name not in numbers]:
-        raise ValueError(f"The column {texts[0]!r} does not hold numbers.")
+        raise InputError(f"The column {texts[0]!r} does not hold numbers.")
     if not names:
-        raise ValueError("The file has no column of numbers.")
+        raise InputError("The file has no column of numbers.")
     return {name: table[name] for name in names}
 
 
@@ -164,9 +162,9 @@ def _fit(estimator: Any, X: Any) -> tuple[Any, Held]:
     with held_warnings() as held:
         try:
             if not X.notna().any(axis=None):
-                raise ValueError("It has no values.")
+                raise InputError("It has no values.")
             return clone(estimator).fit(X), held
-        except ValueError as error:
+        except InputError as error:
             return None, [(str(error), UserWarning)]
 
 
@@ -180,6 +178,9 @@ def _gathered(
     ]
     table = pd.concat([part for part in parts if len(part)] or parts[:1])
     table = table[["series", *table.columns[:-1]]].reset_index(drop=True)
+    # The levels at each change, which on a slope are not the segments' means.
+    changes = [row for one in fitted.values() for row in _changes_of(one)]
+    table[_AT_THE_CHANGE] = pd.DataFrame(changes, columns=_AT_THE_CHANGE, dtype=float)
     if "alert_position" in table:
         table = table.sort_values("alert_position", kind="stable", ignore_index=True)
         table["event"] = np.array(
@@ -188,4 +189,10 @@ def _gathered(
     if labels is not None:
         for suffix, rows in _ROWS.items():
             table[f"label{suffix}"] = labels.to_numpy()[table[rows].to_numpy(np.int64)]
-    return table
+    return table[[*table.columns.drop(_AT_THE_CHANGE), *_AT_THE_CHANGE]]
+
+
+def _changes_of(estimator: Any) -> list[dict[str, Any]]:
+    if isinstance(estimator, Monitor):
+        return estimator._alerts
+    return list(pd.DataFrame(estimator._result.changes()._asdict()).to_dict("records"))

@@ -10,6 +10,9 @@ from typing import Any
 import pandas as pd
 
 from sktime_cpt._cli.analysis import Results
+from sktime_cpt._cli.messages import one_line
+from sktime_cpt._results.words import Calendar, figure, has_a_share, percentage
+from sktime_cpt._utils.arrays import Floats
 
 _WIDEST = 120  # characters
 _LONGEST_LABEL, _SHORTEST_NAME = 12, 16  # a commit is known by its first characters
@@ -17,15 +20,10 @@ _SPARE = ("event", "alert", "probability", "before", "after", "time")  # they go
 _RIGHT = ("change", "before", "after", "probability", "event")
 
 
-def one_line(text: object) -> str:
-    """Return text without line breaks, or codes that a terminal would obey."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+", " ", str(text)).strip()
-
-
 def time_writer(index: pd.Index) -> Callable[[Any], str]:
     """Return what writes these times, as briefly as they allow."""
     if not isinstance(index, pd.DatetimeIndex):
-        return _label
+        return short_label
     size = len("2000-01-01 00:00:00")
     if (index.day == 1).all() and (index == index.normalize()).all():
         size = len("2000-01")
@@ -36,44 +34,47 @@ def time_writer(index: pd.Index) -> Callable[[Any], str]:
     return lambda time: str(time)[:size]
 
 
-def _label(label: Any) -> str:
+def short_label(label: Any) -> str:
+    """Return a row's name on one line, or the first characters of a commit's hash."""
     text = one_line(label)
     return text[:_LONGEST_LABEL] if re.fullmatch(r"[0-9a-f]{32,}", text) else text
 
 
-def _figure(value: float, step: float) -> str:
-    """Write a level with two digits of the step beside it, and at least three."""
-    ratio = abs(value / step) if step else 1.0
-    digits = min(max(3, 2 + math.ceil(math.log10(ratio or 1.0))), 9)
-    return f"{float(f'{value:.{digits}g}'):.12g}"
-
-
-def _change(row: dict[str, Any], *, is_relative: bool) -> str:
+def _change(row: dict[str, Any], calendar: Calendar, values: Floats) -> str:
     if row["kind"] == "slope":
-        return f"slope {row['slope_before']:+.2g} to {row['slope_after']:+.2g}"
-    share = row["relative_shift"]
-    is_share = is_relative and math.isfinite(share)
-    text = f"{share:+.{int(abs(share) < 0.1)}%}" if is_share else f"{row['shift']:+.3g}"
-    return f"{text} over {row['duration']} rows" if row["duration"] > 1 else text
+        return f"slope {calendar.slopes(row['slope_before'], row['slope_after'])}"
+    shift = row["level_after"] - row["level_before"]
+    size = (
+        percentage(shift / row["level_before"])
+        if has_a_share(row, values)
+        else figure(abs(shift))
+    )
+    over = f" over {calendar.duration(row['duration'])}" * bool(row["duration"] > 1)
+    return "+-"[bool(shift < 0)] + size + over
 
 
 def in_words(results: Results, table: pd.DataFrame) -> list[dict[str, str]]:
     """Return rows of the table as a person reads them."""
     time, rows = time_writer(results.index), []
+    calendar = Calendar(
+        pd.RangeIndex(len(results.index)) if results.is_by_row else results.index
+    )
     for row in table.to_dict("records"):
         words = {"series": one_line(row["series"]), "time": time(row["time"])}
         ends = [time(row[f"time_{end}"]) for end in ("lower", "upper")]
         if results.label is not None:
-            words["label"] = _label(row["label"])
-            ends = [_label(row[f"label_{end}"]) for end in ("lower", "upper")]
-        before, after = row["mean_before"], row["mean_after"]
+            words["label"] = short_label(row["label"])
+            ends = [short_label(row[f"label_{end}"]) for end in ("lower", "upper")]
+        count = row["position_upper"] - row["position_lower"] + 1
         words |= {
-            "suspects": " to ".join(dict.fromkeys(ends)),
-            # A share means little where the level is, or may be, below zero.
-            "change": _change(row, is_relative=before > 0 and after >= 0),
-            "before": _figure(before, row["shift"]),
-            "after": _figure(after, row["shift"]),
-            "probability": f"{row['probability']:.0%}",
+            "suspects": " to ".join(dict.fromkeys(ends))
+            + f" ({count:,})" * bool(count > 1),
+            "change": _change(
+                row, calendar, results.values[row["series"]].to_numpy(float)
+            ),
+            "before": figure(row["level_before"], row["shift"]),
+            "after": figure(row["level_after"], row["shift"]),
+            "probability": f"{row['probability']:.0%}".replace("nan%", "jump"),
         }
         if results.has_alerts:
             words |= {"alert": time(row["alert_time"]), "event": str(row["event"])}

@@ -1,18 +1,21 @@
 """Penalised likelihood, minimised by a genetic algorithm."""
 
-import math
 from collections.abc import Hashable
+from typing import NamedTuple
 
 from sktime_cpt._estimators.base.detector import check_room
+from sktime_cpt._estimators.base.estimator import NestedPenalty
 from sktime_cpt._estimators.base.level_detector import LevelDetector
 from sktime_cpt._io.series import Observations
 from sktime_cpt._likelihood.design import Design
-from sktime_cpt._preprocessing.seasons.periods import (
-    PeriodLike,
-    check_harmonics,
-    check_periods,
+from sktime_cpt._preprocessing.baseline import Baseline, state_terms
+from sktime_cpt._preprocessing.seasons.periods import PeriodLike
+from sktime_cpt._preprocessing.terms import (
+    Estimates,
+    Request,
+    stated_request,
+    warn_unless_timed,
 )
-from sktime_cpt._preprocessing.terms import Request, warn_unless_timed
 from sktime_cpt._results.fit import Fit
 from sktime_cpt._results.step_fit import fit_levels
 from sktime_cpt._search.breeding import Settings
@@ -27,7 +30,12 @@ from sktime_cpt._utils.warning import ModelWarning, warn
 _ROWS_A_REGRESSOR = 5  # with fewer, the residuals understate the noise by over a fifth
 
 
-class PenalizedGA(LevelDetector):
+class _Search(NamedTuple):
+    history: Floats
+    objective: float
+
+
+class PenalizedGA(NestedPenalty, LevelDetector):
     """Find any number of mean shifts by penalised likelihood.
 
     The changepoints, the segment means and the autocorrelated noise are fitted
@@ -118,7 +126,7 @@ class PenalizedGA(LevelDetector):
 
     def __init__(
         self,
-        penalty: str | PenaltyFunction = "mbic",
+        penalty: str | float | PenaltyFunction = "mbic",
         *,
         order: OrderLike = "auto",
         trend: bool = False,
@@ -155,24 +163,27 @@ class PenalizedGA(LevelDetector):
         self.verbose = verbose
         self.target = target
 
-    def _detect(self, series: Observations) -> Fit:
-        size = len(series.values)
-        penalty, settings = check_penalty(self.penalty), self._settings()
+    def _posed(self, series: Observations) -> tuple[Baseline, Problem]:
+        """Return the baseline, and the problem that the search has to solve."""
+        size, penalty = len(series.values), check_penalty(self.penalty)
         order, length, most = self._checked_limits(size)
         trend, request = check_flag("trend", self.trend), self._request(series)
-        baseline = self._baseline(series, run=length, request=request, trend=trend)
-        design = baseline.terms.design(trend=trend) if baseline.terms else Design()
+        baseline = state_terms(series, request, trend=trend)
+        baseline = self._treated(baseline, trend=trend, run=length)
+        design = baseline.design(trend=trend)
         self._check_room(size, order, design)
-        problem = Problem(baseline.gaussianised, design, order, penalty, length, most)
+        values = baseline.gaussianised
+        return baseline, Problem(values, design, order, penalty, length, most)
+
+    def _detect(self, series: Observations) -> Fit:
+        settings = self._settings()
+        baseline, problem = self._posed(series)
         model, history = search(problem, settings)
         fit = fit_levels(baseline, model, is_gaussian=self._is_gaussian())
         # Report the objective of the series itself, not of its Gaussianised form.
-        log_scale = baseline.series.units.log_scale
-        history += size * (1.0 + math.log(2.0 * math.pi) + 2.0 * log_scale)
-        history += fit.model.cost - model.cost
-        if baseline.terms is None:
-            fit = fit.with_attributes(periods_=(), period_=None)
-        return fit.with_attributes(history_=history, objective_=float(history[-1]))
+        history += fit.deviance(fit.model) - model.cost
+        report = _Search(history, float(history[-1]))
+        return fit.replace(estimates=fit.estimates or Estimates(), report=report)
 
     def _settings(self) -> Settings:
         return Settings(
@@ -186,7 +197,7 @@ class PenalizedGA(LevelDetector):
         )
 
     def _request(self, series: Observations) -> Request | None:
-        request = Request(check_periods(self.period), check_harmonics(self.harmonics))
+        request = stated_request(self.period, self.harmonics)
         if self.trend or request.periods:
             warn_unless_timed(series)
         elif series.regressors is None:

@@ -1,35 +1,33 @@
 """The detector of coefficients that change."""
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from sktime_cpt._estimators.base.detector import Detector
-from sktime_cpt._io.series import Observations, read_weights
+from sktime_cpt._estimators.base.detector import TakesWeights
+from sktime_cpt._estimators.base.estimator import NestedPenalty
+from sktime_cpt._io.series import Observations
 from sktime_cpt._likelihood.arma import Noise
-from sktime_cpt._preprocessing.seasons.periods import (
-    PeriodLike,
-    check_harmonics,
-    check_periods,
-)
-from sktime_cpt._preprocessing.terms import Request, warn_unless_timed
+from sktime_cpt._preprocessing.baseline import state_terms
+from sktime_cpt._preprocessing.seasons.periods import PeriodLike
+from sktime_cpt._preprocessing.terms import stated_request, warn_unless_timed
 from sktime_cpt._regimes.design import Layout
 from sktime_cpt._regimes.stages import find_coefficients, shortest_segment
+from sktime_cpt._results import descriptions
 from sktime_cpt._results.plots import draw_regression
 from sktime_cpt._results.regimes import RegressionFindings
 from sktime_cpt._results.residual_checks import diagnose_residuals
 from sktime_cpt._results.tables import POSITIONS, TIME_BOUNDS
+from sktime_cpt._results.words import Calendar, listed
 from sktime_cpt._search.penalizer import Rules, make_penalizer
 from sktime_cpt._search.penalties import FixedCount, PenaltyFunction, check_penalty
-from sktime_cpt._utils.arrays import Floats, Ints
-from sktime_cpt._utils.checks import check_flag, check_number
+from sktime_cpt._utils.arrays import Floats
+from sktime_cpt._utils.checks import InputError, check_flag, check_number
 from sktime_cpt._utils.memory import memory_limit
 from sktime_cpt._utils.params import OrderLike, Seed, check_seed
-from sktime_cpt._utils.threads import on_one_thread
 from sktime_cpt._utils.warning import warn
 
 if TYPE_CHECKING:
@@ -39,7 +37,7 @@ _MOST_QUICK_WORK = 2e9  # rows times the cube of the coefficients: about five se
 _LEAST_RUN = 3  # rows: segment labels come in runs that are longer, on average
 
 
-class RegressionDetector(Detector):
+class RegressionDetector(NestedPenalty, TakesWeights):
     """Find where a relation changes, and say which of its terms moved.
 
     The intercept, the slope, the season and each regressor's coefficient may change.
@@ -71,7 +69,8 @@ class RegressionDetector(Detector):
     changepoints_ : ndarray of shape (n_changes,)
         The first row of each new relation.
     changepoint_times_, n_changepoints_, labels_, outliers_, fitted_mean_, ar_coef_
-        As in `PenalizedGA`.
+        As in `PenalizedGA`. If `order` is "auto" and the least squares residuals are
+        uncorrelated, the noise is taken as independent, and ``ar_coef_`` is empty.
     coef_, coef_stderr_ : pandas.DataFrame
         A row for each segment, and a column for each term. The intercept is where the
         regressors are zero, at the first row's time. The trend is per time step, and a
@@ -112,7 +111,7 @@ class RegressionDetector(Detector):
 
     def __init__(
         self,
-        penalty: str | PenaltyFunction = "mbic",
+        penalty: str | float | PenaltyFunction = "mbic",
         *,
         target: Hashable | None = None,
         trend: bool = False,
@@ -137,58 +136,19 @@ class RegressionDetector(Detector):
         self.nan_policy = nan_policy
         self.random_state = random_state
 
-    @on_one_thread
-    def fit(
-        self,
-        X: ArrayLike,
-        y: ArrayLike | None = None,
-        sample_weight: ArrayLike | None = None,
-    ) -> Self:
-        """Find the changes in a relation.
-
-        Parameters
-        ----------
-        {X, y, sample_weight}
-
-        Returns
-        -------
-        self
-            The fitted detector.
-        """
+    def _check_response(self, X: Any, y: Any) -> None:
         _warn_of_a_response(X, y, self.target)
-        series = self._measurements(X)
-        if sample_weight is None:
-            return self._keep(X, self._detect(series))
-        return self._keep(X, self._detect(*read_weights(sample_weight, series)))
-
-    def fit_predict(
-        self,
-        X: ArrayLike,
-        y: ArrayLike | None = None,
-        sample_weight: ArrayLike | None = None,
-    ) -> Ints:
-        """Fit the detector, and return the positions of the changes.
-
-        Parameters
-        ----------
-        {X, y, sample_weight}
-
-        Returns
-        -------
-        ndarray of int
-            Sorted positions, each the first row of a new relation.
-        """
-        return self.fit(X, y, sample_weight).changepoints_.copy()
 
     def _detect(
         self, series: Observations, weights: Floats | None = None
     ) -> RegressionFindings:
         check_seed(self.random_state)
         penalty, trend = check_penalty(self.penalty), check_flag("trend", self.trend)
-        request = Request(check_periods(self.period), check_harmonics(self.harmonics))
+        request = stated_request(self.period, self.harmonics)
         if trend or request.periods:
             warn_unless_timed(series)
-        baseline = self._baseline(series, request=request, trend=trend, may_rank=False)
+        baseline = state_terms(series, request, trend=trend)
+        baseline = self._treated(baseline, trend=trend, may_rank=False)
         layout = Layout.of(
             baseline, trend=trend, is_sparing=request.harmonics == "auto"
         )
@@ -211,7 +171,38 @@ class RegressionDetector(Detector):
         self.outliers_ = series.positions(np.flatnonzero(result.outliers))
         means = parts[["level", "trend", "season", "regressors"]]
         self.fitted_mean_ = means.to_numpy().sum(axis=1)
-        self.ar_coef_ = Noise(result.fit.rows.pacf).ar
+        self.ar_coef_ = np.trim_zeros(Noise(result.fit.rows.pacf).ar, "b")
+
+    def describe(self) -> str:
+        """Put what moved into a paragraph that could go into a report.
+
+        Returns
+        -------
+        str
+            Plain sentences, in the series' own names, times and units.
+
+        Examples
+        --------
+        >>> from sktime_cpt import RegressionDetector, datasets
+        >>> text = RegressionDetector().fit(datasets.load_nile()).describe()
+        >>> "The relation changed in 1899" in text
+        True
+        """
+        check_is_fitted(self)
+        series, layout, fit = self._result[:3]
+        calendar, kinds = (
+            Calendar(series.labels),
+            dict(zip(layout.names, layout.kinds, strict=True)),
+        )
+        parts = ["a trend"] * bool(self.trend) + descriptions.terms(
+            calendar, layout.periods, series
+        )
+        return descriptions.paragraph(
+            descriptions.describe_coefficients(series, self.summary(), calendar, kinds),
+            f"The model has {listed(['an intercept', *parts])}.",
+            descriptions.noise(float(fit.rows.pacf[:1].sum()), len(self.outliers_)),
+            descriptions.failures(self.diagnose()),
+        )
 
     def summary(self, confidence: float = 0.95) -> pd.DataFrame:
         """Tabulate what moved, with intervals that take the changes as given.
@@ -343,7 +334,7 @@ def _check_cost(size: int, width: int) -> None:
     )
     cause = f"With {width} coefficients that may change and {size} rows, the search"
     if needed > memory_limit():
-        raise ValueError(
+        raise InputError(
             f"{cause} would need {needed / 1e9:.1f} GB of memory. {advice}"
         )
     if size * width**3 > _MOST_QUICK_WORK:

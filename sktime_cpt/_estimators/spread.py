@@ -7,8 +7,9 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from sktime_cpt._estimators.base.detector import Detector
+from sktime_cpt._estimators.base.estimator import NestedPenalty
 from sktime_cpt._io.series import Observations
-from sktime_cpt._preprocessing.baseline import Needs, make_baseline
+from sktime_cpt._preprocessing.baseline import hold_terms
 from sktime_cpt._preprocessing.seasons.periods import (
     PeriodLike,
     calendar_cycles,
@@ -17,6 +18,7 @@ from sktime_cpt._preprocessing.seasons.periods import (
 from sktime_cpt._preprocessing.terms import Request
 from sktime_cpt._regimes.innovations import innovations_of
 from sktime_cpt._regimes.spreads import find_spreads
+from sktime_cpt._results import descriptions
 from sktime_cpt._results.plots import draw_band
 from sktime_cpt._results.regimes import SpreadFindings
 from sktime_cpt._results.tables import POSITIONS, TIME_BOUNDS
@@ -29,7 +31,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class SpreadDetector(Detector):
+class SpreadDetector(NestedPenalty, Detector):
     """Find where a series gets calmer or more volatile, whatever its mean does.
 
     It removes the seasons, the levels and the correlation, and then partitions the
@@ -88,7 +90,7 @@ class SpreadDetector(Detector):
 
     def __init__(
         self,
-        penalty: str | PenaltyFunction = "mbic",
+        penalty: str | float | PenaltyFunction = "mbic",
         *,
         period: PeriodLike = "auto",
         order: OrderLike = "auto",
@@ -112,9 +114,7 @@ class SpreadDetector(Detector):
         is_auto = isinstance(self.period, str) and self.period == "auto"
         request = Request(None if is_auto else check_periods(self.period), "auto")
         # The noise is left as it is, since its unevenness is what is looked for.
-        baseline = make_baseline(
-            series, Needs(False, request=request, holds_terms=True)
-        )
+        baseline = hold_terms(series, request)
         terms, rest = baseline.terms, baseline.gaussianised
         assert terms is not None
         innovations, residuals, ratio = innovations_of(rest, terms.times, order)
@@ -131,6 +131,23 @@ class SpreadDetector(Detector):
         self.segment_spreads_ = result.series.units.difference(
             result.spreads.deviations
         )
+
+    def describe(self) -> str:
+        """Put the changes of spread into a paragraph that could go into a report.
+
+        Returns
+        -------
+        str
+            Plain sentences, in the series' own names, times and units.
+
+        Examples
+        --------
+        >>> from sktime_cpt import SpreadDetector, datasets
+        >>> SpreadDetector().fit(datasets.load_nile()).describe().split(". ")[1]
+        'No change was found'
+        """
+        check_is_fitted(self)
+        return descriptions.describe_spreads(self._result.series, self.summary())
 
     def summary(self, confidence: float = 0.95) -> pd.DataFrame:
         """Tabulate the changes, with intervals that take their number as given.

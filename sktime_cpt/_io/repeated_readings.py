@@ -18,7 +18,9 @@ _RARELY = 100  # runs, of which one may be cut short
 _CROWD = 5  # times the usual rows at one time
 
 
-def without_held_rows(series: Observations, *, may_stick: bool = True) -> Observations:
+def without_held_rows(
+    series: Observations, advice: str, *, may_stick: bool = True
+) -> Observations:
     """Count each held reading once, and say so.
 
     Unless the sensor `may_stick`, one long run of a value is taken as the truth.
@@ -32,7 +34,7 @@ def without_held_rows(series: Observations, *, may_stick: bool = True) -> Observ
     warn(
         f"{len(rows)} rows of X, the first at {series.labels[rows[0]]}, only repeat a "
         "reading, as in a series that was filled forward or a sensor that is stuck. "
-        "Each reading counts once. With distribution='gaussian', every row does.",
+        f"Each reading counts once.{advice}",
         ModelWarning,
     )
     return series.without(rows)

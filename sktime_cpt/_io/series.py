@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from sktime_cpt._io.codes import describe_codes, find_codes
 from sktime_cpt._io.tables.containers import as_one_series
 from sktime_cpt._io.tables.frames import without_blanks
 from sktime_cpt._io.tables.regressors import Regressors, read_regressors, split_target
 from sktime_cpt._io.tables.values import as_floats, one_column
 from sktime_cpt._io.times.axis import TimeAxis, check_sorted, counts_rows, read_axis
 from sktime_cpt._utils.arrays import Floats, Ints, inner
-from sktime_cpt._utils.checks import TooShortError, check_choice
+from sktime_cpt._utils.checks import InputError, TooShortError, check_choice
 from sktime_cpt._utils.warning import warn
 
 _ALL_MISSING = "All {} values of X are missing: there is nothing to analyse."
@@ -161,24 +162,33 @@ def read_series(X: Any, nan_policy: Any, target: Any = None) -> Observations:
     )
 
 
+def without_codes(series: Observations, advice: str) -> Observations:
+    """Turn codes such as -999 into gaps, and say so."""
+    if not (is_code := find_codes(series.given)).any():
+        return series
+    warn(describe_codes("X", series.given[is_code]) + advice)
+    given = np.where(is_code, np.nan, series.given)
+    return series.without(np.flatnonzero(is_code))._replace(given=given, raw=given)
+
+
 def read_weights(
     sample_weight: Any, series: Observations
 ) -> tuple[Observations, Floats]:
     """Return the series less its rows of no weight, and the weights of the others."""
     try:
         weights = as_floats(one_column(sample_weight))
-    except ValueError as error:
-        raise ValueError(
+    except InputError as error:
+        raise InputError(
             f"sample_weight must be a number for each row: {error}"
         ) from None
     if len(weights) != len(series.raw):
-        raise ValueError(
+        raise InputError(
             f"sample_weight has {len(weights)} entries for {len(series.raw)} rows of X."
         )
     used = series.observed(weights)
     if (is_bad := ~np.isfinite(used) | (used < 0)).any() or not used.any():
         row = int(series.positions(np.array([is_bad.argmax()]))[0])
-        raise ValueError(
+        raise InputError(
             "sample_weight must be finite, at least zero, and not all zero; it is "
             f"{weights[row]} at {_place(series.labels, row)}."
         )
@@ -226,13 +236,13 @@ def usable_rows(
     if finite.all():
         return finite
     if (infinite := np.isinf(values)).any():
-        raise ValueError(
+        raise InputError(
             f"{what} contains infinity: {infinite.sum()} infinite values, the first at "
             f"{_place(labels, int(infinite.argmax()))}. Correct them, or replace them "
             'with NaN and set nan_policy="omit".'
         )
     if nan_policy == "raise":
-        raise ValueError(
+        raise InputError(
             f"{what} has {np.sum(~finite)} missing values (NaN), the first at "
             f'{_place(labels, int(finite.argmin()))}. Set nan_policy="omit" to leave '
             "them out."
@@ -244,7 +254,7 @@ def check_positive(values: Floats, labels: pd.Index) -> None:
     """Refuse values that have no logarithm."""
     if (is_bad := values <= 0).any():
         row = int(is_bad.argmax())
-        raise ValueError(
+        raise InputError(
             f"log=True needs positive values, but X has {values[row]:g} at "
             f"{_place(labels, row)}. Set log=False, or add a constant to X."
         )

@@ -8,9 +8,10 @@ from scipy.special import fdtrc
 
 from sktime_cpt._likelihood.arma import Noise, Whitener
 from sktime_cpt._likelihood.mixture import Conditional, Mixture
-from sktime_cpt._likelihood.order import fit_noise
+from sktime_cpt._likelihood.order import fit_noise, order_by_aic
 from sktime_cpt._utils.arrays import TINY, Floats, Ints
 from sktime_cpt._utils.params import Order
+from sktime_cpt._utils.robust import ROUNDING
 
 _RIDGE = 1e-12  # of a column's squares
 _MOST_ITERATIONS, _TOLERANCE = 100, 1e-8  # of the Poisson regression
@@ -31,15 +32,6 @@ class Posterior(NamedTuple):
         centres = self.mixture.centres @ contrasts.T
         return self.mixture._replace(centres=centres, scales=np.sqrt(variances))
 
-    def likeliest(self) -> "Posterior":
-        """Return the one component with the most weight."""
-        mixture = self.mixture
-        own = [int(mixture.weights.argmax())]
-        mixture = mixture._replace(weights=np.ones(1), centres=mixture.centres[own])
-        return Posterior(
-            mixture, self.covariances[own], self.noise_variances[own], self.pacf
-        )
-
     def pvalue(self, columns: Ints) -> float:
         """Return the mean p-value of the F test that these coefficients are zero."""
         centres = self.mixture.centres[:, columns, None]
@@ -56,13 +48,21 @@ def _inverse(gram: Floats) -> tuple[Floats, float]:
     return inverse, 2.0 * float(np.log(factor[0].diagonal()).sum())
 
 
-def fit_posterior(columns: Floats, values: Floats, order: Order | None) -> Posterior:
-    """Fit weighted values on weighted columns, for every plausible phi."""
+def fit_posterior(
+    columns: Floats, values: Floats, order: Order | None, *, is_generous: bool = False
+) -> Posterior:
+    """Fit weighted values on weighted columns, for every plausible phi.
+
+    If it `is_generous`, an open order is chosen by AIC. Sums over long spans need that,
+    since too few terms leave out the noise's slow swings.
+    """
     size, width = columns.shape
     inverse, start = _inverse(columns.T @ columns)[0], np.zeros(width)
     for _ in range(2):  # the second time mends the rounding
         start += inverse @ ((values - columns @ start) @ columns)
     table = np.vstack([columns.T, values - columns @ start])
+    if is_generous and order is None and np.ptp(table[-1]) > ROUNDING:
+        order = order_by_aic(table[-1])
     fitted = fit_noise(table[-1], order)
     # The AR polynomial is linear in phi. So one product of the columns, filtered with
     # the fitted polynomial and with its derivative, gives the equations for every phi.

@@ -3,9 +3,11 @@
 import math
 
 import numpy as np
+from scipy.special import stdtrit
 
 from sktime_cpt._likelihood.design import Design
 from sktime_cpt._likelihood.least_squares import Regression
+from sktime_cpt._likelihood.mixture import Conditional, Mixture
 from sktime_cpt._likelihood.model import Model
 from sktime_cpt._likelihood.outline import fit_steps
 from sktime_cpt._likelihood.reductions import move_reductions
@@ -68,3 +70,23 @@ def shift_errors(model: Model) -> Floats:
     design = Design(None, tuple(model.design.with_trend()))
     fit = fit_steps(model.residuals, model.changepoints, design, model.ar_pacf())
     return np.sqrt(model.unbiased_variance * fit.rise_variances()[0])
+
+
+def mixed_shift_errors(model: Model) -> Floats:
+    """Return errors that also allow for the error in the estimate of the noise.
+
+    With Student's t, they give the 95% intervals of the mixture over phi.
+    """
+    pacf, size = model.ar_pacf(), len(model.residuals)
+    if model.is_exact or not len(pacf) or not len(model.changepoints):
+        return shift_errors(model)
+    design = Design(None, tuple(model.design.with_trend()))
+
+    def solve(trial: Floats) -> Conditional:
+        fit = fit_steps(model.residuals, model.changepoints, design, trial)
+        shifts, variances = np.diff(fit.levels), fit.rise_variances()[0]
+        freedom = max(size - fit.n_free, 1)
+        return Conditional(shifts, variances, fit.squares, fit.log_determinant, freedom)
+
+    limits = Mixture.over_phi(solve, pacf, size).interval(0.95)
+    return np.asarray(np.abs(limits).max(axis=0) / stdtrit(model.freedom, 0.975))

@@ -112,3 +112,10 @@ def choose_order_for_test(
     """
     order = choose_order(moments, segmentations, (4.0, 2.0))
     return Order(order if order < 3 else min(order + 3, moments.products.shape[1] - 1))
+
+
+def order_by_aic(residuals: Floats) -> Order:
+    """Return the AR order that AIC chooses, which keeps the noise's slow swings."""
+    size = len(residuals)
+    moments = make_moments(residuals - residuals.mean(), largest_order(None, size))
+    return Order(choose_order(moments, [(even_bounds(0, size), 0.0)], (2.0, 2.0)))

@@ -1,16 +1,14 @@
 """The one account of a series that every detector and every check starts from.
 
-`make_baseline` takes four steps: the terms, the drift, non-Gaussian noise, and ranks.
-Each is skipped unless the series calls for it, so a Gaussian series passes through
-unchanged.
+A detector takes the steps that it needs, in order: it chooses the terms, treats the
+noise, and turns to ranks if that is not enough. A Gaussian series passes through the
+last two unchanged.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from sktime_cpt._estimators.auto.drift import pilot_drift
-from sktime_cpt._estimators.auto.sampler.explanations import Scope
 from sktime_cpt._io.series import Observations, standardise
 from sktime_cpt._likelihood.design import Design
 from sktime_cpt._likelihood.shift_proof import shift_proof_mean
@@ -18,25 +16,12 @@ from sktime_cpt._preprocessing.choosing import choose_terms, terms_for_search
 from sktime_cpt._preprocessing.noise.ranks import needs_ranks, normal_scores
 from sktime_cpt._preprocessing.noise.robust_pilot import NO_DRIFT, Drift
 from sktime_cpt._preprocessing.noise.screening import seems_non_gaussian
-from sktime_cpt._preprocessing.noise.treatment import has_only_steps, treat
+from sktime_cpt._preprocessing.noise.treatment import treat
 from sktime_cpt._preprocessing.terms import Request, Terms
 from sktime_cpt._search.objective import PILOT_LENGTH
 from sktime_cpt._utils.arrays import Floats, Ints
 
 _ROUNDING = 1e-8  # of the series: terms that leave less explain it exactly
-
-
-class Needs(NamedTuple):
-    """What a detector asks of its baseline."""
-
-    is_robust: bool  # or else the noise is taken to be Gaussian
-    run: int = PILOT_LENGTH  # values at one level that are no outliers
-    edge: int | None = None  # and so many at an end, if fewer will do there
-    request: Request | None = None  # for seasons and regressors
-    trend: bool = False  # whether the detector fits one slope
-    holds_terms: bool = False  # whether they are chosen here, and taken out beforehand
-    scope: Scope | None = None  # for a detector whose mean may bend, ramp or wander
-    may_rank: bool = True
 
 
 class Baseline(NamedTuple):
@@ -55,6 +40,10 @@ class Baseline(NamedTuple):
         """Take the series as it is."""
         return cls(series, series.values, np.empty(0, dtype=np.int64))
 
+    def design(self, *, trend: bool) -> Design:
+        """Return the design with the terms, if there are any."""
+        return self.terms.design(trend=trend) if self.terms else Design()
+
     def with_outliers(self) -> Floats:
         """Return the standardised values as they were given, within the float range."""
         values, series = self.series.values.copy(), self.series
@@ -63,79 +52,68 @@ class Baseline(NamedTuple):
         return values
 
 
-def make_baseline(series: Observations, needs: Needs) -> Baseline:
-    """Settle the terms, the outliers, the local spread and the scale."""
-    terms, design = _terms(series, needs), Design()
-    series = terms.series if terms else series
-    baseline = Baseline.untreated(series)._replace(terms=terms)
-    rest = series.values  # less the terms
-    if terms and needs.holds_terms:
-        rest = series.within_precision()[0] - terms.pilot_mean
-        rest = rest * (np.ptp(rest) > _ROUNDING)
-        baseline = baseline._replace(gaussianised=rest)
-    elif terms and needs.is_robust and terms.design(trend=needs.trend).n_free:
-        design = terms.design(trend=needs.trend)
-        rest = rest - shift_proof_mean(rest, design)
-    if not (needs.is_robust and seems_non_gaussian(rest, needs.run)):
-        return baseline
-    treated = _treated(baseline, rest, design, needs)
-    may_bend = needs.scope is not None
-    if needs.may_rank and needs_ranks(
-        treated.series, rest, needs.run, may_bend=may_bend
-    ):
-        return _ranked(treated, rest, needs)
-    return treated
+def hold_terms(series: Observations, request: Request) -> Baseline:
+    """Choose the scale and the terms, and take the terms out before any search."""
+    terms = choose_terms(series, request)
+    rest = terms.series.within_precision()[0] - terms.pilot_mean
+    rest = rest * (np.ptp(rest) > _ROUNDING)
+    return Baseline.untreated(terms.series)._replace(terms=terms, gaussianised=rest)
 
 
-def _terms(series: Observations, needs: Needs) -> Terms | None:
-    if needs.request is None:
-        return None
-    if needs.holds_terms:
-        return choose_terms(series, needs.request)
-    return terms_for_search(series, needs.request, trend=needs.trend)
-
-
-def _treated(
-    untreated: Baseline, rest: Floats, design: Design, needs: Needs
+def state_terms(
+    series: Observations, request: Request | None, *, trend: bool
 ) -> Baseline:
-    """Treat non-Gaussian noise around steps and the design, or around the drift."""
-    series, terms, run = untreated.series, untreated.terms, needs.run
-    units, drift, known = series.within_precision()[1], NO_DRIFT, NO_DRIFT
-    if terms and needs.scope:
-        if has_only_steps(rest, run):
-            return untreated
-        scope = needs.scope.for_terms(len(rest), terms.design(trend=False).n_free)
-        drift = pilot_drift(terms.paces, scope, rest)
-        if np.ndim(drift.mean) and not (
-            drift.wanders or seems_non_gaussian(rest - drift.mean, run)
-        ):
-            return untreated
-        known = Drift(units.difference(terms.pilot_mean + drift.mean), drift.wanders)
-    if not (found := treat(series, design, run, needs.edge or run, known)):
-        return untreated
-    mean = units.difference(drift.mean) / found.series.units.difference(1.0)
-    return Baseline(
-        *found._replace(gaussianised=found.gaussianised + mean), terms=terms
-    )
+    """Set up any terms that were asked for, which the search will fit itself."""
+    terms = None if request is None else terms_for_search(series, request, trend=trend)
+    return Baseline.untreated(series)._replace(terms=terms)
 
 
-def _ranked(treated: Baseline, rest: Floats, needs: Needs) -> Baseline:
-    """Search the normal scores instead, which have a baseline of their own."""
-    series, terms = treated.series, treated.terms
+def treat_noise(
+    baseline: Baseline,
+    *,
+    trend: bool = False,
+    run: int = PILOT_LENGTH,
+    edge: int | None = None,
+    may_rank: bool = True,
+) -> Baseline:
+    """Gaussianise the noise around steps, the stated terms and perhaps one slope.
+
+    `run` values at one level are no outliers. At an end, `edge` values are enough.
+    """
+    design, rest = baseline.design(trend=trend), baseline.series.values
+    if design.n_free:
+        rest = rest - shift_proof_mean(rest, design)
+    if not seems_non_gaussian(rest, run):
+        return baseline
+    treated = treat_around(baseline, design, NO_DRIFT, run, edge or run)
+    if not (may_rank and needs_ranks(treated.series, rest, may_bend=False)):
+        return treated
+    ranks = Baseline.untreated(as_ranks(treated.series, rest))
+    return by_ranks(treated, treat_noise(ranks, run=run, edge=edge, may_rank=False))
+
+
+def treat_around(
+    baseline: Baseline, design: Design, drift: Drift, run: int, edge: int
+) -> Baseline:
+    """Treat non-Gaussian noise, given what the mean does besides steps."""
+    found = treat(baseline.series, design, run, edge, drift)
+    return Baseline(*found, terms=baseline.terms) if found else baseline
+
+
+def as_ranks(series: Observations, rest: Floats) -> Observations:
+    """Return the normal scores of what the terms leave, as a series of its own."""
     scores = series.at_every_row(normal_scores(rest))
     values, units = standardise(series.observed(scores))
-    ranks = series._replace(raw=scores, values=values, units=units, regressors=None)
-    request = None
-    if terms and needs.scope and needs.request:  # a season may show only in the ranks
-        periods = [] if terms.terms else needs.request.periods
-        request = needs.request._replace(periods=periods, log=False)
-    inner = make_baseline(ranks, needs._replace(request=request, may_rank=False))
-    if terms and inner.terms and inner.terms.seasons:
-        terms = terms.with_seasons(inner.terms.seasons)
-    # The Gaussianised noise gets the size of the series' own.
-    size = np.std(np.diff(series.values)) / np.std(np.diff(inner.gaussianised))
-    spread = np.std(np.diff(series.values)) / np.sqrt(2.0) + np.zeros(len(rest))
-    spread = spread if treated.spread is None else treated.spread
-    return Baseline(
-        series, size * inner.gaussianised, treated.outliers, spread, True, True, terms
+    return series._replace(raw=scores, values=values, units=units, regressors=None)
+
+
+def by_ranks(treated: Baseline, of_ranks: Baseline) -> Baseline:
+    """Search the baseline of the ranks instead, in noise of the series' own size."""
+    moves = np.std(np.diff(treated.series.values))
+    scores, spread = of_ranks.gaussianised, treated.spread
+    return treated._replace(
+        gaussianised=moves / np.std(np.diff(scores)) * scores,
+        spread=np.full(len(scores), moves / np.sqrt(2.0)) if spread is None else spread,
+        is_non_gaussian=True,
+        is_ranked=True,
     )

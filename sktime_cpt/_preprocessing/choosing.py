@@ -1,14 +1,26 @@
 """Chooses the scale and the terms of the mean, once for each fit."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from sktime_cpt._io.series import Observations, Units
 from sktime_cpt._io.times.axis import TimeAxis, counts_years
 from sktime_cpt._io.times.clock import Clock
 from sktime_cpt._likelihood.design import Term
-from sktime_cpt._preprocessing.scale import grows_with_level
-from sktime_cpt._preprocessing.seasons.cycle import Season
-from sktime_cpt._preprocessing.seasons.finder import CLEAR_REDUCTION, SeasonFinder
+from sktime_cpt._preprocessing.scale import grows_steadily, grows_with_level
+from sktime_cpt._preprocessing.seasons.cycle import Cycle, Season
+from sktime_cpt._preprocessing.seasons.finder import (
+    CLEAR_REDUCTION,
+    allow_sizes,
+    find_seasons,
+)
+from sktime_cpt._preprocessing.seasons.fitting import (
+    Sample,
+    SeasonFit,
+    with_season,
+    without_seasons,
+)
 from sktime_cpt._preprocessing.seasons.harmonics import first_shape, shape_for_search
 from sktime_cpt._preprocessing.seasons.periods import (
     USUAL,
@@ -40,25 +52,43 @@ def terms_for_search(series: Observations, request: Request, *, trend: bool) -> 
     return terms
 
 
+class _Choice(NamedTuple):
+    """The terms on one scale, and the fit by which they were chosen."""
+
+    terms: Terms
+    sample: Sample
+    fit: SeasonFit
+    considered: list[Cycle]
+
+
 def choose_terms(series: Observations, request: Request) -> Terms:
     """Return the scale and the terms for `AutoDetector`, with a pilot fit of them."""
     clock = series.axis.read_clock(len(series.raw))
-    terms, finder = _fitted(series.logged() if request.log else series, clock, request)
-    if request.log is None and _needs_logarithms(terms, finder):
-        logged, other = _fitted(series.logged(), clock, request)
-        if (
-            logged.seasons
-            and _cost(logged, other) < _cost(terms, finder) - CLEAR_REDUCTION
-        ):
-            terms, finder = logged, other
-    if len(finder.clean) == len(series.values) and finder.allow_sizes():
-        terms.seasons, terms.pilot_mean = finder.seasons, finder.terms_mean
+    choice = _chosen(series.logged() if request.log else series, clock, request)
+    if request.log is None and series.observed(series.raw).min() > 0:
+        choice = _on_the_better_scale(choice, clock, request)
+    terms, sample, fit, considered = choice
+    if len(sample.values) == len(series.values):
+        fit = allow_sizes(sample, fit, considered)
+        terms.seasons, terms.pilot_mean = fit.seasons, fit.terms_mean
     return terms
 
 
-def _fitted(
-    series: Observations, clock: Clock, request: Request
-) -> tuple[Terms, SeasonFinder]:
+def _on_the_better_scale(plain: _Choice, clock: Clock, request: Request) -> _Choice:
+    """Take logarithms if the series grows by a steady share, or its season grows."""
+    series = plain.terms.series
+    if _season_grows(plain):
+        logged = _chosen(series.logged(), clock, request)
+        if logged.terms.seasons and _cost(logged) < _cost(plain) - CLEAR_REDUCTION:
+            return logged
+    if plain.terms.terms:
+        return plain
+    if grows_steadily(series.observed(series.raw), plain.terms.times):
+        return _chosen(series.logged(), clock, request)
+    return plain
+
+
+def _chosen(series: Observations, clock: Clock, request: Request) -> _Choice:
     terms, values = Terms(series, clock, request), series.within_precision()[0]
     terms.steps = _spread_out(terms.steps, series.at_every_row(values))
     kept = _sample_of(len(values))
@@ -66,20 +96,22 @@ def _fitted(
     part = slice(None) if kept is None else kept
     regressors = tuple(Term.of_columns(term.columns()[part]) for term in terms.terms)
     values, times = values[part], terms.times[part]
-    finder = SeasonFinder(values, times, clock, rows, regressors, request.harmonics)
+    sample = Sample(values, times, clock, rows, regressors, request.harmonics)
+    fit, considered = without_seasons(sample), list[Cycle]()
     if request.periods is None:
         dates = series.axis.times
         has_unit = clock.seconds or (dates is not None and counts_years(dates))
-        finder.find(() if has_unit else USUAL)
+        fit, considered = find_seasons(sample, fit, () if has_unit else USUAL)
     for cycle in given_cycles(request.periods or [], clock, series.rows):
-        finder.add(cycle.on(rows))
-    terms.seasons, terms.pilot_mean = finder.seasons, finder.terms_mean
-    if kept is not None and finder.pilot is not None:
-        terms.pilot_mean = _on_every_row(terms, finder.pilot.coefficients)
+        forms = sample.forms(cycle.on(rows), fit.seasons)
+        fit = with_season(sample, fit, forms, fit.seasons)
+    terms.seasons, terms.pilot_mean = fit.seasons, fit.terms_mean
+    if kept is not None and fit.pilot is not None:
+        terms.pilot_mean = _on_every_row(terms, fit.pilot.coefficients)
         terms.seasons = [
-            Season.of(s.cycle.on(series.rows), s.harmonics) for s in finder.seasons
+            Season.of(one.cycle.on(series.rows), one.harmonics) for one in fit.seasons
         ]
-    return terms, finder
+    return _Choice(terms, sample, fit, considered)
 
 
 def _sample_of(size: int) -> Ints | None:
@@ -120,19 +152,19 @@ def _spread_out(steps: Floats, values: Floats) -> Floats:
     return np.asarray(steps + ranks * np.repeat(room / counts, counts))
 
 
-def _cost(terms: Terms, finder: SeasonFinder) -> float:
+def _cost(choice: _Choice) -> float:
     """Return the pilot's cost for each value, in the units of X on either scale."""
-    assert finder.pilot is not None
-    series = terms.series
-    cost = finder.pilot.cost(finder.clean, finder.times, 2) / len(finder.clean)
+    series, (_, clean, pilot) = choice.terms.series, choice.fit
+    assert pilot is not None
+    cost = pilot.cost(clean, choice.sample.times, 2) / len(clean)
     jacobian = float(series.observed(series.raw).mean()) if series.is_log else 0.0
     return cost + 2.0 * (series.within_precision()[1].log_scale + jacobian)
 
 
-def _needs_logarithms(terms: Terms, finder: SeasonFinder) -> bool:
-    series = terms.series
-    if not (terms.seasons and finder.pilot and series.observed(series.raw).min() > 0):
+def _season_grows(choice: _Choice) -> bool:
+    series, (seasons, clean, pilot) = choice.terms.series, choice.fit
+    if not (seasons and pilot):
         return False
     zero = float(series.within_precision()[1].standardised(np.zeros(1))[0])
-    season, shortest = np.asarray(finder.terms_mean), terms.seasons[0].cycle.length
-    return grows_with_level(finder.clean, season, zero, shortest, finder.pilot.phi)
+    season, shortest = np.asarray(pilot.terms_mean), seasons[0].cycle.length
+    return grows_with_level(clean, season, zero, shortest, pilot.phi)

@@ -5,6 +5,7 @@ import functools
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from sktime_cpt._io.series import Observations, Units
 from sktime_cpt._io.times.clock import Clock
@@ -15,9 +16,14 @@ from sktime_cpt._preprocessing.regressors import (
     warn_of_repeats,
 )
 from sktime_cpt._preprocessing.seasons.cycle import Period, Season
-from sktime_cpt._preprocessing.seasons.finder import needed
-from sktime_cpt._preprocessing.seasons.periods import IN_CALENDAR_DAYS
+from sktime_cpt._preprocessing.seasons.fitting import needed
+from sktime_cpt._preprocessing.seasons.periods import (
+    IN_CALENDAR_DAYS,
+    check_harmonics,
+    check_periods,
+)
 from sktime_cpt._utils.arrays import Floats
+from sktime_cpt._utils.checks import InputError
 from sktime_cpt._utils.robust import usual_size
 from sktime_cpt._utils.warning import warn
 
@@ -28,6 +34,18 @@ class Request(NamedTuple):
     periods: list[Period] | None  # None to look for them
     harmonics: int | str
     log: bool | None = False  # None to choose
+
+
+class Estimates(NamedTuple):
+    """The fitted terms in the units of X. A field is None if there is no such term."""
+
+    periods: tuple[Any, ...] = ()
+    harmonics: int | str | None = None  # of the longest season
+    seasonal_means: Floats | None = None
+    coef: pd.Series | None = None
+    coef_stderr: pd.Series | None = None
+    slope: float | None = None
+    slope_stderr: float | None = None
 
 
 class Terms:
@@ -80,23 +98,15 @@ class Terms:
         terms.seasons = seasons
         return terms
 
-    def emptied(self) -> "Terms":
-        """Return a copy that has no terms, for a series that they were taken from."""
-        terms = self.with_seasons([])
-        terms.regressors = None
-        return terms
-
     def design(self, *, trend: bool) -> Design:
         """Return the design with these terms."""
         return Design(self.times if trend else None, self.terms)
 
     def read(
         self, coefficients: Floats, covariance: Floats | None, units: Units
-    ) -> tuple[dict[str, Any], Floats | float, Floats | float]:
-        """Return a fit's attributes, and its season and regressors at every row."""
-        periods = tuple(season.cycle.period for season in self.seasons)
-        attributes: dict[str, Any] = {"periods_": periods}
-        attributes["period_"] = periods[-1] if periods else None
+    ) -> tuple[Estimates, Floats | float, Floats | float]:
+        """Return a fit's estimates, and its season and regressors at every row."""
+        found = Estimates(tuple(season.cycle.period for season in self.seasons))
         season: Floats | float = 0.0
         first = 0
         for own in needed(self.seasons):
@@ -104,26 +114,36 @@ class Terms:
             means, factors = own.read(coefficients[first:][:width])
             means, first = units.difference(means), first + width
             season = season + factors * cycle.curve(means, harmonics, cycle.steps)
-            one_cycle = np.arange(max(round(cycle.length), 1))
-            attributes["harmonics_"] = harmonics or "all"
-            attributes["seasonal_means_"] = cycle.curve(means, harmonics, one_cycle)
+            curve = cycle.curve(
+                means, harmonics, np.arange(max(round(cycle.length), 1))
+            )
+            found = found._replace(harmonics=harmonics or "all", seasonal_means=curve)
         if self.regressors is None or covariance is None:
-            return attributes, season, 0.0
+            return found, season, 0.0
         rows = slice(None) if self.series.rows is None else self.series.rows
         warn_of_repeats(
             self.regressors, [one.term for one in self.seasons if not one.sizes], rows
         )
         rest = coefficients[first:]
         tables = self.regressors.report(rest, covariance[first:, first:])
-        attributes["coef_"], attributes["coef_stderr_"] = map(units.difference, tables)
-        return attributes, season, units.difference(self.regressors.mean(rest))
+        coef, errors = map(units.difference, tables)
+        found = found._replace(coef=coef, coef_stderr=errors)
+        return found, season, units.difference(self.regressors.mean(rest))
+
+
+def stated_request(period: Any, harmonics: Any) -> Request:
+    """Check the seasons of an estimator that fits only those that it is told of."""
+    request = Request(check_periods(period), check_harmonics(harmonics))
+    if not request.periods and harmonics != "auto":
+        warn(f"harmonics={harmonics!r} is ignored, since no period is given.")
+    return request
 
 
 def warn_unless_timed(series: Observations) -> None:
     """Speak up about an index that trend and season cannot follow."""
     if series.axis.times is None:
         if series.axis.ambiguity:
-            raise ValueError(series.axis.ambiguity)
+            raise InputError(series.axis.ambiguity)
         warn(
             f"The labels of X, such as {series.labels[0]!r}, are not read as times, so "
             "trend and season follow the rows. Convert them with pandas.to_datetime, "

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sktime_cpt._likelihood.arma import sample_autocovariances
 from sktime_cpt._likelihood.moments import make_moments
 from sktime_cpt._likelihood.order import largest_order, order_scores, settle_order
 from sktime_cpt._regimes.coefficients import Search
@@ -51,9 +52,10 @@ def find_coefficients(
     `ties` weak shifts to zero, every coefficient moves at every change.
     """
     strict = strict_penalizer(len(rows.values), penalizer.min_length)
-    if order is None:
+    if is_open := order is None:
         order, (fit, outliers) = _settled(rows, given, strict)
     else:
+        assert order is not None
         fit, outliers = _pilot(rows, given, Search(strict, order), order)
     final = Search(penalizer, order, ties=ties)
     if not (ties and penalizer == strict):
@@ -65,7 +67,19 @@ def find_coefficients(
     moves = fit.moves.copy()
     moves[:, 0] = True
     reported = _through_the_data(Equations(fit.rows, fit.bounds).solve(moves))
+    if is_open:
+        # Beside lags of the response, a needless AR term can take a lag's place.
+        rows = fit.rows._replace(pacf=np.zeros(1))
+        white = Equations(rows, fit.bounds).solve(moves)
+        reported = white if _is_white(rows.noise(white.residuals), order) else reported
     return reported, final.cost(fit), outliers
+
+
+def _is_white(noise: Floats, order: Order) -> bool:
+    """Tell whether AIC prefers independence, by Box and Pierce's sum of lags."""
+    covariances = sample_autocovariances(noise - noise.mean(), order.ar)
+    squares = float(covariances[1:] @ covariances[1:])
+    return bool(len(noise) * squares < 2.0 * order.ar * covariances[0] ** 2)
 
 
 def _pilot(rows: Rows, given: Floats | None, search: Search, order: Order) -> _Pilot:

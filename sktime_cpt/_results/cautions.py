@@ -8,6 +8,30 @@ from sktime_cpt._utils.warning import ModelWarning, warn
 _FEWEST_EDGES = 6  # changes: fewer are easily read, whatever they are
 _BRIEF = 50  # a burst is shorter than the record over this
 _BRIEF_LENGTHS = 3  # or than this many of the shortest segments
+# The usual gap is the median of a run of gaps, and may vary by this factor.
+_UNEVEN, _GAPS_A_RUN = 5.0, 20
+
+
+def warn_of_uneven_spacing(fit: Fit) -> None:
+    """Say so if changes were found in readings that came at very different rates."""
+    size = len(fit.series.values)
+    if not len(fit.changepoints) or size <= 2 * _GAPS_A_RUN:
+        return
+    gaps, length = (
+        np.diff(fit.series.observed(fit.steps)),
+        max(_GAPS_A_RUN, size // 100),
+    )
+    runs = gaps[: len(gaps) // length * length].reshape(-1, length)
+    usual = np.median(runs[:, :_GAPS_A_RUN], axis=1)
+    low, high = usual.min(), usual.max()
+    if 0.0 < _UNEVEN * low <= high:
+        warn(
+            f"The readings of X are {high / low:.0f} times as far apart in one part as "
+            "in another. The noise is taken to be alike from each reading to the next, "
+            "so some changes may be false. Resample X to the longer spacing, as "
+            "X.resample(...).mean() does.",
+            ModelWarning,
+        )
 
 
 def warn_of_wandering(advice: str) -> None:

@@ -27,12 +27,15 @@ from sktime_cpt._utils.arrays import TINY, Floats, Ints, inner
 from sktime_cpt._utils.params import MAX_PERIOD, Order
 from sktime_cpt._utils.robust import upper_size
 
-_LEVEL = 0.01  # of each check, so that a sound model passes all of them 19 times in 20
+LEVEL = 0.01  # of each check, so that a sound model passes all of them 19 times in 20
+FEWEST_TO_CHECK = 12  # values
 _CYCLES = 4  # in the record, before each phase can have a mean
 _HARMONICS = 3  # of a longer season
 
 
-class _Check(NamedTuple):
+class Check(NamedTuple):
+    """A row of the table of checks."""
+
     flagged: bool
     statistic: float
     pvalue: float
@@ -40,14 +43,15 @@ class _Check(NamedTuple):
     suggestion: str
 
 
-def _tested(statistic: float, pvalue: float, finding: str, suggestion: str) -> _Check:
-    flagged = bool(pvalue < _LEVEL)
+def tested(statistic: float, pvalue: float, finding: str, suggestion: str) -> Check:
+    flagged = bool(pvalue < LEVEL)
     finding = finding if flagged else "none found"
-    return _Check(flagged, statistic, min(pvalue, 1.0), finding, suggestion)
+    return Check(flagged, statistic, min(pvalue, 1.0), finding, suggestion)
 
 
-def _skipped(reason: str) -> _Check:
-    return _Check(False, math.nan, math.nan, reason, "")
+def skipped(reason: str) -> Check:
+    """Return a check that was not made."""
+    return Check(False, math.nan, math.nan, reason, "")
 
 
 def diagnose(fit: Fit, *, is_automatic: bool) -> pd.DataFrame:
@@ -63,8 +67,8 @@ def diagnose(fit: Fit, *, is_automatic: bool) -> pd.DataFrame:
         "spread",
         "coefficients",
     ]
-    if model.is_exact or len(series.values) < 12:
-        checks = [_skipped("too little noise to check")] * len(names)
+    if model.is_exact or len(series.values) < FEWEST_TO_CHECK:
+        checks = [skipped("too little noise to check")] * len(names)
     else:
         clock = _clock(fit)
         innovations = model.innovations()
@@ -106,7 +110,7 @@ def _with_outliers(fit: Fit) -> Model:
     return model._replace(residuals=residuals)
 
 
-def _treated(fit: Fit, scale: Floats) -> _Check:
+def _treated(fit: Fit, scale: Floats) -> Check:
     """Say what the treatment of non-Gaussian noise did."""
     series, outliers = fit.series, fit.baseline.outliers
     ratio = scale.max() / scale.min()
@@ -124,10 +128,10 @@ def _treated(fit: Fit, scale: Floats) -> _Check:
         "see outliers_: set errors to NaN with nan_policy='omit', or lower "
         "min_segment_length if they are real"
     )
-    return _Check(bool(len(outliers)), statistic, math.nan, finding, suggestion)
+    return Check(bool(len(outliers)), statistic, math.nan, finding, suggestion)
 
 
-def _autocorrelation(model: Model, innovations: Floats) -> _Check:
+def _autocorrelation(model: Model, innovations: Floats) -> Check:
     """Run the Ljung-Box test on the innovations."""
     size, fitted = len(innovations), sum(model.noise.order)
     n_lags = min(fitted + min(10, size // 5), size - 1)
@@ -138,13 +142,13 @@ def _autocorrelation(model: Model, innovations: Floats) -> _Check:
     p, q = model.noise.order
     finding = f"the innovations correlate {correlations[worst]:.2f} at lag {worst + 1}"
     suggestion = f"order={p + 2} or order=({max(p, 1)}, {q + 1})"
-    return _tested(statistic, chdtrc(n_lags - fitted, statistic), finding, suggestion)
+    return tested(statistic, chdtrc(n_lags - fitted, statistic), finding, suggestion)
 
 
-def _season(fit: Fit, clock: Clock, is_automatic: bool) -> _Check:
+def _season(fit: Fit, clock: Clock, is_automatic: bool) -> Check:
     """Test a season at the calendar's periods and at the periodogram's peak."""
     series, model = fit.series, _with_outliers(fit)
-    size, fitted = len(series.values), fit.attributes.get("periods_", ())
+    size, fitted = len(series.values), fit.estimates.periods if fit.estimates else ()
     longest = min(size // _CYCLES, MAX_PERIOD)
     usual = () if clock.seconds else (p for p in USUAL if p <= longest)
     expected = calendar_cycles(clock, series.rows)
@@ -171,7 +175,7 @@ def _season(fit: Fit, clock: Clock, is_automatic: bool) -> _Check:
         named = "[" + ", ".join([*map(_written, fitted), named]) + "]"
     finding = f"the residuals repeat every {length:g} steps" if best[0] < 1.0 else ""
     suggestion = f"period={named}" if is_automatic else f"PenalizedGA(period={named})"
-    return _tested(best[2], best[0], finding, suggestion)
+    return tested(best[2], best[0], finding, suggestion)
 
 
 def _written(period: float | pd.Timedelta) -> str:
@@ -203,11 +207,11 @@ def _seasonal_reduction(model: Model, design: Design) -> tuple[float, int]:
     return max(reduction, 0.0) * correction, design.n_free
 
 
-def _trend(fit: Fit, series: Observations, steps: Ints, is_automatic: bool) -> _Check:
+def _trend(fit: Fit, series: Observations, steps: Ints, is_automatic: bool) -> Check:
     """Compare the fit with the best that has a trend, which may need fewer changes."""
     values, model = series.values, fit.searched
     if fit.is_curved or model.design.times is not None:
-        return _skipped("already in the model")
+        return skipped("already in the model")
     if model.design.terms:
         values = values - model.terms_mean()
     half = max(steps[-1] / 2, 1.0)
@@ -227,7 +231,7 @@ def _trend(fit: Fit, series: Observations, steps: Ints, is_automatic: bool) -> _
     finding = f"a slope of {slope:.3g} a step fits better than shifts alone"
     advice = "PenalizedGA(trend=True), or for a bend AutoDetector(trend='changing')"
     suggestion = "trend=True" if is_automatic else advice
-    return _tested(statistic, chdtrc(1, statistic), finding, suggestion)
+    return tested(statistic, chdtrc(1, statistic), finding, suggestion)
 
 
 def _with_a_line(fit: Fit, bounds: Ints) -> Model:
@@ -238,18 +242,18 @@ def _with_a_line(fit: Fit, bounds: Ints) -> Model:
     return fit_model(fit.gaussianised, design, bounds, model.noise.order)
 
 
-def line_beside_steps(fit: Fit, *, is_fitted: bool) -> _Check:
+def line_beside_steps(fit: Fit, *, is_fitted: bool) -> Check:
     """Test one slope besides the changes, whose places are given."""
     if is_fitted:
-        return _skipped("already in the model")
+        return skipped("already in the model")
     statistic = max(
         fit.searched.cost - _with_a_line(fit, fit.searched.bounds).cost, 0.0
     )
     finding = "the residuals slope within the segments"
-    return _tested(statistic, chdtrc(1, statistic), finding, "trend=True")
+    return tested(statistic, chdtrc(1, statistic), finding, "trend=True")
 
 
-def line_for_the_shift(fit: Fit) -> _Check | None:
+def line_for_the_shift(fit: Fit) -> Check | None:
     """Say so if a line explains as much as the one shift that a test has reported.
 
     The shift's place is one more parameter, for which it pays as under AIC.
@@ -259,11 +263,11 @@ def line_for_the_shift(fit: Fit) -> _Check | None:
         return None
     statistic = model.cost + 2.0 - _with_a_line(fit, model.bounds[[0, -1]]).cost
     finding = "a straight line explains as much as the shift"
-    check = _Check(True, statistic, math.nan, finding, "SCUSUMzTest(trend=True)")
+    check = Check(True, statistic, math.nan, finding, "SCUSUMzTest(trend=True)")
     return check if statistic >= 0.0 else None
 
 
-def _outliers(series: Observations, innovations: Floats) -> _Check:
+def _outliers(series: Observations, innovations: Floats) -> Check:
     """Test the largest innovation against a robust scale."""
     size = len(innovations)
     deviations = np.abs(innovations - np.median(innovations))
@@ -273,21 +277,21 @@ def _outliers(series: Observations, innovations: Floats) -> _Check:
     # That scale is about as precise as a variance from 0.6 N values.
     pvalues = 2 * size * stdtr(0.6 * size, -scores[scores >= min(scores.max(), 3.0)])
     row = series.positions(np.array([scores.argmax()]))[0]
-    finding = f"{np.sum(pvalues < _LEVEL)} found, the largest at {series.labels[row]}"
+    finding = f"{np.sum(pvalues < LEVEL)} found, the largest at {series.labels[row]}"
     suggestion = "distribution='auto', or set them to NaN with nan_policy='omit'"
-    return _tested(float(scores.max()), float(pvalues.min()), finding, suggestion)
+    return tested(float(scores.max()), float(pvalues.min()), finding, suggestion)
 
 
-def _unit_root(model: Model, is_automatic: bool) -> _Check:
+def _unit_root(model: Model, is_automatic: bool) -> Check:
     """Flag noise so near a unit root that its swings and real shifts look alike."""
     flagged, total = model.noise.is_near_unit_root, 1.0 - model.noise.level_gain
     finding = f"the AR coefficients sum to {total:.3f}" if flagged else "none found"
     advice = "AutoDetector(), a stricter penalty=MBIC(weight=2)"
     advice = "min_shift, to leave its swings out" if is_automatic else advice
-    return _Check(flagged, total, math.nan, finding, f"{advice}, or X.diff()")
+    return Check(flagged, total, math.nan, finding, f"{advice}, or X.diff()")
 
 
-def _spread(fit: Fit, clock: Clock) -> _Check:
+def _spread(fit: Fit, clock: Clock) -> Check:
     """Look for changes in the size of the series' own innovations."""
     series, terms = fit.series, fit.baseline.terms
     size, is_live = len(series.values), np.diff(series.values, prepend=np.nan) != 0.0
@@ -300,14 +304,14 @@ def _spread(fit: Fit, clock: Clock) -> _Check:
     if flagged := len(found.bounds) > 2:
         first = series.labels[series.positions(found.bounds[1:2])[0]]
         finding = f"the spread changes up to {ratio:.3g}-fold, first at {first}"
-    return _Check(flagged, ratio, math.nan, finding, "SpreadDetector()")
+    return Check(flagged, ratio, math.nan, finding, "SpreadDetector()")
 
 
-def _coefficients(fit: Fit) -> _Check:
+def _coefficients(fit: Fit) -> Check:
     """Look for a regressor whose coefficient changes, once trend and season are out."""
     series, terms, parts = fit.series, fit.baseline.terms, fit.parts
     if terms is None or terms.regressors is None:
-        return _skipped("there are no regressors")
+        return skipped("there are no regressors")
     base = series.observed(parts.level + parts.regressors)
     values = series.units.standardised(np.log(base) if series.is_log else base)
     series = series._replace(values=values + fit.model.residuals)
@@ -324,6 +328,4 @@ def _coefficients(fit: Fit) -> _Check:
             f"the coefficient of {layout.names[moved[0] + 1]!r} changes at {first}"
         )
     suggestion = f"RegressionDetector(target={series.name!r})"
-    return _Check(
-        bool(len(changes)), float(len(changes)), math.nan, finding, suggestion
-    )
+    return Check(bool(len(changes)), float(len(changes)), math.nan, finding, suggestion)

@@ -22,6 +22,8 @@ _LEVEL = "#00304d"
 _STRIP = 0.12  # of the height, for probabilities from 0 to 1
 _CHANCE, _RAMP = "#117733", "#f0c000"
 _FEW = 30  # changes: more get thin lines, and no probabilities
+_DENSE = 80  # cycles of a season: more merge into a solid block
+FRONT = 4  # the layer of a fitted line, above the data and their outliers
 THIN, BOLD = 0.8, 1.6  # points: the lines of the data, and of a fit
 SHADE = 0.2  # the opacity of an interval
 DATA, MEAN, CHANGE, _OUTLIER = "0.6", "#0072b2", "#d55e00", "#882255"
@@ -140,7 +142,7 @@ def mark_outliers(ax: "Axes", places: np.ndarray, given: Floats, shown: Floats) 
         ("v", given < shown, "outlier below the scale"),
     ):
         if chosen.any():
-            size = 5 if len(given) <= 50 else 2.5
+            size, style["alpha"] = (5, 1.0) if len(given) <= _FEW else (2.5, 0.5)
             at = places[chosen], shown[chosen]
             ax.plot(*at, marker=marker, markersize=size, label=label, **style)
 
@@ -151,19 +153,41 @@ def draw_series(
     """Draw a series, its mean and its changes, with any probabilities."""
     ax, series = new_axes(ax), fit.series
     places = time_axis(ax, series)
-    outliers = fit.outliers
-    shown = within_reach(series.given, outliers)
-    draw_line(ax, places, shown, color=DATA, linewidth=THIN, label="series")
-    _draw_mean(ax, places, fit.parts, table["position"].to_numpy())
+    outliers, parts, values, label = fit.outliers, fit.parts, series.given, "series"
+    if _is_dense(fit):
+        values, label = (
+            values - parts.season - parts.regressors,
+            f"series without the {_terms_of(parts)}",
+        )
+        if series.is_log:  # the terms are factors
+            values = series.given * (parts.level + parts.trend) / parts.mean
+        parts = Parts(parts.level, parts.trend)
+    shown = within_reach(values, outliers)
+    draw_line(ax, places, shown, color=DATA, linewidth=THIN, label=label)
+    _draw_mean(ax, places, parts, table["position"].to_numpy())
     if len(table):
         draw_changes(ax, places, table, confidence)
     _draw_episodes(ax, places, shown, fit)
-    mark_outliers(ax, places[outliers], series.given[outliers], shown[outliers])
+    mark_outliers(ax, places[outliers], values[outliers], shown[outliers])
     name = "value" if series.name is None else str(series.name)
     ax.set_ylabel(name, parse_math=False)
     if fit.row_probabilities is not None:
         _draw_probability(ax, places, fit.row_probabilities, table)
     return finished(ax, places)
+
+
+def _is_dense(fit: Fit) -> bool:
+    """Tell whether the season and the regressors turn too often to be drawn."""
+    terms = np.diff(
+        np.atleast_1d(fit.linear_parts.season + fit.linear_parts.regressors)
+    )
+    rises = np.sign(terms[np.abs(terms) > 0.0])
+    return bool(np.count_nonzero(np.diff(rises)) > 2 * _DENSE)
+
+
+def _terms_of(parts: Parts) -> str:
+    names = ("season", "regressors")
+    return " and ".join(name for name in names if np.ndim(getattr(parts, name)))
 
 
 def _draw_episodes(ax: "Axes", places: np.ndarray, shown: Floats, fit: Fit) -> None:
@@ -176,7 +200,9 @@ def _draw_episodes(ax: "Axes", places: np.ndarray, shown: Floats, fit: Fit) -> N
     if len(rows):
         values = np.where(rows < 0, np.nan, shown[rows])
         style: dict[str, Any] = {"color": _OUTLIER, "marker": ".", "markersize": 4}
-        ax.plot(places[rows], values, linewidth=BOLD, label="episode", **style)
+        if len(starts) > _FEW:
+            style |= {"markersize": 1.5, "alpha": 0.5}
+        ax.plot(places[rows], values, linewidth=THIN, label="episode", **style)
 
 
 def finished(ax: "Axes", places: np.ndarray, *, is_above: bool = False) -> "Axes":
@@ -197,18 +223,17 @@ def finished(ax: "Axes", places: np.ndarray, *, is_above: bool = False) -> "Axes
 
 def _draw_mean(ax: "Axes", places: np.ndarray, parts: Parts, changes: Ints) -> None:
     mean = parts.mean
+    style: dict[str, Any] = {"color": MEAN, "lw": BOLD, "zorder": FRONT}
     if np.isin(np.flatnonzero(np.diff(mean)) + 1, changes).all():
         corners = np.concatenate([[0], changes, [len(mean) - 1]])
         at = places[corners], mean[corners]
-        ax.plot(*at, color=MEAN, label="fitted mean", drawstyle="steps-post", lw=BOLD)
+        ax.plot(*at, label="fitted mean", drawstyle="steps-post", **style)
         return
-    draw_line(ax, places, mean, color=MEAN, linewidth=BOLD, label="fitted mean")
-    names = [name for name in ("season", "regressors") if np.ndim(getattr(parts, name))]
-    if names:  # among their ups and downs a shift is hard to see
+    draw_line(ax, places, mean, label="fitted mean", **style)
+    if names := _terms_of(parts):  # among their ups and downs a shift is hard to see
         ax.lines[-1].set(linewidth=THIN, alpha=0.7)
-        label = "without the " + " and ".join(names)
-        adjusted = parts.level + parts.trend
-        draw_line(ax, places, adjusted, color=_LEVEL, lw=BOLD, label=label)
+        adjusted, style["color"] = parts.level + parts.trend, _LEVEL
+        draw_line(ax, places, adjusted, label=f"without the {names}", **style)
 
 
 def draw_changes(

@@ -24,7 +24,7 @@ class Episodes(NamedTuple):
 
 
 def find_episodes(fit: Fit) -> Episodes:
-    """Return the runs of raised or lowered values that hold an outlier.
+    """Return the runs to one side whose values are outlying, singly or together.
 
     An outbreak can pass for a brief spell of wide spread, and so not be set aside.
     The fences are therefore drawn again, with the spread of its surroundings; but not
@@ -41,12 +41,19 @@ def find_episodes(fit: Fit) -> Episodes:
     scores[np.abs(scores * spread) < ROUNDING] = 0.0
     # The spread is that of the innovations. Correlated noise strays farther.
     scores /= max(upper_size(scores) / ndtri(0.95), 1.0)
-    is_outlier = beyond(scores, fences(scores))
-    is_outlier &= np.repeat(2 * lengths > _SURROUNDINGS, lengths)
+    limits, is_long = fences(scores), np.repeat(2 * lengths > _SURROUNDINGS, lengths)
+    is_outlier = beyond(scores, limits) & is_long
     is_outlier[fit.baseline.outliers] = True
     sides = np.sign(scores) * (is_outlier | (np.abs(scores) > _RAISED))
     starts, lengths = equal_runs(sides)
-    is_episode = np.logical_or.reduceat(is_outlier, starts) & (sides[starts] != 0)
+    # The z score of a run's mean, were all its values as correlated as neighbours.
+    phi = max(float(fit.model.ar_pacf()[:1].sum()), 0.0)
+    together = np.add.reduceat(scores, starts) / np.sqrt(
+        lengths + phi * lengths * (lengths - 1)
+    )
+    is_episode = np.logical_or.reduceat(is_outlier, starts)
+    is_episode |= beyond(together, limits) & is_long[starts]
+    is_episode &= sides[starts] != 0
     starts, stops = starts[is_episode], (starts + lengths)[is_episode]
     values = series.observed(series.given)
     apart = values - series.observed(fit.parts.mean)

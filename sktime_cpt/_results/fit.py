@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Mapping
+import math
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -13,6 +13,7 @@ from sktime_cpt._io.series import Observations
 from sktime_cpt._likelihood.arma import Noise
 from sktime_cpt._likelihood.model import Model
 from sktime_cpt._preprocessing.baseline import Baseline
+from sktime_cpt._preprocessing.terms import Estimates
 from sktime_cpt._results.forecast import Forecast
 from sktime_cpt._utils.arrays import Flags, Floats, Ints
 
@@ -91,6 +92,10 @@ class Changes(NamedTuple):
     duration: Ints
     # The shift. For a bend, how far the new line has left the old by the next change.
     size: Floats
+    # The means at the change. They differ from those above only on a steady slope,
+    # where those are the levels at the middle of the record.
+    level_before: Floats
+    level_after: Floats
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -111,20 +116,31 @@ class Fit:
     noise: Noise
     noise_variance: float  # of the innovations, in the units of X
     pacf: Floats  # of the noise about the levels and lines, with any swings in it
-    attributes: Mapping[str, Any]  # the detector's own, ready to store
+    estimates: Estimates | None  # None if the detector has no terms to report
+    report: Any = None  # a named tuple of what only this kind of detector finds
     slope: float = 0.0  # the latest drift per time step, on the scale of `linear_parts`
     wanders: bool = False  # whether the noise is near a unit root
     is_adrift: bool = False  # whether it is, and the mean does not follow its swings
     is_curved: bool = False  # whether the trend is more than one slope
     row_probabilities: Floats | None = None  # of a change at each row
+    scanned: Floats | None = None  # a test's statistic at each position
 
     def replace(self, **fields: Any) -> "Fit":
         """Return a copy with other values of these fields."""
         return dataclasses.replace(self, **fields)
 
-    def with_attributes(self, **attributes: Any) -> "Fit":
-        """Return a copy with more attributes to store."""
-        return self.replace(attributes={**self.attributes, **attributes})
+    def adjusted(self, values: Floats, rows: Ints | slice) -> Floats:
+        """Return values that belong to these rows of X, moved to the last level."""
+        level, last = self.parts.level[rows], self.parts.level[-1]
+        moved = (
+            values * (last / level) if self.series.is_log else values + (last - level)
+        )
+        return np.asarray(moved)
+
+    def deviance(self, model: Model) -> float:
+        """Return -2 log L of `model` or of `searched`, in the units of X."""
+        constant = 1.0 + math.log(2.0 * math.pi) + 2.0 * self.series.units.log_scale
+        return model.cost + len(self.series.values) * constant
 
     def with_noise(self, noise: Noise, variance: float) -> "Fit":
         """Return a copy that reports this noise, whose `variance` is standardised."""
@@ -208,11 +224,15 @@ class Fit:
         if series.is_log:
             shifts, sizes = before * np.expm1(shifts), before * np.expm1(sizes)
             errors, slopes = after * errors, slopes * [before, after]
-        level = before  # that the series had reached, on any slope
+        climb = np.zeros(len(positions))  # from the middle of the record to the change
         if np.ndim(self.linear_parts.trend) and not np.ndim(knots.trend):
-            level = before + np.asarray(self.linear_parts.trend)[positions - 1]
+            climb = np.asarray(self.linear_parts.trend)[positions - 1]
+        levels = np.array([before, after]) + climb
+        moves = self._as_observed(levels) - levels
+        (before, after), levels = moves + np.array([before, after]), levels + moves
+        shifts, sizes = (one + moves[1] - moves[0] for one in (shifts, sizes))
         spans = series.positions(knots.lasts) - series.positions(knots.firsts - 1)
-        lower, upper = series.plausible_rows(self.uncertainty.intervals(confidence))
+        lower, upper = series.plausible_rows(self._intervals(confidence))
         return Changes(
             position=positions,
             position_lower=lower,
@@ -223,14 +243,63 @@ class Fit:
             shift_lower=shifts[1],
             shift_upper=shifts[2],
             shift_error=errors,
-            relative_shift=share_of(sizes, level),
+            relative_shift=share_of(sizes, levels[0]),
             probability=knots.probabilities,
             kind=knots.kinds,
             slope_before=slopes[0],
             slope_after=slopes[1],
             duration=np.where(knots.firsts < knots.lasts, spans, 1),
             size=sizes,
+            level_before=levels[0],
+            level_after=levels[1],
         )
+
+    def _intervals(self, confidence: float) -> Ints:
+        """Return each change's interval, with the rows that outliers leave uncertain.
+
+        If a share p of the values before a step lie nearer the level after it, its
+        first k values are such outliers with a chance of p to the k. Likewise after it.
+        """
+        intervals, bounds = self.uncertainty.intervals(confidence), self.model.bounds
+        if self.baseline.spread is None:
+            return intervals
+        shifts = self.series.units.difference(np.diff(self.model.means))
+        parts = np.split(self.series.observed(self.residuals), bounds[1:-1])
+        for k in np.flatnonzero(
+            (self.knots.firsts == self.knots.lasts) & (shifts != 0)
+        ):
+            at, shift = bounds[k + 1], shifts[k]
+            after, before = (
+                _longest_run(side * np.sign(shift) * rest > abs(shift) / 2, confidence)
+                for side, rest in ((1, parts[k]), (-1, parts[k + 1]))
+            )
+            intervals[k, 0] = min(intervals[k, 0], max(at - before, bounds[k] + 1))
+            intervals[k, 1] = max(intervals[k, 1], min(at + after, bounds[k + 2] - 1))
+        return intervals
+
+    def _as_observed(self, levels: Floats) -> Floats:
+        """Mend the levels, [before or after, change], that the series never had.
+
+        They come of a season or a regressor that it has stopped following, as in an
+        outage. That side then gets the median of its values. The other side gets the
+        mean that it would have led one to expect in those rows.
+        """
+        series, parts = self.series, self.parts
+        values = series.observed(series.given)
+        if not self.model.design.terms:  # a level may be out of range by rounding
+            inside = levels.clip(values.min(), values.max())
+            return np.where(
+                abs(inside - levels) < _ROUNDING * np.ptp(values), inside, levels
+            )
+        terms = series.observed(parts.mean - parts.level - parts.trend)
+        is_impossible = (levels < values.min()) | (levels > values.max())
+        mended, bounds = levels.copy(), self.model.bounds
+        for side, change in np.argwhere(is_impossible & (self.knots.kinds != "slope")):
+            rows = slice(bounds[change + side], bounds[change + side + 1])
+            mended[side, change] = np.median(values[rows])
+            if not is_impossible[1 - side, change]:
+                mended[1 - side, change] += terms[rows].mean()
+        return mended
 
     def _departures(self) -> Floats:
         """Return each change of slope, times the time to the next change or the end."""
@@ -239,6 +308,12 @@ class Fit:
             return bends
         times = self.series.observed(self.steps)[np.append(self.knots.lasts, -1)]
         return np.asarray(bends * np.diff(times))
+
+
+def _longest_run(happens: Flags, confidence: float) -> int:
+    """Return how often in a row an event this common may come, at one tail's level."""
+    share = min(float(happens.mean()), 0.5)
+    return int(math.log((1 - confidence) / 2) / math.log(share)) if share else 0
 
 
 def share_of(amounts: Floats, levels: Floats) -> Floats:

@@ -10,8 +10,9 @@ from sktime_cpt._io.times.clock import Clock
 from sktime_cpt._likelihood.model import Model
 from sktime_cpt._preprocessing.baseline import Baseline
 from sktime_cpt._preprocessing.seasons.cycle import Cycle
-from sktime_cpt._preprocessing.seasons.finder import needed
+from sktime_cpt._preprocessing.seasons.fitting import needed
 from sktime_cpt._utils.arrays import Floats
+from sktime_cpt._utils.checks import InputError
 
 
 class _Season(NamedTuple):
@@ -95,6 +96,6 @@ class Forecast(NamedTuple):
             mean += season.at(clock, rows)
         if self.coding is not None:
             if regressors is None:
-                raise ValueError("The forecast needs the regressors of its rows.")
+                raise InputError("The forecast needs the regressors of its rows.")
             mean += self.effects @ self.coding.coded(regressors)
         return mean

@@ -13,6 +13,7 @@ from sktime_cpt._results.drawing import (
     BOLD,
     CHANGE,
     DATA,
+    FRONT,
     MEAN,
     SHADE,
     THIN,
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 
 _MOST_LANES = 60
 _TAIL = 0.005  # of the values, that a plot's scale may leave out
+_LEVEL_SPANS = 25  # an alert's levels are drawn over the record divided by this
 _MOST_PANELS = 6  # of coefficients
 _SPIKE = 6.0  # half widths of the band: a value beyond would flatten the others
 
@@ -105,7 +107,9 @@ def draw_regression(
         ]
     shown = within_reach(series.given, outliers)
     places = _draw_values(ax, series, shown, table, confidence)
-    draw_line(ax, places, mean, color=MEAN, linewidth=THIN, label="fitted mean")
+    draw_line(
+        ax, places, mean, color=MEAN, linewidth=THIN, label="fitted mean", alpha=0.6
+    )
     mark_outliers(ax, places[outliers], series.given[outliers], shown[outliers])
     estimates, errors, segments = steps
     corners = np.r_[0, np.flatnonzero(np.diff(segments)) + 1, len(segments) - 1]
@@ -152,12 +156,33 @@ def draw_effects(
     return finished(ax, places)
 
 
+def draw_total(
+    ax: "Axes | None", series: Observations, table: pd.DataFrame, confidence: float
+) -> "Axes":
+    """Draw the running total of an effect, whose table ends where the series does."""
+    ax = new_axes(ax)
+    places = time_axis(ax, series)[-len(table) :]
+    limits, label = (
+        (table["total_lower"], table["total_upper"]),
+        f"{100 * confidence:g}% interval",
+    )
+    ax.fill_between(places, *limits, color=MEAN, alpha=SHADE, lw=0, label=label)
+    draw_line(
+        ax, places, table["total"].to_numpy(), color=MEAN, lw=BOLD, label="total effect"
+    )
+    ax.axhline(0.0, color="0.3", ls="--", lw=1.0, label="no effect")
+    ax.set_ylabel(
+        f"{series.name or 'value'} less its forecast, summed", parse_math=False
+    )
+    return finished(ax, places)
+
+
 def draw_alerts(ax: "Axes | None", series: Observations, table: pd.DataFrame) -> "Axes":
     """Draw a series and its changes, and mark the row that announced each."""
     ax = new_axes(ax)
     # A few spikes would flatten the rest, and with it every change.
     low, high = np.nanquantile(series.given, [_TAIL, 1.0 - _TAIL])
-    levels = table[["mean_before", "mean_after"]].to_numpy().ravel()
+    levels = table[["level_before", "level_after"]].to_numpy().ravel()
     low, high = np.min(levels, initial=low), np.max(levels, initial=high)
     spikes = np.flatnonzero((series.given < low) | (series.given > high))
     shown = within_reach(series.given, spikes)
@@ -170,6 +195,20 @@ def draw_alerts(ax: "Axes | None", series: Observations, table: pd.DataFrame) ->
         heights = np.full(len(table), 0.97)
         ax.hlines(heights, begun, raised, **style)
         ax.plot(raised, heights, "v", label="alert raised", **style)
+        steps = table[table["kind"] != "slope"]
+        rows, reach = steps["position"].to_numpy(), len(places) // _LEVEL_SPANS + 1
+        stops = np.append(rows[1:], len(places) - 1)
+        starts = np.maximum(rows - reach, np.append(0, rows[:-1]))
+        ends = np.minimum(np.maximum(rows + reach, steps["alert_position"]), stops)
+        dashes: Any
+        for name, firsts, dashes, label in (
+            ("level_before", starts, "--", "expected level"),
+            ("level_after", rows, "-", "level at the alert"),
+        ):
+            at = steps[name], places[firsts], places[ends]
+            ax.hlines(
+                *at, color=MEAN, lw=BOLD, linestyles=dashes, label=label, zorder=FRONT
+            )
     return finished(ax, places)
 
 
@@ -241,3 +280,25 @@ def draw_path(ax: "Axes | None", lows: Floats, highs: Floats, counts: Ints) -> "
     ax.set_ylim(-0.05 * top, 1.05 * top)
     ax.grid(alpha=SHADE)
     return ax
+
+
+def draw_calibration(
+    ax: "Axes | None", name: str, settings: Floats, chosen: float, alpha: float
+) -> "Axes":
+    """Draw the share of simulations that raise an alarm at each value of a setting.
+
+    `settings` are those at which each one's last change goes, the strictest first.
+    """
+    ax = new_axes(ax)
+    rates = np.arange(1, len(settings) + 1) / len(settings)
+    ax.step(
+        settings, rates, where="post", color=MEAN, lw=BOLD, label="simulated series"
+    )
+    ax.axhline(alpha, color="0.3", ls="--", lw=1.0, label=f"alpha = {alpha:g}")
+    ax.axvline(chosen, color=CHANGE, lw=1.0, label=f"chosen: {chosen:.3g}")
+    ax.set(xlabel=name, ylabel="false alarm rate", yscale="log")
+    ax.yaxis.set_major_formatter(lambda rate, _: f"{100 * rate:g}%")
+    if settings[0] < settings[-1]:  # a test's level, which spans orders of magnitude
+        ax.set_xscale("log")
+    ax.grid(alpha=SHADE)
+    return finished(ax, settings)

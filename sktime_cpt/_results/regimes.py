@@ -1,19 +1,18 @@
 """What the detectors of spread and of coefficients report."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtri, fdtrc, ndtri, stdtrit
+from scipy.special import ndtri, stdtrit
 
 from sktime_cpt._io.series import Observations
 from sktime_cpt._regimes.design import Layout
-from sktime_cpt._regimes.linear import RegressionFit, SquaresCost
-from sktime_cpt._regimes.partitioner import best_splits, plausible_rows
+from sktime_cpt._regimes.linear import RegressionFit
+from sktime_cpt._regimes.partitioner import plausible_rows
+from sktime_cpt._regimes.significance import change_pvalue
 from sktime_cpt._regimes.spreads import Spreads
 from sktime_cpt._results.tables import tabulate_positions
-from sktime_cpt._search.scans.laws import SupWald
 from sktime_cpt._utils.arrays import TINY, Flags, Floats, Ints
 
 
@@ -147,6 +146,9 @@ class RegressionFindings(NamedTuple):
         after = self.estimates[changes + 1, terms]
         quantile = stdtrit(fit.freedom, (1 + confidence) / 2)
         margins = quantile * self.shift_errors[changes, terms]
+        pvalues = [
+            change_pvalue(fit, k, self.min_length) for k in range(len(fit.moves))
+        ]
         return table.assign(
             term=pd.Series([self.layout.names[term] for term in terms], dtype=object),
             before=before,
@@ -154,36 +156,8 @@ class RegressionFindings(NamedTuple):
             shift=after - before,
             shift_lower=after - before - margins,
             shift_upper=after - before + margins,
-            pvalue=np.array([self._pvalue(k) for k in range(len(fit.moves))])[changes],
+            pvalue=np.array(pvalues)[changes],
         )
-
-    def _pvalue(self, change: int) -> float:
-        """Test for any change in all coefficients, between this one's neighbours."""
-        start, _, stop = self.fit.bounds[change : change + 3]
-        rows, size = self.fit.rows.part(start, stop), stop - start
-        if len(rows.noise(rows.values)) <= len(rows.pacf):
-            return math.nan
-        ends, length = (np.array([0]), np.array([size])), self.min_length
-        cost = SquaresCost(rows, length)
-        row = self.fit.bounds[change + 1 : change + 2] - start
-        found = (
-            cost(ends[0], row) + cost(row, ends[1]),
-            best_splits(cost, *ends, length)[1],
-        )
-        whole, split = float(cost(*ends)[0]), float(np.min(found))
-        # The coefficients that the two sides can both determine.
-        ranks = [
-            np.linalg.matrix_rank(x.T @ x, hermitian=True)
-            for x in (rows.columns, *np.split(rows.columns, row))
-        ]
-        count = max(int(ranks[1] + ranks[2] - ranks[0]), 1)
-        freedom = size * self.fit.rows.size / len(self.fit.residuals) - sum(ranks[1:])
-        if freedom < 1.0:
-            return math.nan
-        # The F statistic's own tail gives the chi-squared that is as rare.
-        ratio = max(whole - split, 0.0) / count / max(split / freedom, TINY)
-        statistic = float(chdtri(count, max(fdtrc(count, freedom, ratio), TINY)))
-        return SupWald(count, math.log(max(size / length - 1.0, 1.0))).sf(statistic)
 
     def decompose(self) -> pd.DataFrame:
         """Return the parts of every row, in the units of X."""

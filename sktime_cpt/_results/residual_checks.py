@@ -8,6 +8,7 @@ import pandas as pd
 from sktime_cpt._io.series import Observations
 from sktime_cpt._likelihood.model import fit_means
 from sktime_cpt._preprocessing.baseline import Baseline
+from sktime_cpt._preprocessing.terms import Estimates
 from sktime_cpt._results.diagnostics import diagnose, line_beside_steps
 from sktime_cpt._results.step_fit import fit_levels
 from sktime_cpt._search.penalties import MBIC
@@ -36,7 +37,7 @@ def diagnose_residuals(
     series = series._replace(values=residuals, regressors=None, is_log=False)
     model = fit_means(residuals, Order(order), changes)
     fit = fit_levels(Baseline.untreated(series), model, is_gaussian=True)
-    table = diagnose(fit.with_attributes(periods_=periods), is_automatic=True)
+    table = diagnose(fit.replace(estimates=Estimates(periods)), is_automatic=True)
     table = table.rename({"coefficients": "other_changes"})
     if math.isnan(table.loc["autocorrelation", "pvalue"]):  # too little noise
         return table

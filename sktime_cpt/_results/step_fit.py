@@ -1,12 +1,12 @@
 """The `Fit` of steps that a search or a test has found."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from sktime_cpt._likelihood.intervals import (
+    mixed_shift_errors,
     position_intervals,
-    shift_errors,
     slope_error,
     term_covariance,
 )
@@ -27,7 +27,7 @@ class _GivenTheCount(NamedTuple):
         return position_intervals(self.searched, confidence)
 
     def errors(self) -> Floats:
-        return for_own_spread(self.baseline, self.model, shift_errors(self.model))
+        return for_own_spread(self.baseline, self.model, mixed_shift_errors(self.model))
 
 
 def variance_factors(baseline: Baseline, model: Model) -> Floats:
@@ -62,16 +62,16 @@ def fit_levels(baseline: Baseline, searched: Model, *, is_gaussian: bool) -> Fit
         )
     lengths = segment_lengths(series.positions(model.changepoints), len(series.raw))
     parts, slope = Parts(np.repeat(units.level(model.means), lengths)), 0.0
-    attributes: dict[str, Any] = {}
+    estimates, drift = None, 0.0
     if (terms := baseline.terms) is not None:
         covariance = term_covariance(model) if terms.regressors else None
-        attributes, *shared = terms.read(model.term_coefficients, covariance, units)
+        estimates, *shared = terms.read(model.term_coefficients, covariance, units)
         trend: Floats | float = 0.0
         if model.design.times is not None:
             slope, error = np.array([model.slope, slope_error(model)]) / terms.span
-            attributes["slope_"] = float(units.difference(slope))
-            attributes["slope_stderr_"] = float(units.difference(error))
-            trend = attributes["slope_"] * terms.steps
+            drift, error = map(float, units.difference(np.array([slope, error])))
+            estimates = estimates._replace(slope=drift, slope_stderr=error)
+            trend = drift * terms.steps
         parts = Parts(parts.level, trend, *shared)
     return Fit(
         baseline=baseline,
@@ -84,8 +84,8 @@ def fit_levels(baseline: Baseline, searched: Model, *, is_gaussian: bool) -> Fit
         noise=searched.noise,
         noise_variance=float(units.difference(searched.variance, power=2)),
         pacf=model.ar_pacf(),
-        attributes=attributes,
-        slope=attributes.get("slope_", 0.0),
+        estimates=estimates,
+        slope=drift,
         wanders=is_adrift,
         is_adrift=is_adrift,
     )

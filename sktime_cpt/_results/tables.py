@@ -8,7 +8,7 @@ import pandas as pd
 from sktime_cpt._io.series import Observations
 from sktime_cpt._results.episodes import find_episodes
 from sktime_cpt._results.fit import Fit
-from sktime_cpt._results.segments import measure_segments
+from sktime_cpt._results.segments import Segments
 from sktime_cpt._utils.arrays import Floats, Ints, as_bounds
 
 POSITIONS = ("position", "time", "position_lower", "position_upper")
@@ -50,12 +50,12 @@ def _spans(labels: pd.Index, starts: Ints, stops: Ints) -> dict[str, Any]:
     return {"start": starts, "stop": stops, "start_time": first, "end_time": last}
 
 
-def tabulate_segments(fit: Fit, confidence: float) -> pd.DataFrame:
+def tabulate_segments(fit: Fit, segments: Segments) -> pd.DataFrame:
     """Return a row for each segment."""
     series = fit.series
     bounds = as_bounds(series.positions(fit.changepoints), len(series.raw))
     columns = _spans(series.labels, bounds[:-1], bounds[1:])
-    for name, values in measure_segments(fit, confidence)._asdict().items():
+    for name, values in segments._asdict().items():
         columns |= with_limits(name, values)
     return pd.DataFrame(columns)
 
@@ -75,8 +75,7 @@ def tabulate_episodes(fit: Fit) -> pd.DataFrame:
 def tabulate_rows(fit: Fit) -> pd.DataFrame:
     """Return the parts of every row, in the units of X."""
     series, parts = fit.series, fit.parts
-    values, level, last = series.given, parts.level, parts.level[-1]
-    adjusted = values * (last / level) if series.is_log else values + (last - level)
+    values, level = series.given, parts.level
     outlier = np.zeros(len(level), dtype=np.bool_)
     outlier[fit.outliers] = True
     columns = {
@@ -85,7 +84,7 @@ def tabulate_rows(fit: Fit) -> pd.DataFrame:
         "trend": parts.trend,
         "season": parts.season,
         "residual": values - parts.mean,
-        "adjusted": adjusted,
+        "adjusted": fit.adjusted(values, slice(None)),
         "outlier": outlier,
     }
     if fit.row_probabilities is not None:

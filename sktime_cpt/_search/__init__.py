@@ -1,1 +1,1 @@
-"""The best segmentation under a penalty."""
+"""The best segmentation under a penalty, and CUSUM scans with their laws."""

@@ -15,6 +15,7 @@ from sktime_cpt._search.penalties import (
     spacing_cost,
 )
 from sktime_cpt._utils.arrays import Floats, Ints, even_bounds
+from sktime_cpt._utils.checks import InputError
 from sktime_cpt._utils.compiling import kernel
 
 # A Python callable is asked about this many moves of one step, the most promising.
@@ -53,9 +54,9 @@ class Penalizer:
         value = self._penalty(bounds[1:-1].copy(), self.n_samples)
         return self.factor * check_penalty_value(value)
 
-    def impossible(self) -> ValueError:
+    def impossible(self) -> InputError:
         """Return the error for a search that found nothing which is allowed."""
-        return ValueError(
+        return InputError(
             "The penalty is infinite for every set of changepoints that was tried. "
             f"X has room for at most {self.max_count} changes, given its "
             f"{self.n_samples} samples, min_segment_length and max_changepoints."

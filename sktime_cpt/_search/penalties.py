@@ -1,5 +1,6 @@
 """Penalties on a set of changepoints, on the -2 log L scale."""
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -10,7 +11,13 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
 from sktime_cpt._utils.arrays import Floats, Ints, as_bounds
-from sktime_cpt._utils.checks import check_integer, check_number, is_number, refuse
+from sktime_cpt._utils.checks import (
+    InputError,
+    check_integer,
+    check_number,
+    is_number,
+    refuse,
+)
 from sktime_cpt._utils.compiling import kernel
 from sktime_cpt._utils.labels import check_changepoints
 
@@ -61,7 +68,7 @@ class Penalty(BaseEstimator, ABC):
         float
             The penalty. Infinity forbids these changepoints.
         """
-        raise ValueError(
+        raise InputError(
             f"The penalty {type(self).__name__} must define "
             "evaluate(self, changepoints, n_samples)."
         )
@@ -218,22 +225,65 @@ class FixedCount(SeparablePenalty):
         return np.where(counts == wanted, 0.0, np.inf)
 
 
+class PerChange(SeparablePenalty):
+    """What a number stands for as a penalty: the same `cost` for each change."""
+
+    def __init__(self, cost: float, weight: float = 1.0) -> None:
+        self.cost = cost
+        self.weight = weight
+
+    def _count_cost(self, counts: Ints, n_samples: int) -> Floats:
+        return np.multiply(counts, self.cost, dtype=np.float64)
+
+
+class Weighted(Penalty):
+    """Gives a weight to a callable that has none of its own."""
+
+    def __init__(self, penalty: PenaltyFunction, weight: float = 1.0) -> None:
+        self.penalty = penalty
+        self.weight = weight
+
+    def evaluate(self, changepoints: Ints, n_samples: int) -> float:
+        """Call the penalty; see `Penalty.evaluate`."""
+        return self.penalty(changepoints, n_samples)
+
+
 _NAMED = {"aic": AIC, "bic": BIC, "mbic": MBIC, "mdl": MDL}
 
 
 def check_penalty(penalty: Any) -> PenaltyFunction:
-    """Return the penalty that a name, a `Penalty` or a callable stands for."""
+    """Return the penalty that a name, a number or a callable stands for."""
     if isinstance(penalty, str) and penalty.lower() in _NAMED:
         return _NAMED[penalty.lower()]()  # type: ignore[abstract]
+    if is_number(penalty):
+        return PerChange(check_number("penalty", penalty, 0, closed=True))
     if isinstance(penalty, Penalty):
         penalty._checked_weight()
     if callable(penalty) and not isinstance(penalty, type):
         return penalty
     allowed = (
-        "'aic', 'bic', 'mbic', 'mdl', a Penalty instance such as BIC(weight=2), "
-        "or a callable (changepoints, n_samples) -> float"
+        "'aic', 'bic', 'mbic', 'mdl', a number (the cost of each change), a Penalty "
+        "such as BIC(weight=2), or a callable (changepoints, n_samples) -> float"
     )
     raise refuse("penalty", allowed, penalty)
+
+
+def with_a_weight(penalty: Any) -> Penalty:
+    """Return the same penalty as an object whose `weight` multiplies it."""
+    penalty = check_penalty(penalty)
+    if isinstance(penalty, FixedCount):
+        raise refuse("penalty", "one that a weight can change", penalty)
+    is_ours = type(penalty).__call__ is Penalty.__call__
+    if isinstance(penalty, Penalty) and is_ours and "weight" in penalty.get_params():
+        return penalty
+    return Weighted(penalty)
+
+
+def at_weight(penalty: Any, weight: float) -> Penalty:
+    """Return a copy of a penalty with this weight, in the place of any of its own."""
+    weighted = copy.copy(with_a_weight(penalty))
+    weighted.weight = weight
+    return weighted
 
 
 def check_penalty_value(value: Any) -> float:
@@ -242,7 +292,7 @@ def check_penalty_value(value: Any) -> float:
         value = value.item()
     if (isinstance(value, float) or is_number(value)) and value > -math.inf:
         return float(value)
-    raise ValueError(
+    raise InputError(
         f"The penalty returned {value!r}. It must return one real number, or inf "
         "to forbid the changepoints, and never NaN or -inf."
     )

@@ -6,17 +6,18 @@ from sktime_cpt._likelihood.moments import make_moments
 from sktime_cpt._search.conditioning import find_jumps
 from sktime_cpt._search.objective import PILOT_LENGTH, Objective, Problem, Solution
 from sktime_cpt._search.penalties import PenaltyFunction
-from sktime_cpt._search.seeding import Seeder
+from sktime_cpt._search.seeding import Screens, Seeder
 from sktime_cpt._utils.arrays import Floats, Ints
 from sktime_cpt._utils.params import Order
 
 
-def seeds_of(problem: Problem) -> list[Solution]:
+def seeds_of(problem: Problem, screens: Screens | None = None) -> list[Solution]:
     """Return the seeds alone, best first. The problem must have an AR order."""
     assert problem.order is not None
     moments = make_moments(problem.values, problem.order.ar, problem.design.times)
     likelihood = ARLikelihood(moments, problem.order.ar)
-    return Seeder(Objective(likelihood, problem.penalizer(problem.order))).run([])
+    objective = Objective(likelihood, problem.penalizer(problem.order))
+    return Seeder(objective, screens).run([])
 
 
 def pilot_steps(

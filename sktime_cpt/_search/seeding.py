@@ -22,13 +22,38 @@ _DISCOUNTS = (1.0, 0.75, 0.55)  # of the penalty: refitted noise allows more cha
 _MAX_ROUNDS = 8
 _SAME_NOISE = 0.04
 _HOPELESS = 60.0  # a pilot whose seeds are this far behind ends the shortening
+_LONG, _SIMILAR = 50_000, 2.0  # values, and a ratio of long-run variances
+
+
+class Screens:
+    """The candidate positions of one series, under each kind of noise that was tried.
+
+    Screening takes most of the time in a long series. There, its result is used again
+    under any noise whose long-run variance is about the same.
+    """
+
+    def __init__(self) -> None:
+        self._pools: list[tuple[float, Ints]] = []
+
+    def of(
+        self, series: Filtered, length: int, variance: float, penalty: float
+    ) -> Ints:
+        """Return what `screen` does, or what it did under similar noise."""
+        if len(series.total) < _LONG:
+            return screen(series, length, variance, penalty)
+        precision = series.level**2 / variance  # one over the long-run variance
+        for other, pool in self._pools:
+            if other / _SIMILAR <= precision <= other * _SIMILAR:
+                return pool
+        self._pools.append((precision, screen(series, length, variance, penalty)))
+        return self._pools[-1][1]
 
 
 class Seeder:
     """Collects distinct segmentations."""
 
-    def __init__(self, objective: Objective) -> None:
-        self._objective = objective
+    def __init__(self, objective: Objective, screens: Screens | None = None) -> None:
+        self._objective, self._screens = objective, screens or Screens()
         self._found: dict[bytes, Solution] = {}
         self._pilots: list[tuple[list[float], float]] = []
         self._target = 0
@@ -99,7 +124,7 @@ class Seeder:
         series = objective.filtered(pilot)
         variance = objective.likelihood.variance(pilot)
         penalty = objective.penalizer.marginal(max(count, 2))
-        pool = screen(series, min_length, variance, penalty)
+        pool = self._screens.of(series, min_length, variance, penalty)
         penalties = (penalty * share * variance for share in _DISCOUNTS)
         partitions = (partition(series, pool, min_length, one) for one in penalties)
         found = [self._add(bounds, pool) for bounds in partitions]

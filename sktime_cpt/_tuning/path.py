@@ -14,11 +14,9 @@ from sktime_cpt._estimators.spread import SpreadDetector
 from sktime_cpt._results.plots import draw_path
 from sktime_cpt._search.constant_runs import stuck_factor
 from sktime_cpt._search.penalties import (
-    FixedCount,
-    Penalty,
     PenaltyFunction,
-    check_penalty,
-    check_penalty_value,
+    at_weight,
+    with_a_weight,
 )
 from sktime_cpt._utils.arrays import Ints
 from sktime_cpt._utils.checks import is_number, refuse
@@ -79,9 +77,7 @@ def penalty_path(
     if not isinstance(detector, _Penalized):
         allowed = "a PenalizedGA, a SpreadDetector or a RegressionDetector"
         raise refuse("detector", allowed, detector)
-    penalty = check_penalty(detector.penalty)
-    if isinstance(penalty, FixedCount):
-        raise refuse("penalty", "one that a weight can change", penalty)
+    penalty = with_a_weight(detector.penalty)
     is_pair = isinstance(weights, tuple | list) and len(weights) == 2
     is_pair = is_pair and all(map(is_number, weights))
     if not (is_pair and 0 < weights[0] < weights[1] < math.inf):
@@ -109,25 +105,16 @@ def penalty_path(
     )
 
 
-def _weighted(penalty: PenaltyFunction, weight: float) -> PenaltyFunction:
-    is_ours = isinstance(penalty, Penalty) and "weight" in penalty.get_params()
-    if is_ours and type(penalty).__call__ is Penalty.__call__:
-        return clone(penalty).set_params(weight=weight)  # type: ignore[no-any-return]
-    return lambda changes, size: weight * check_penalty_value(penalty(changes, size))
-
-
 def _fit_line(
     detector: _Penalized, penalty: PenaltyFunction, X: Any, weight: float
 ) -> _Line:
-    fitted = clone(detector).set_params(penalty=_weighted(penalty, weight)).fit(X)
+    fitted = clone(detector).set_params(penalty=at_weight(penalty, weight)).fit(X)
     found = fitted._result
-    unit = _weighted(penalty, 1.0)(found.changepoints.copy(), len(found.series.values))
+    unit = at_weight(penalty, 1.0)(found.changepoints.copy(), len(found.series.values))
     if isinstance(fitted, PenalizedGA):
         # The cost that was minimised: for a non-Gaussian series, that of its
         # Gaussianised series.
-        cost = (
-            fitted.objective_ - weight * unit + found.searched.cost - found.model.cost
-        )
+        cost = found.deviance(found.searched)
         unit *= stuck_factor(found.gaussianised)
     else:
         cost = found.cost

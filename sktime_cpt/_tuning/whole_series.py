@@ -1,60 +1,16 @@
-"""A scorer and a splitter for tuning detectors with scikit-learn."""
+"""The splitter that keeps a series whole."""
 
 from collections.abc import Iterator
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.model_selection import BaseCrossValidator
-from sklearn.utils.metadata_routing import MetadataRequest
 
 from sktime_cpt._utils.arrays import Ints
-from sktime_cpt._utils.measures import count_rows, score_prediction
-
-
-class ChangepointDistance:
-    """Score a detector by minus its `changepoint_distance` from the truth.
-
-    Pass an instance as ``scoring=``. It calls only ``predict``, so it also takes
-    Pipelines and other libraries' detectors that return positions.
-
-    Examples
-    --------
-    >>> from sktime_cpt import ChangepointDistance, PenalizedGA
-    >>> from sktime_cpt import changepoints_to_labels, datasets
-    >>> flow, y = datasets.load_nile(), changepoints_to_labels([30], 100)
-    >>> ChangepointDistance()(PenalizedGA().fit(flow), flow, y)
-    -0.02
-    """
-
-    def __call__(
-        self, estimator: Any, X: ArrayLike, y: ArrayLike | None = None
-    ) -> float:
-        """Score a fitted estimator.
-
-        Parameters
-        ----------
-        estimator : object
-            Anything whose ``predict(X)`` returns changepoint positions.
-        X : array-like of shape (n_samples,) or (n_samples, 1)
-            One series.
-        y : array-like of shape (n_samples,)
-            The truth, as one segment label per row.
-
-        Returns
-        -------
-        float
-            Minus the distance: 0 is perfect.
-        """
-        return score_prediction(estimator, X, y)
-
-    def get_metadata_routing(self) -> MetadataRequest:
-        """Tell scikit-learn's metadata routing that the scorer takes no metadata."""
-        return MetadataRequest(owner=type(self).__name__)
-
-    def __repr__(self) -> str:
-        return f"{type(self).__name__}()"
+from sktime_cpt._utils.checks import InputError
+from sktime_cpt._utils.scoring import count_rows
 
 
 class WholeSeries(BaseCrossValidator):
@@ -62,7 +18,8 @@ class WholeSeries(BaseCrossValidator):
 
     A detector does not see `y` when it is fitted, so nothing leaks. Without `groups`
     there is one split, (all rows, all rows). With `groups` there is one such split for
-    each series; use ``refit=False`` then, since the stack is not a series.
+    each series; use ``refit=False`` then, since the stack is not a series. `EachSeries`
+    is the simpler way to tune on several series.
 
     Examples
     --------
@@ -97,7 +54,7 @@ class WholeSeries(BaseCrossValidator):
         size = count_rows(X)
         codes = np.zeros(size, dtype=np.int64) if groups is None else _codes(groups)
         if len(codes) != size:
-            raise ValueError(f"groups has {len(codes)} entries but X has {size} rows.")
+            raise InputError(f"groups has {len(codes)} entries but X has {size} rows.")
         by_series = np.argsort(codes, kind="stable")
         for rows in np.split(by_series, np.cumsum(np.bincount(codes))[:-1]):
             yield rows, rows.copy()
@@ -130,5 +87,5 @@ def _codes(groups: ArrayLike) -> Ints:
     if flat.ndim == 2 and flat.shape[1] == 1:
         flat = flat[:, 0]
     if flat.ndim != 1 or not len(flat) or pd.isna(flat).any():
-        raise ValueError("groups must name one series for each row, with none missing.")
+        raise InputError("groups must name one series for each row, with none missing.")
     return np.asarray(pd.factorize(flat)[0], dtype=np.int64)

@@ -8,13 +8,20 @@ from typing import Any
 import numpy as np
 
 
-class TooShortError(ValueError):
+class InputError(ValueError):
+    """The library refuses the user's data or settings, and says why.
+
+    Any other error is the library's own, and must not be blamed on the data.
+    """
+
+
+class TooShortError(InputError):
     """The series has too few values so far, for these settings."""
 
 
-def refuse(name: str, allowed: str, value: object) -> ValueError:
+def refuse(name: str, allowed: str, value: object) -> InputError:
     """Return the error for a bad parameter."""
-    return ValueError(f"{name} must be {allowed}; got {value!r}.")
+    return InputError(f"{name} must be {allowed}; got {value!r}.")
 
 
 def is_integer(value: object) -> bool:

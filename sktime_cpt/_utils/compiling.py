@@ -59,6 +59,10 @@ class Subkernel:
         self.function = function
         self.compiled = numba.njit(**_OPTIONS, **options)(function)
 
+    def __call__(self, *arguments: Any) -> Any:
+        """Serve a kernel that runs as written, as it may where numba is disabled."""
+        return self.function(*arguments)
+
     @property
     def _numba_type_(self) -> Any:
         return numba.typeof(self.compiled)
@@ -99,10 +103,11 @@ class Kernel(Subkernel):
 
     def _should_compile(self, arguments: tuple[Any, ...]) -> bool:
         if numba.config.DISABLE_JIT:
-            return False
+            return not self._can_be_interpreted
         if _is_large(arguments):
             patience.give_up()
-        self.is_compiled = self._was_cached or patience.is_spent or not self._has_source
+        is_due = self._was_cached or patience.is_spent
+        self.is_compiled = is_due or not self._can_be_interpreted
         return self.is_compiled
 
     @functools.cached_property
@@ -110,11 +115,15 @@ class Kernel(Subkernel):
         return self._cache.is_filled()
 
     @functools.cached_property
-    def _has_source(self) -> bool:
-        """Whether the kernel can be interpreted, which needs its source file."""
+    def _can_be_interpreted(self) -> bool:
+        """Whether the interpreted form could be prepared.
+
+        That needs the source file, and a Python whose syntax trees we understand. It
+        is only a way to answer sooner, so after any failure the kernel is compiled.
+        """
         try:
             return self.interpreted is not None
-        except OSError:
+        except Exception:
             return False
 
     def _compile(self, compile_for: Callable[[Any], Any], signature: Any) -> Any:

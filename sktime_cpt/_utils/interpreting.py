@@ -102,10 +102,11 @@ def as_interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
     definition = _definitions(inspect.getmodule(function))[function.__name__]
     tree = ast.Module([_Guard().visit(definition)], [])
     module = compile(ast.fix_missing_locations(tree), code.co_filename, "exec")
-    (guarded,) = (one for one in module.co_consts if isinstance(one, types.CodeType))
+    # From Python 3.14, the function's annotations have a code object of their own.
+    by_name = {getattr(one, "co_name", None): one for one in module.co_consts}
     names = {"__name__": function.__module__}
     names |= _interpreted_names(function.__globals__, code.co_names) | _NAMES
-    return types.FunctionType(guarded, names)
+    return types.FunctionType(by_name[code.co_name], names)
 
 
 def _interpreted_names(
@@ -118,6 +119,6 @@ def _interpreted_names(
                 names[name] = types.SimpleNamespace(
                     **_interpreted_names(vars(value), used)
                 )
-        else:
-            names[name] = getattr(value, "interpreted", value)
+        elif hasattr(type(value), "interpreted"):
+            names[name] = value.interpreted
     return names

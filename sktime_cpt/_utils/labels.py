@@ -1,13 +1,15 @@
 """Changepoints as positions, and as a segment label for each row."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from pandas.api.types import is_list_like
 
 from sktime_cpt._utils.arrays import Ints, segment_lengths
-from sktime_cpt._utils.checks import check_integer
+from sktime_cpt._utils.checks import InputError, check_integer, refuse
 from sktime_cpt._utils.params import MAX_SAMPLES
 
 _LABEL_FORM = (
@@ -24,16 +26,39 @@ def check_changepoints(name: str, changepoints: ArrayLike, n_samples: int) -> In
         return np.empty(0, dtype=np.int64)
     is_flat = positions.ndim == 1 and positions.dtype.kind in "iuf"
     if not is_flat or np.any(positions != np.floor(positions)):
-        raise ValueError(f"{name} must be a flat list of integer positions.")
+        raise InputError(f"{name} must be a flat list of integer positions.")
     if positions.min() < 1 or positions.max() >= n_samples:
-        raise ValueError(
+        raise InputError(
             f"{name} must lie from 1 to n_samples - 1 = {n_samples - 1}; got "
             f"{positions.min()} to {positions.max()}. Leave out 0 and n_samples."
         )
     distinct = np.unique(positions).astype(np.int64)
     if len(distinct) < len(positions):
-        raise ValueError(f"{name} must not hold the same position twice.")
+        raise InputError(f"{name} must not hold the same position twice.")
     return distinct
+
+
+def read_positions(name: str, positions: Any, n_samples: int = MAX_SAMPLES) -> Ints:
+    """Check positions as other programs list them: with or without the two ends."""
+    positions = np.asarray(positions)
+    if positions.ndim == 1 and positions.dtype.kind in "iuf":
+        if np.sum(positions == 0) > 1:
+            raise InputError(
+                f"{name} must be positions, but looks like a label for each row. "
+                "labels_to_changepoints converts those."
+            )
+        positions = positions[(positions != 0) & (positions != n_samples)]
+    return check_changepoints(name, positions, n_samples)
+
+
+def read_marks(truth: Any, n_samples: int = MAX_SAMPLES) -> list[Ints]:
+    """Return the positions that each person marked, given those of one or several."""
+    if isinstance(truth, Mapping):
+        truth = list(truth.values())
+    if not is_list_like(truth):
+        raise refuse("truth", "a list of positions, or one for each person", truth)
+    people = list(truth) if any(map(is_list_like, truth)) else [list(truth)]
+    return [read_positions("The truth", one, n_samples) for one in people]
 
 
 def changepoints_to_labels(changepoints: ArrayLike, n_samples: int) -> Ints:
@@ -86,25 +111,25 @@ def labels_to_changepoints(labels: ArrayLike) -> Ints:
     if flat.ndim == 2 and flat.shape[1] == 1:
         flat = flat[:, 0]
     if flat.ndim != 1:
-        raise ValueError(f"The labels have shape {flat.shape}. {_LABEL_FORM}")
+        raise InputError(f"The labels have shape {flat.shape}. {_LABEL_FORM}")
     if pd.isna(flat).any():
-        raise ValueError(f"The labels have missing values. {_LABEL_FORM}")
+        raise InputError(f"The labels have missing values. {_LABEL_FORM}")
     return np.flatnonzero(flat[1:] != flat[:-1]).astype(np.int64) + 1
 
 
 def read_truth(y: Any, n_samples: int) -> Ints:
     """Return the changepoints in `y`, refusing the forms that would be misread."""
     if y is None:
-        raise ValueError(f"Scoring needs the truth, but y is None. {_LABEL_FORM}")
+        raise InputError(f"Scoring needs the truth, but y is None. {_LABEL_FORM}")
     labels = np.atleast_1d(np.asarray(y))
     if len(labels) != n_samples:
-        raise ValueError(
+        raise InputError(
             f"y has {len(labels)} entries but X has {n_samples} rows; it may hold "
             f"positions. {_LABEL_FORM}"
         )
     changepoints = labels_to_changepoints(labels)
     if len(changepoints) > 1 and _are_markers(labels.ravel()):
-        raise ValueError(
+        raise InputError(
             "y looks like 0/1 markers of the changes, each of which would count "
             f"twice. {_LABEL_FORM} From markers, use numpy.cumsum(y)."
         )

@@ -3,11 +3,11 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
-from sktime_cpt._utils.arrays import Ints
-from sktime_cpt._utils.labels import check_changepoints, read_truth
+from sktime_cpt._utils.arrays import Ints, as_bounds
+from sktime_cpt._utils.checks import check_integer
+from sktime_cpt._utils.labels import check_changepoints, read_marks, read_positions
 
 
 def changepoint_distance(a: ArrayLike, b: ArrayLike, n_samples: int) -> float:
@@ -46,24 +46,111 @@ def changepoint_distance(a: ArrayLike, b: ArrayLike, n_samples: int) -> float:
     return float(spare + cheapest[-1] / n_samples)
 
 
-def count_rows(X: Any) -> int:
-    """Return the length of anything array-like."""
-    return len(X if hasattr(X, "__len__") else np.asarray(X))
+def changepoint_f1(truth: Any, found: ArrayLike, *, margin: int = 5) -> float:
+    """Score detected changes by the harmonic mean of their precision and recall.
+
+    A true change is hit by the nearest detection within `margin` rows that has hit no
+    earlier one. Precision is against the changes that anyone marked, and recall is the
+    mean over the people. The start of the series counts as a change that everyone
+    found, so the score is defined for empty lists.
+
+    Parameters
+    ----------
+    truth : list of int, or a list or dict of such lists
+        The true positions, or those that each of several people marked.
+    found : array-like of int
+        The detected positions.
+    margin : int, default=5
+        How many rows a detection may be off by.
+
+    Returns
+    -------
+    float
+        A score above 0, and at most 1, which is perfect.
+
+    References
+    ----------
+    van den Burg, G. J. J. and Williams, C. K. I. (2020). An evaluation of change point
+    detection algorithms. arXiv:2003.06222.
+
+    Examples
+    --------
+    >>> from sktime_cpt import changepoint_f1
+    >>> changepoint_f1([20, 60], [23])
+    0.8
+    >>> changepoint_f1([], [])
+    1.0
+    """
+    margin = check_integer("margin", margin, 0)
+    marked = [np.append(0, one) for one in read_marks(truth)]
+    found = np.append(0, read_positions("found", found))
+
+    def n_hits(changes: Ints) -> int:
+        free = np.ones(len(found), dtype=np.bool_)
+        for change in changes:
+            gaps = np.where(free, np.abs(found - change), np.inf)
+            if gaps.min() <= margin:
+                free[gaps.argmin()] = False
+        return int(np.sum(~free))
+
+    precision = n_hits(np.unique(np.concatenate(marked))) / len(found)
+    recall = float(np.mean([n_hits(one) / len(one) for one in marked]))
+    return 2.0 * precision * recall / (precision + recall)
 
 
-def read_prediction(found: Any, n_samples: int) -> Ints:
-    """Return the positions that a detector, perhaps another library's, predicted."""
-    if isinstance(found, pd.DataFrame) and "ilocs" in found:  # sktime's form
-        found = found["ilocs"]
-    found = np.asarray(found)
-    if found.ndim == 1 and len(found) < n_samples:  # some list an end as a change
-        found = found[(found != 0) & (found != n_samples)]
-    return check_changepoints("The detector's prediction", found, n_samples)
+def changepoint_covering(truth: Any, found: ArrayLike, n_samples: int) -> float:
+    """Score how well the detected segments cover the true ones.
+
+    Each true segment is paired with the detected one that overlaps it best, by the
+    length of their intersection over that of their union. The score is the mean of that
+    overlap over the rows, and then over the people who marked the series.
+
+    Parameters
+    ----------
+    truth : list of int, or a list or dict of such lists
+        The true positions, or those that each of several people marked.
+    found : array-like of int
+        The detected positions.
+    n_samples : int
+        Length of the series.
+
+    Returns
+    -------
+    float
+        A score above 0, and at most 1, which is perfect.
+
+    References
+    ----------
+    van den Burg, G. J. J. and Williams, C. K. I. (2020). An evaluation of change point
+    detection algorithms. arXiv:2003.06222.
+
+    Examples
+    --------
+    >>> from sktime_cpt import changepoint_covering
+    >>> changepoint_covering([50], [], 100)
+    0.5
+    """
+    ours = as_bounds(read_positions("found", found, n_samples), n_samples)
+
+    def covering(changes: Ints) -> float:
+        # Each intersection of two segments is one piece between the joined bounds.
+        theirs = as_bounds(changes, n_samples)
+        pieces = np.union1d(ours, theirs)
+        own, their = (
+            one.searchsorted(pieces[:-1], "right") - 1 for one in (ours, theirs)
+        )
+        shared, lengths = np.diff(pieces), np.diff(theirs)
+        best = np.zeros(len(lengths))
+        unions = np.diff(ours)[own] + lengths[their] - shared
+        np.maximum.at(best, their, shared / unions)
+        return float(best @ lengths / n_samples)
+
+    return float(np.mean([covering(one) for one in read_marks(truth, n_samples)]))
 
 
-def score_prediction(estimator: Any, X: Any, y: Any) -> float:
-    """Return minus the distance from what `estimator` predicts to the labels `y`."""
-    n_samples = count_rows(X)
-    truth = read_truth(y, n_samples)
-    found = read_prediction(estimator.predict(X), n_samples)
-    return 0.0 - changepoint_distance(found, truth, n_samples)
+def mean_distance(truth: Any, found: ArrayLike, n_samples: int) -> float:
+    """Return the distance from the changes that each person marked, on average."""
+    marked = read_marks(truth, n_samples)
+    return float(
+        np.mean([changepoint_distance(found, one, n_samples) for one in marked])
+    )

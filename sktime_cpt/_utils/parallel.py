@@ -1,15 +1,20 @@
 """Runs one function over many series, on whichever workers joblib has."""
 
+import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
 from joblib import Parallel, delayed, effective_n_jobs
 from sklearn import config_context, get_config
-from tqdm.auto import tqdm
+from sklearn.base import clone
+from tqdm import tqdm
 
-from sktime_cpt._utils.checks import is_integer, refuse
+from sktime_cpt._utils.arrays import Ints
+from sktime_cpt._utils.checks import InputError, is_integer, refuse
 from sktime_cpt._utils.compiling import patience
+from sktime_cpt._utils.scoring import count_rows, read_prediction
+from sktime_cpt._utils.warning import Held, held_warnings, warn
 
 _MAX_CHUNK = 50  # series in one task
 _WORTH_COMPILING = 20  # series: so many would outlast the compiler if interpreted
@@ -42,6 +47,29 @@ def run_each(
             results += done
             bar.update(len(done))
     return results
+
+
+def detect_each(
+    detector: Any, named: Mapping[Any, Any], n_jobs: int | None
+) -> list[Ints]:
+    """Return the changes that a fresh clone finds in each series."""
+    results = run_each(functools.partial(_detect, detector), [*named.items()], n_jobs)
+    for warning in dict.fromkeys(one for _, held in results for one in held):
+        warn(*warning)
+    return [found for found, _ in results]
+
+
+def _detect(detector: Any, named: tuple[Any, Any]) -> tuple[Ints, Held]:
+    (name, series), detector = named, clone(detector)
+    try:
+        with held_warnings() as warnings:
+            if hasattr(detector, "fit_predict"):
+                found = detector.fit_predict(series)
+            else:
+                found = detector.fit(series).predict(series)
+    except InputError as error:
+        raise InputError(f"Series {name!r} failed: {error}") from error
+    return read_prediction(found, count_rows(series)), warnings
 
 
 class _Task:

@@ -165,3 +165,17 @@ def fits_only_bursts(values: Floats, mean: Floats) -> bool:
 def thinned(values: Floats) -> Floats:
     """Return enough of the values for a quantile."""
     return values[:: (len(values) // 50_000) | 1]
+
+
+def shows_in_values(before: Floats, after: Floats, shift: float) -> bool:
+    """Tell whether the values move by half the shift, over any number of rows.
+
+    If they do not, it only makes up for a season or a curve that is wrong there.
+    """
+    before, after = (np.cumsum(side[~np.isnan(side)]) for side in (before[::-1], after))
+    if not len(before) or not len(after):
+        return False
+    counts = np.arange(1, max(len(before), len(after)) + 1)
+    early, late = (np.minimum(counts, len(side)) for side in (before, after))
+    moves = after[late - 1] / late - before[early - 1] / early
+    return bool(np.any(moves * np.sign(shift) >= abs(shift) / 2))

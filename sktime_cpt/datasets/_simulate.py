@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from sktime_cpt._likelihood.arma import Noise, Whitener, ar_to_pacf, largest_root
 from sktime_cpt._utils.arrays import Floats, Ints, even_bounds
 from sktime_cpt._utils.checks import (
+    InputError,
     check_choice,
     check_integer,
     check_number,
@@ -111,7 +112,7 @@ def _positions(
         count = usual if fixed is None else fixed
     count = check_integer("n_changepoints", count, 0, size - 1)
     if fixed not in (None, count):
-        raise ValueError(
+        raise InputError(
             f"The scenario {scenario!r} has {fixed} changepoints, not {count}."
         )
     if given is not None:

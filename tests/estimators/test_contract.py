@@ -20,6 +20,7 @@ from tests.registry import (
     SAVED,
     SEGMENTERS,
     TAKE_TABLES,
+    TRENDS,
     step_series,
 )
 
@@ -32,8 +33,10 @@ def detector(request):
 def test_the_registry_is_complete():
     public = [getattr(cpt, name) for name in cpt.__all__]
     detectors = {kind for kind in public if hasattr(kind, "fit_predict")}
-    registered = *DETECTORS, *REGIMES, *COMPOSITES
-    assert detectors - {cpt.SingleChangeTest} == set(map(type, registered))
+    registered = *DETECTORS, *REGIMES, *COMPOSITES, *TRENDS
+    assert detectors - {cpt.SingleChangeTest, cpt.EachSeries} == set(
+        map(type, registered)
+    )
 
 
 def test_fitted_attributes(detector):
@@ -182,4 +185,4 @@ def test_series_far_from_the_model_give_finite_results(detector, x):
     detector.fit(x)
     assert np.isfinite(detector.fitted_mean_).all()
     assert np.isfinite(detector.summary().select_dtypes("number")).all(axis=None)
-    assert len(detector.diagnose()) == 7
+    assert len(detector.diagnose()) == 8

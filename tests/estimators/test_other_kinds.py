@@ -50,6 +50,8 @@ def test_units_do_not_matter(detector, scale):
 def test_in_a_pipeline_and_a_grid_search(detector):
     own = "penalty" if "penalty" in detector.get_params() else "detector"
     never = cpt.FixedCount(0) if own == "penalty" else cpt.AutoDetector(min_shift=99)
+    if isinstance(detector, cpt.CalibratedDetector):
+        never = cpt.PenalizedGA(max_changepoints=0)
     pipeline = make_pipeline(StandardScaler(), detector)
     name, usual = f"{pipeline.steps[-1][0]}__{own}", detector.get_params()[own]
     grid = {name: [never, usual]}

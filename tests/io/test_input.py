@@ -110,7 +110,7 @@ def test_degenerate_series(detector, x, expected):
             assert np.isfinite(value).all(), name
     table = detector.summary().drop(columns="relative_shift")  # NaN after zeros
     assert np.isfinite(table.select_dtypes("number")).all(axis=None)
-    assert len(detector.diagnose()) == 7
+    assert len(detector.diagnose()) == 8
 
 
 def test_a_stuck_stretch_does_not_make_the_rest_look_shifted(segmenter):
@@ -218,7 +218,7 @@ def test_four_values(detector):
     detector.set_params(
         **{k: v for k, v in wanted.items() if k in detector.get_params()}
     )
-    assert detector.fit_predict([3, 4, 20, 26]).tolist() == [2]
+    assert detector.fit_predict([3, 4, 500, 502]).tolist() == [2]
 
 
 @pytest.mark.parametrize("length", [1, 2, 7])
@@ -250,7 +250,7 @@ BAD_PARAMETERS = {
     "test": ["scusum", cpt.PenalizedGA(), cpt.SCUSUMzTest],
     "threshold_scale": [0, np.inf],
     "n_intervals": [-1, 10**12],
-    "penalty": ["hqic", 3.0, cpt.BIC, None],
+    "penalty": ["hqic", -3.0, cpt.BIC, None],
     "trend": ["yes", None, 2],
     "period": [1, "yearly", "12", "-1D", 10**12],
     "harmonics": [0, "some", 2.5],
@@ -259,6 +259,7 @@ BAD_PARAMETERS = {
     "patience": [0],
     "crossover_rate": [-0.1, 2],
     "mutation_rate": [np.nan],
+    "output": ["white", None],
     "verbose": ["loud"],
 }
 

@@ -9,7 +9,7 @@ from sklearn.base import clone
 
 import sktime_cpt as cpt
 from sktime_cpt._io.series import read_series
-from sktime_cpt._preprocessing.baseline import Needs, make_baseline
+from sktime_cpt._preprocessing.baseline import Baseline, treat_noise
 from sktime_cpt._preprocessing.noise.ranks import normal_scores
 from tests.registry import DETECTORS, REGIMES, ar, near, share, step_series
 
@@ -22,7 +22,7 @@ def found(x, **settings):
 
 def test_a_gaussian_series_passes_through():
     series = read_series(ar(0, 300, 0.5), "raise")
-    baseline = make_baseline(series, Needs(is_robust=True))
+    baseline = treat_noise(Baseline.untreated(series))
     np.testing.assert_array_equal(baseline.gaussianised, series.values)
     assert not any(
         [len(baseline.outliers), baseline.is_non_gaussian, baseline.is_ranked]

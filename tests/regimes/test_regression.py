@@ -1,6 +1,7 @@
 """Coefficients that change."""
 
 import itertools
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -145,3 +146,23 @@ def test_a_huge_step_is_no_correlation_and_hides_nothing(step):
         return near(detector().fit_predict(table), [100, 250], 12)
 
     assert share(trial) >= 0.9
+
+
+def test_lags_of_the_response_leave_white_noise():
+    def trial(seed):
+        x = pd.Series(ar(seed, 200, -0.4))
+        table = pd.DataFrame({"y": x, **{lag: x.shift(lag) for lag in (1, 2, 3)}})[3:]
+        fitted = cpt.RegressionDetector(target="y").fit(table)
+        return not len(fitted.ar_coef_) and abs(fitted.coef_[1].iloc[0] + 0.4) < 0.2
+
+    assert share(trial) >= 0.8
+
+
+def test_thousands_of_categories_are_warned_of_before_the_fit():
+    table = pd.DataFrame(
+        {"y": ar(0, 5000), "shop": [f"s{k % 2000}" for k in range(5000)]}
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        with pytest.raises(UserWarning, match="2000 categories"):
+            cpt.RegressionDetector(target="y").fit(table)

@@ -100,7 +100,7 @@ def test_without_matplotlib_the_error_names_the_extra(monkeypatch):
 
 def test_outliers_are_marked_and_do_not_flatten_the_plot(ax):
     x = step_series()
-    x[[10, 40]] = 12, -9999
+    x[[10, 40]] = 12, -9876
     marks = {line.get_label(): line for line in PenalizedGA().fit(x).plot(ax).lines}
     assert marks["outlier"].get_xydata().tolist() == [[10, 12]]
     assert marks["outlier below the scale"].get_xdata().tolist() == [40]
@@ -114,3 +114,12 @@ def test_probabilities_are_drawn_at_their_times(ax):
     assert f" {detector.changepoint_probabilities_[0]:.0%} " in [
         t.get_text() for t in ax.texts
     ]
+
+
+def test_a_dense_season_is_left_out_of_the_plot(ax):
+    rows = np.arange(1500)
+    x = 9 * (rows % 7 > 4) + np.random.default_rng(0).normal(size=1500)
+    lines = {
+        one.get_label(): one for one in PenalizedGA(period=7).fit(x).plot(ax).lines
+    }
+    assert np.std(lines["series without the season"].get_ydata()) < 1.1

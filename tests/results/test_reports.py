@@ -12,8 +12,10 @@ from sktime_cpt import (
     SCUSUMzTest,
     penalty_path,
 )
+from sktime_cpt._likelihood.intervals import shift_errors
 from sktime_cpt.datasets import load_nile, make_series
 from tests import naive
+from tests.registry import ar, share
 
 
 @pytest.mark.parametrize(
@@ -41,8 +43,23 @@ def test_shift_intervals_are_generalised_least_squares(settings):
     table = detector.summary(0.9)
     np.testing.assert_allclose(table["shift"], contrasts @ coefficients, rtol=1e-4)
     np.testing.assert_allclose(table["shift"], table.mean_after - table.mean_before)
-    margins = stats.t.ppf(0.95, freedom) * errors
-    np.testing.assert_allclose(table.shift_upper - table["shift"], margins, rtol=1e-3)
+    result = detector._result
+    known = result.series.units.difference(shift_errors(result.model))
+    np.testing.assert_allclose(known, errors, rtol=1e-3)
+    # The interval also allows for the error in the noise, if any is fitted.
+    ratios = (table.shift_upper - table["shift"]) / (
+        stats.t.ppf(0.95, freedom) * errors
+    )
+    assert ratios.between(0.999, 1.3 if np.sum(detector.order_) else 1.001).all()
+
+
+def test_shift_intervals_cover_in_a_short_correlated_series():
+    def covers(seed):
+        x = ar(seed, 30, 0.6) + 5 * (np.arange(30) >= 15)
+        row = PenalizedGA(FixedCount(1)).fit(x).summary().iloc[0]
+        return row["shift_lower"] <= 5 <= row["shift_upper"]
+
+    assert share(covers, 150) >= 0.86
 
 
 def test_the_position_interval_is_a_likelihood_region():

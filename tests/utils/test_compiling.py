@@ -43,9 +43,9 @@ IMPATIENT = PATIENCE + "patience.give_up(); "
 @pytest.fixture
 def package(tmp_path, monkeypatch):
     copy = tmp_path / "sktime_cpt"
-    (copy / "_base").mkdir(parents=True)
+    (copy / "_utils").mkdir(parents=True)
     for name in ("cache", "disk_cache", "compiling", "interpreting"):
-        shutil.copy(Path(compiling.__file__).with_stem(name), copy / "_base")
+        shutil.copy(Path(compiling.__file__).with_stem(name), copy / "_utils")
     for name, text in FILES.items():
         (copy / name).write_text(text)
     monkeypatch.chdir(tmp_path)
@@ -150,3 +150,20 @@ def test_the_cache_of_another_processor_forces_no_compilation(package):
     run_python("-c", f"{PATIENCE}patience.give_up(); {code}", NUMBA_CPU_NAME="generic")
     assert run_python("-c", code, NUMBA_CPU_NAME="generic").strip() == "True"
     assert run_python("-c", code).strip() == "False"
+
+
+@pytest.mark.parametrize("disables_jit", ["0", "1"])
+@pytest.mark.parametrize(
+    "damage",
+    [
+        "interpreting._Guard.visit = lambda *_: [].missing",
+        "interpreting._definitions = lambda _: {}",
+        "interpreting.compile = lambda *_: int('a syntax tree of a later Python')",
+    ],
+    ids=["AttributeError", "KeyError", "ValueError"],
+)
+def test_a_broken_interpreter_costs_only_time(package, damage, disables_jit):
+    broken = f"from sktime_cpt._utils import interpreting; {damage}; "
+    code = "from sktime_cpt.outer import outer; print(outer(2.0))"
+    printed = run_python("-c", broken + code, NUMBA_DISABLE_JIT=disables_jit)
+    assert printed.strip() == "3.0"

@@ -54,6 +54,8 @@ def test_every_call_of_every_kernel_agrees(monkeypatch):
         for series in SERIES:
             clone(detector).fit(series).summary()
     cpt.Monitor().fit(NOISE)
+    for series in SERIES:
+        cpt.SegmentedTrend(max_changepoints=2).fit(series[:24]).summary()
     assert called == KERNELS
 
 

@@ -1,17 +1,18 @@
 """The detector that needs no arguments."""
 
 import copy
-import functools
 import re
 from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 
-from sktime_cpt._estimators.auto.fitting import EDGE_LENGTH, TRENDS, fit_average
-from sktime_cpt._estimators.auto.mean import SmallestShift
+from sktime_cpt._estimators.auto.drift import treat_around_drift
+from sktime_cpt._estimators.auto.fitting import TRENDS, fit_average
+from sktime_cpt._estimators.auto.sampler.explanations import Scope
 from sktime_cpt._estimators.base.level_detector import LevelDetector
 from sktime_cpt._io.series import Observations
+from sktime_cpt._preprocessing.baseline import hold_terms
 from sktime_cpt._preprocessing.seasons.periods import (
     PeriodLike,
     check_harmonics,
@@ -20,6 +21,7 @@ from sktime_cpt._preprocessing.seasons.periods import (
 from sktime_cpt._preprocessing.terms import Request
 from sktime_cpt._results.cautions import warn_of_bursts
 from sktime_cpt._results.fit import Fit
+from sktime_cpt._results.smallest_shift import SmallestShift
 from sktime_cpt._results.tables import COLUMNS, TIME_BOUNDS
 from sktime_cpt._utils.checks import (
     check_choice,
@@ -29,6 +31,8 @@ from sktime_cpt._utils.checks import (
 )
 from sktime_cpt._utils.params import MAX_SAMPLES, OrderLike, Seed, check_seed
 from sktime_cpt._utils.warning import held_warnings
+
+_EDGE_LENGTH = 2  # values that are enough for the first or the last segment
 
 
 class AutoDetector(LevelDetector):
@@ -52,8 +56,9 @@ class AutoDetector(LevelDetector):
         The fewest observed values in a segment. The first and the last may have 2.
     {max_changepoints, nan_policy, random_state}
     log : "auto" or bool, default="auto"
-        Whether to analyse the logarithms. "auto" does where the values are positive and
-        the season clearly grows with the level. Results are in the series' own units.
+        Whether to analyse the logarithms. "auto" does if the values are positive, and
+        either grow by a steady percentage or have a season that grows with the level.
+        Results are in the series' own units.
     {target}
     min_shift : float or str, optional
         The smallest change of level to report: in the series' units, or as a share of
@@ -144,9 +149,12 @@ class AutoDetector(LevelDetector):
     def _detect(self, series: Observations) -> Fit:
         trend, rng = self._checked_trend(), check_seed(self.random_state)
         smallest = self._smallest_shift()
-        limits = self._checked_limits(len(series.values), EDGE_LENGTH)
-        baseline = functools.partial(self._baseline, series, request=self._request())
-        return fit_average(baseline, limits, trend, smallest, rng)
+        order, length, most = self._checked_limits(len(series.values), _EDGE_LENGTH)
+        scope = Scope(TRENDS[trend], order, length, min(_EDGE_LENGTH, length), most)
+        baseline = hold_terms(series, request := self._request())
+        if not self._is_gaussian():
+            baseline = treat_around_drift(baseline, request, scope)
+        return fit_average(baseline, scope, smallest, rng)
 
     def _check_parameters(self) -> None:
         """Refuse bad settings before there are rows enough to fit."""

@@ -1,4 +1,7 @@
-"""The bends, ramps and wandering that outliers and spread have to be judged around."""
+"""The baseline of `AutoDetector`, whose mean may bend, ramp or wander.
+
+Outliers and spread are judged around that drift, which a short sampler run finds.
+"""
 
 import math
 
@@ -9,8 +12,19 @@ from sktime_cpt._estimators.auto.sampler.chain import State
 from sktime_cpt._estimators.auto.sampler.explanations import Explainer, Scope
 from sktime_cpt._estimators.auto.sampler.state_indices import FLAT
 from sktime_cpt._likelihood.arma import Noise
+from sktime_cpt._likelihood.design import Design
 from sktime_cpt._likelihood.outline import OutlineFit
+from sktime_cpt._preprocessing.baseline import (
+    Baseline,
+    as_ranks,
+    by_ranks,
+    hold_terms,
+    treat_around,
+)
+from sktime_cpt._preprocessing.noise.ranks import needs_ranks
 from sktime_cpt._preprocessing.noise.robust_pilot import NO_DRIFT, Drift
+from sktime_cpt._preprocessing.noise.screening import seems_non_gaussian
+from sktime_cpt._preprocessing.terms import Request
 from sktime_cpt._utils.arrays import Floats, orientation
 from sktime_cpt._utils.params import Order
 from sktime_cpt._utils.robust import (
@@ -27,6 +41,44 @@ _EXTRA_PENALTY = 0.5
 _TAIL_PENALTY = 1.0  # and if it is more, this times the excess of `_tail_ratio`
 # Jumps as common as this, times the root of N, are the noise's own tail.
 _COMMON, _FEWEST_IN_TAIL = 0.5, 6
+
+
+def treat_around_drift(held: Baseline, request: Request, scope: Scope) -> Baseline:
+    """Gaussianise a series whose terms are held, through its ranks if need be."""
+    rest, run = held.gaussianised, scope.min_length
+    if not seems_non_gaussian(rest, run):
+        return held
+    treated = _treated(held, scope)
+    if not needs_ranks(treated.series, rest, may_bend=True):
+        return treated
+    assert held.terms is not None
+    # A season may show only in the ranks.
+    request = request._replace(
+        periods=[] if held.terms.terms else request.periods, log=False
+    )
+    ranks = hold_terms(as_ranks(treated.series, rest), request)
+    if ranks.terms and ranks.terms.seasons:
+        treated = treated._replace(terms=held.terms.with_seasons(ranks.terms.seasons))
+    if seems_non_gaussian(ranks.gaussianised, run):
+        ranks = _treated(ranks, scope)
+    return by_ranks(treated, ranks)
+
+
+def _treated(held: Baseline, scope: Scope) -> Baseline:
+    """Take the drift out, treat the noise, and put the drift back."""
+    rest, terms, run = held.gaussianised, held.terms, scope.min_length
+    assert terms is not None
+    scope = scope.for_terms(len(rest), terms.design(trend=False).n_free)
+    mean, wanders = pilot_drift(terms.paces, scope, rest)
+    if np.ndim(mean) and not (wanders or seems_non_gaussian(rest - mean, run)):
+        return held
+    units = held.series.within_precision()[1]
+    known = Drift(units.difference(terms.pilot_mean + mean), wanders)
+    treated = treat_around(held, Design(), known, run, scope.edge_length)
+    if treated is held:
+        return held
+    mean = units.difference(mean) / treated.series.units.difference(1.0)
+    return treated._replace(gaussianised=treated.gaussianised + mean)
 
 
 def pilot_drift(times: Floats, scope: Scope, values: Floats) -> Drift:

@@ -1,5 +1,7 @@
 """The series' own mean through every knot of the sampler's answer, reported or not."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.linalg import solve_banded
 
@@ -9,6 +11,7 @@ from sktime_cpt._io.series import Observations
 from sktime_cpt._likelihood.arma import Noise
 from sktime_cpt._likelihood.outline import OutlineFit
 from sktime_cpt._likelihood.pieces import Outline
+from sktime_cpt._preprocessing.baseline import Baseline
 from sktime_cpt._preprocessing.terms import Terms
 from sktime_cpt._utils.arrays import Floats, Ints, inner
 from sktime_cpt._utils.robust import FEWEST_VALUES, ROUNDING, thinned, usual_size
@@ -19,64 +22,91 @@ _WALK = 0.02  # 1 less the AR coefficients: below this they are followed in any 
 _SMOOTH_SHARE = 0.6  # of the residuals' variance: swings that hold more are followed
 
 
-class KnotFit:
-    """A generalised least squares fit of the knots and the terms, all at once."""
+class KnotFit(NamedTuple):
+    """The mean through the knots, and the terms. All is in standardised units."""
 
-    def __init__(
-        self,
-        series: Observations,
-        terms: Terms,
-        answer: State,
-        *,
-        may_curve: bool,
-        is_ranked: bool,
-    ) -> None:
-        """If the series wanders and `may_curve`, the mean follows its swings."""
-        values, outline = series.values, answer.outline()
-        # The noise of ranks says nothing of the values' own, which bursts dominate.
-        pacf = answer.pacf[: 0 if is_ranked else None]
-        self.times = times = series.observed(terms.steps)
-        fit = OutlineFit(values, times, outline, terms.terms, pacf)
-        freedom = max(len(values) - fit.n_free - len(pacf), 1)
-        variance = fit.squares / freedom
-        self.term_covariance = variance * fit.term_covariance
-        of_shifts, of_rises = (np.sqrt(variance * v) for v in fit.rise_variances())
-        self.slope_errors = of_rises / np.diff(fit.knots)
+    times: Floats  # of the observed values, in steps
+    rest: Floats  # those values less the terms
+    mean: Floats  # of the rest, at every row, missing or not
+    lines: Floats  # the part of that mean that the slopes make, at the observed values
+    swings: Floats | None  # a smooth curve through the residuals, if they wander
+    shifts: Floats  # at each knot; 0 at a bend
+    shift_errors: Floats
+    corners: Floats  # the times at which the lines begin and end
+    slopes: Floats  # between the corners
+    slope_errors: Floats
+    coefficients: Floats  # of the terms
+    term_covariance: Floats
 
-        has_shift = answer.kinds != OF_SLOPE
-        self.rest = values - fit.terms_mean
-        curve = _wandering_mean(self.rest, fit, answer, pacf, times)
-        self.wanders = curve is not None
-        self.swings = None if curve is None else curve - fit.mean
-        if not (self.wanders and may_curve):
-            bounds = _possible_levels(series, self.rest)
-            if self.wanders or len(values) < FEWEST_VALUES or fit.keep_within(*bounds):
-                # Under correlated noise, the levels would float off the values.
-                fit = OutlineFit(values, times, outline, terms.terms, pacf[:0])
-                fit.keep_within(*bounds)
-        self.coefficients, self._knots = fit.coefficients, fit.knots
-        self._slopes = np.diff(fit.heights) / np.diff(fit.knots)
-        self.bends = len(fit.knots) > 2
-        self.shifts, self.shift_errors = np.zeros((2, len(has_shift)))
-        self.shifts[has_shift] = np.diff(fit.levels)
-        self.shift_errors[has_shift] = of_shifts
+    @property
+    def wanders(self) -> bool:
+        """Whether the noise strays far from the levels and lines."""
+        return self.swings is not None
 
-        self.lines = np.interp(times, fit.knots, fit.heights)
-        self.extent = float(np.ptp(self.rest))
+    @property
+    def bends(self) -> bool:
+        """Whether there is more than one slope."""
+        return len(self.slopes) > 1
 
-        # The mean is at every row, missing or not.
-        self.mean = fit.levels[0] + shifted(series, terms, answer, self.shifts)
-        self.mean += np.interp(terms.steps, fit.knots, fit.heights)
-        if self.swings is not None and may_curve:
-            self.mean += np.interp(terms.steps, times, self.swings)
+    @property
+    def latest_slope(self) -> float:
+        """The slope per step at the end, or 0 if the mean is level."""
+        return float(self.slopes[-1:].sum())
 
     def slopes_around(self, rows: Ints) -> Floats:
         """Return the slope per step before and after each of these rows."""
-        if not len(self._slopes):
+        if not len(self.slopes):
             return np.zeros((len(rows), 2))
-        before = np.searchsorted(self._knots, self.times[rows], "left")
-        after = np.searchsorted(self._knots, self.times[rows], "right")
-        return self._slopes.take(np.column_stack([before, after]) - 1, mode="clip")
+        before = np.searchsorted(self.corners, self.times[rows], "left")
+        after = np.searchsorted(self.corners, self.times[rows], "right")
+        return self.slopes.take(np.column_stack([before, after]) - 1, mode="clip")
+
+
+def fit_knots(baseline: Baseline, answer: State, *, may_curve: bool) -> KnotFit:
+    """Fit the knots and the terms at once, by generalised least squares.
+
+    If the series wanders and `may_curve`, the mean follows its swings.
+    """
+    series, terms = baseline.series, baseline.terms
+    assert terms is not None
+    values, times = series.values, series.observed(terms.steps)
+    # The noise of ranks says nothing of the values' own, which bursts dominate.
+    pacf = answer.pacf[: 0 if baseline.is_ranked else None]
+    fit = general = OutlineFit(values, times, answer.outline(), terms.terms, pacf)
+    variance = fit.squares / max(len(values) - fit.n_free - len(pacf), 1)
+    of_shifts, of_rises = (np.sqrt(variance * v) for v in fit.rise_variances())
+
+    rest = values - fit.terms_mean
+    curve = _wandering_mean(rest, fit, answer, pacf, times)
+    swings = None if curve is None else curve - fit.mean
+    if swings is None or not may_curve:
+        bounds, is_short = _possible_levels(series, rest), len(values) < FEWEST_VALUES
+        if swings is not None or is_short or fit.keep_within(*bounds):
+            # Under correlated noise, the levels would float off the values.
+            fit = OutlineFit(values, times, answer.outline(), terms.terms, pacf[:0])
+            fit.keep_within(*bounds)
+
+    shifts, shift_errors = np.zeros((2, len(answer.kinds)))
+    shifts[answer.kinds != OF_SLOPE] = np.diff(fit.levels)
+    shift_errors[answer.kinds != OF_SLOPE] = of_shifts
+    mean = fit.levels[0] + shifted(series, terms, answer, shifts)
+    mean += np.interp(terms.steps, fit.knots, fit.heights)
+    if swings is not None and may_curve:
+        mean += np.interp(terms.steps, times, swings)
+    return KnotFit(
+        times=times,
+        rest=rest,
+        mean=mean,
+        lines=np.interp(times, fit.knots, fit.heights),
+        swings=swings,
+        shifts=shifts,
+        shift_errors=shift_errors,
+        corners=fit.knots,
+        slopes=np.diff(fit.heights) / np.diff(fit.knots),
+        slope_errors=of_rises / np.diff(fit.knots),
+        coefficients=fit.coefficients,
+        term_covariance=variance * general.term_covariance,
+    )
 
 
 def shifted(series: Observations, terms: Terms, state: State, shifts: Floats) -> Floats:

@@ -4,16 +4,13 @@ Lines follow a smooth curve by many slight bends. They stay in the trend, unrepo
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from sktime_cpt._estimators.auto.dominant import QUICK
 from sktime_cpt._estimators.auto.knots import KnotFit
 from sktime_cpt._estimators.auto.sampler import state_indices as at
-from sktime_cpt._estimators.auto.sampler.averaging import Average
-from sktime_cpt._estimators.auto.sampler.chain import State, state_at
-from sktime_cpt._estimators.auto.sampler.draws import Draws
+from sktime_cpt._estimators.auto.sampler.chain import State
 from sktime_cpt._utils.arrays import TINY, Flags, Floats, Ints
 
 # Shares of the series' range. Lower ones report more of a curve's knots.
@@ -23,32 +20,9 @@ _HALF_CHORD = 1 / 8  # of the record
 _CURVE = 4  # bends in a row that turn one way
 
 
-def visible_knots(
-    found: Average, fit: KnotFit, fit_of: Callable[[State], KnotFit]
-) -> tuple[Flags, Flags]:
-    """Mark the answer's changes that show: by a vote, and in each of the examples.
-
-    A knot can be certain and yet at the edge of showing. One fit would then decide by
-    chance, and report it as sure.
-    """
-    answer, _, examples = found
-    own = _visible(answer, fit)
-    votes = np.tile(own, (len(examples.counts), 1))
-    if answer.shape == at.LINES:
-        drawn = Draws.of(examples)
-        has_lines = examples.parameters[drawn.owners, at.SHAPE] == at.LINES
-        shows = np.zeros_like(has_lines)
-        for sweep in np.unique(drawn.owners[has_lines]).tolist():
-            state = state_at(examples, sweep)
-            shows[drawn.owners == sweep] = _visible(state, fit_of(state))
-        for index, rows in enumerate(drawn.matches(answer.positions)):
-            rows = rows[has_lines[rows]]
-            votes[drawn.owners[rows], index] = shows[rows]
-    return votes.sum(axis=0) + own > len(votes) / 2, votes
-
-
-def _visible(state: State, fit: KnotFit) -> Flags:
-    shifts, trend, times, extent = fit.shifts, fit.lines, fit.times, fit.extent
+def visible_knots(state: State, fit: KnotFit) -> Flags:
+    """Mark the knots that show in a plot: as a jump, or as a knee."""
+    shifts, trend, times, extent = fit.shifts, fit.lines, fit.times, np.ptp(fit.rest)
     if state.shape != at.LINES or not len(shifts):
         return np.ones(len(shifts), dtype=np.bool_)
     # A jump hides only in a climb: where the lines are level, any may be seen.
@@ -119,7 +93,7 @@ def _shoulders(state: State, shifts: Floats, trend: Floats) -> Flags:
     climbs = trend[state.firsts[1:]] - trend[state.lasts[:-1]]
     is_near = state.firsts[1:] - state.lasts[:-1] <= QUICK * len(trend)
     before, after = (
-        is_near & (climbs * own > 0.0) & (np.abs(climbs) < np.abs(own))
+        is_near & (climbs * own > 0.0) & (np.abs(climbs) < 2.0 * np.abs(own))
         for own in (shifts[1:], shifts[:-1])
     )
     return np.append(before, False) | np.append(False, after)

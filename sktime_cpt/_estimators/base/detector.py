@@ -12,13 +12,13 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from sktime_cpt._estimators.base.estimator import NamedFeatures, SeriesEstimator
-from sktime_cpt._io.series import Observations
+from sktime_cpt._io.series import Observations, read_weights
 from sktime_cpt._likelihood.design import Design
-from sktime_cpt._utils.arrays import Ints
-from sktime_cpt._utils.checks import TooShortError, check_integer
+from sktime_cpt._utils.arrays import Floats, Ints
+from sktime_cpt._utils.checks import InputError, TooShortError, check_integer
 from sktime_cpt._utils.labels import changepoints_to_labels
-from sktime_cpt._utils.measures import score_prediction
 from sktime_cpt._utils.params import Order, check_order
+from sktime_cpt._utils.scoring import minus_distance, score_series
 from sktime_cpt._utils.threads import on_one_thread
 from sktime_cpt._utils.warning import warn
 
@@ -38,7 +38,7 @@ def check_room(size: int, order: Order | None, design: Design) -> None:
     """Refuse a series that is too short for its terms and its noise."""
     needed = (order or Order(1)).min_samples + design.n_free
     if design.n_free and size < needed:
-        raise ValueError(
+        raise InputError(
             "X is too short for its trend, period and any regressors: it has "
             f"{size} samples and at least {needed} are needed."
         )
@@ -82,8 +82,8 @@ class FindsChanges(NamedFeatures):
             Minus the `changepoint_distance`: 0 is perfect.
         """
         if sample_weight is not None:
-            raise ValueError("sample_weight must be None: the distance has no weights.")
-        return score_prediction(self, X, y)
+            raise InputError("sample_weight must be None: the distance has no weights.")
+        return score_series(self, X, y, minus_distance)
 
 
 class Detector(SeriesEstimator, FindsChanges, ABC):
@@ -113,7 +113,14 @@ class Detector(SeriesEstimator, FindsChanges, ABC):
         self
             The fitted detector.
         """
-        return self._keep(X, self._detect(self._measurements(X)))
+        return self._keep(X, self._analyse(X))
+
+    def _analyse(self, X: Any) -> Any:
+        """Read a series and return what `fit` would store, changing no state.
+
+        This is how one estimator runs another.
+        """
+        return self._detect(self._measurements(X))
 
     def _keep(self, X: Any, result: Any) -> Self:
         """Store what was found, in the place of any earlier fit."""
@@ -128,6 +135,10 @@ class Detector(SeriesEstimator, FindsChanges, ABC):
         self._store_features(X, series)
         self._store(result)
         return self
+
+    def _uses_times(self) -> bool:
+        """Tell whether the answer can depend on the times, and not just the values."""
+        return bool(vars(self).get("trend")) or vars(self).get("period") is not None
 
     def _warn(self, result: Any) -> None:
         """Speak of what does not suit the model."""
@@ -177,14 +188,67 @@ class Detector(SeriesEstimator, FindsChanges, ABC):
         check_is_fitted(self)
         self._warn_of_other_columns(X)
         series = self._measurements(X)
-        is_timed = vars(self).get("trend") or vars(self).get("period") is not None
-        is_same = series.equals(self._result.series, in_time=bool(is_timed))
+        is_same = series.equals(self._result.series, in_time=self._uses_times())
         if is_same and self._fitted_with == _describe(self):
             return self.changepoints_.copy()
         detector = copy.copy(self)
         if "random_state" in vars(self):  # a generator would otherwise move on
             detector.random_state = copy.deepcopy(self.random_state)
         return series.positions(detector._detect(series).changepoints)
+
+
+class TakesWeights(Detector):
+    """A detector whose `_detect` also takes the inverse variance of each value."""
+
+    @abstractmethod
+    def _detect(self, series: Observations, weights: Floats | None = None) -> Any:
+        """Analyse the series, with any weights of its observed values."""
+
+    def _check_response(self, X: Any, y: Any) -> None:
+        """Speak up if `y`, which is ignored, seems to be meant as the response."""
+
+    @on_one_thread
+    def fit(
+        self,
+        X: ArrayLike,
+        y: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+    ) -> Self:
+        """Find the changes in a series, whose rows may have weights.
+
+        Parameters
+        ----------
+        {X, y, sample_weight}
+
+        Returns
+        -------
+        self
+            The fitted detector.
+        """
+        self._check_response(X, y)
+        series = self._measurements(X)
+        if sample_weight is None:
+            return self._keep(X, self._detect(series))
+        return self._keep(X, self._detect(*read_weights(sample_weight, series)))
+
+    def fit_predict(
+        self,
+        X: ArrayLike,
+        y: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+    ) -> Ints:
+        """Fit the detector, and return the positions of the changes.
+
+        Parameters
+        ----------
+        {X, y, sample_weight}
+
+        Returns
+        -------
+        ndarray of int
+            Sorted positions, each the first row of a new segment.
+        """
+        return self.fit(X, y, sample_weight).changepoints_.copy()
 
 
 def _describe(setting: Any) -> Any:

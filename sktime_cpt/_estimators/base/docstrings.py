@@ -21,9 +21,10 @@ confidence : float, default=0.95
     The level of the intervals.
 sample_weight : array-like of shape (n_samples,), optional
     The inverse of each value's variance, up to a factor. A zero leaves its row out.
-penalty : str, Penalty or callable, default="mbic"
-    "aic", "bic", "mbic" or "mdl" in any letter case, a `Penalty`, or a callable
-    ``(changepoints, n_samples) -> float`` on the -2 log L scale.
+penalty : str, float, Penalty or callable, default="mbic"
+    "aic", "bic", "mbic" or "mdl" in any letter case, a number (the cost of each
+    change), a `Penalty`, or a callable ``(changepoints, n_samples) -> float``. All are
+    on the -2 log L scale, and ``penalty__weight`` multiplies any of them.
 alpha : float, default=0.05
     The level of the test.
 crop : float or (float, float), optional
@@ -56,6 +57,9 @@ distribution : {"auto", "gaussian"}, default="auto"
     shows them. "gaussian" takes the series as it is, as the paper's estimators do.
 nan_policy : {"raise", "omit"}, default="raise"
     "omit" leaves missing values out. Positions still count every row.
+n_jobs : int, optional
+    The number of workers; -1 is all. ``joblib.parallel_config`` picks the backend, Dask
+    included. The result does not depend on either.
 random_state : int, Generator, RandomState or None, default=0
     Seeds the random draws, so that a fit can be repeated.
 """

@@ -8,11 +8,12 @@ from sklearn.utils import Tags
 
 from sktime_cpt._estimators.base.docstrings import Described
 from sktime_cpt._io.repeated_readings import without_held_rows
-from sktime_cpt._io.series import Observations, read_series
+from sktime_cpt._io.series import Observations, read_series, without_codes
 from sktime_cpt._io.tables.splitting import column_names
 from sktime_cpt._likelihood.arma import Noise
-from sktime_cpt._preprocessing.baseline import Baseline, Needs, make_baseline
+from sktime_cpt._preprocessing.baseline import Baseline, treat_noise
 from sktime_cpt._preprocessing.outlying_rows import without_outlying_rows
+from sktime_cpt._search.penalties import MBIC, Penalty, with_a_weight
 from sktime_cpt._utils.checks import check_choice
 from sktime_cpt._utils.warning import warn
 
@@ -53,9 +54,14 @@ class SeriesEstimator(NamedFeatures):
         series = self._read(X)
         if self._is_gaussian():
             return series
-        return without_outlying_rows(
-            without_held_rows(series, may_stick=self._may_stick)
-        )
+        return without_outlying_rows(self._readings(series))
+
+    def _readings(self, series: Observations) -> Observations:
+        """Leave out the codes for missing values, and the repeats of a held reading."""
+        advice = " With distribution='gaussian', every row is analysed as it is."
+        advice *= "distribution" in vars(self)
+        series = without_codes(series, advice)
+        return without_held_rows(series, advice, may_stick=self._may_stick)
 
     def _is_gaussian(self) -> bool:
         """Tell whether the series is to be taken as it is, as the paper takes it."""
@@ -63,9 +69,9 @@ class SeriesEstimator(NamedFeatures):
         estimator = getattr(self, "noise_estimator", "robust")
         return choice == "gaussian" or estimator in ("null", "difference")
 
-    def _baseline(self, series: Observations, **needs: Any) -> Baseline:
-        """Return the baseline, given any of the `Needs`."""
-        return make_baseline(series, Needs(not self._is_gaussian(), **needs))
+    def _treated(self, baseline: Baseline, **settings: Any) -> Baseline:
+        """Apply `treat_noise`, unless the series is to be taken as it is."""
+        return baseline if self._is_gaussian() else treat_noise(baseline, **settings)
 
     def _forget(self) -> None:
         """Drop the attributes of an earlier fit, which this one may not have."""
@@ -97,8 +103,12 @@ class NestedDefault:
 
     _nested: ClassVar[tuple[str, Callable[[], Any]]]  # the parameter, and its default
 
+    def _opened(self, value: Any, wanted: set[str]) -> Any:
+        """Return the nested parameter as an object that has the `wanted` parameters."""
+        return self._nested[1]() if value is None else value
+
     def set_params(self, **params: Any) -> Self:
-        """Set parameters. Those of a default estimator inside this one work too.
+        """Set parameters. Those of a default estimator or a named penalty work too.
 
         Parameters
         ----------
@@ -110,8 +120,18 @@ class NestedDefault:
         self
             The estimator.
         """
-        name, default = self._nested
-        is_reached = any(key.startswith(f"{name}__") for key in params)
-        if is_reached and params.get(name, getattr(self, name)) is None:
-            params[name] = default()
+        name = self._nested[0]
+        wanted = {key.split("__")[1] for key in params if key.startswith(f"{name}__")}
+        if wanted:
+            params[name] = self._opened(params.get(name, getattr(self, name)), wanted)
         return super().set_params(**params)  # type: ignore[misc, no-any-return]
+
+
+class NestedPenalty(NestedDefault):
+    """Lets ``penalty__weight`` reach a penalty that is a name, number or function."""
+
+    _nested = "penalty", MBIC
+
+    def _opened(self, value: Any, wanted: set[str]) -> Any:
+        is_open = isinstance(value, Penalty) and wanted <= set(value.get_params())
+        return value if is_open else with_a_weight(value)

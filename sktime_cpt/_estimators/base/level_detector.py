@@ -1,15 +1,23 @@
 """What the detectors of a changing mean share: levels, noise, tables and plots."""
 
+import copy
 from typing import TYPE_CHECKING
 
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from sktime_cpt._estimators.base.detector import Detector
-from sktime_cpt._results.cautions import warn_of_jumps_at_the_ends, warn_of_wandering
+from sktime_cpt._results import descriptions
+from sktime_cpt._results.cautions import (
+    warn_of_jumps_at_the_ends,
+    warn_of_uneven_spacing,
+    warn_of_wandering,
+)
 from sktime_cpt._results.diagnostics import diagnose
 from sktime_cpt._results.drawing import draw_series
 from sktime_cpt._results.fit import Fit
+from sktime_cpt._results.masking import check_masking
+from sktime_cpt._results.segments import Segments, measure_segments
 from sktime_cpt._results.tables import (
     COLUMNS,
     TIME_BOUNDS,
@@ -39,14 +47,46 @@ class LevelDetector(Detector):
         self.segment_means_ = series.in_own_units(fit.model.means)
         self.fitted_mean_ = fit.parts.mean
         self._store_noise(fit.noise, fit.noise_variance)
-        self.__dict__.update(fit.attributes)
+        if fit.estimates is not None:
+            self.period_ = fit.estimates.periods[-1] if fit.estimates.periods else None
+        # Each field becomes an attribute. It is a copy, which the user may change.
+        for record in filter(None, (fit.estimates, fit.report)):
+            for name, value in record._asdict().items():
+                if value is not None:
+                    setattr(self, f"{name}_", copy.copy(value))
 
     def _warn(self, fit: Fit) -> None:
         """Speak of what does not suit the model."""
+        warn_of_uneven_spacing(fit)
         if fit.is_adrift:
             warn_of_wandering(self._walk_advice)
         if hasattr(self, "min_segment_length"):
             warn_of_jumps_at_the_ends(fit, self._end_advice)
+
+    def describe(self) -> str:
+        """Put the result into a paragraph that could go into a report.
+
+        It gives the record, its ten largest changes with their intervals, the model
+        that was chosen, and any check of `diagnose` that failed.
+
+        Returns
+        -------
+        str
+            Plain sentences, in the series' own names, times and units.
+
+        Examples
+        --------
+        >>> from sktime_cpt import PenalizedGA, datasets
+        >>> PenalizedGA().fit(datasets.load_nile()).describe().split(". ")[1]
+        'The level fell by 249 (23%) in 1899, from 1,099 to 849'
+        """
+        check_is_fitted(self)
+        return descriptions.describe_levels(
+            self._result,
+            self.diagnose(),
+            getattr(self, "pvalue_", None),
+            is_automatic=self._is_automatic,
+        )
 
     def summary(self, confidence: float = 0.95) -> pd.DataFrame:
         """Tabulate the changes, with intervals for their positions and sizes.
@@ -121,7 +161,10 @@ class LevelDetector(Detector):
         """
         check_is_fitted(self)
         confidence = check_number("confidence", confidence, 0, 1)
-        return tabulate_segments(self._result, confidence)
+        return tabulate_segments(self._result, self._measure_segments(confidence))
+
+    def _measure_segments(self, confidence: float) -> Segments:
+        return measure_segments(self._result, confidence)
 
     def episodes(self) -> pd.DataFrame:
         """Tabulate outbreaks and outages that are too brief to be segments.
@@ -179,9 +222,10 @@ class LevelDetector(Detector):
         -------
         DataFrame
             A row for each of ``autocorrelation``, ``season``, ``trend``, ``outliers``,
-            ``unit_root``, ``spread`` and ``coefficients``, with the columns
-            ``flagged``, ``statistic``, ``pvalue``, ``finding``, and ``suggestion``
-            (what to try).
+            ``unit_root``, ``spread``, ``coefficients`` and ``masking``, with the
+            columns ``flagged``, ``statistic``, ``pvalue``, ``finding``, and
+            ``suggestion`` (what to try). ``masking`` is flagged if shifts that were not
+            reported would explain much of the correlation.
 
         Examples
         --------
@@ -191,7 +235,11 @@ class LevelDetector(Detector):
         False
         """
         check_is_fitted(self)
-        return diagnose(self._result, is_automatic=self._is_automatic)
+        table = diagnose(self._result, is_automatic=self._is_automatic)
+        table.loc["masking"] = list(
+            check_masking(self._result, may_bend=self._is_automatic)
+        )
+        return table
 
     def plot(self, ax: "Axes | None" = None, *, confidence: float = 0.95) -> "Axes":
         """Draw the series, its fitted mean, outliers, episodes and changes.

@@ -36,6 +36,11 @@ REFERENCES = {
         "densities in Bayesian hypothesis tests. *Journal of the Royal Statistical "
         "Society B* 72, 143-170."
     ),
+    "kim": (
+        "Kim, H.-J., Fay, M. P., Feuer, E. J. and Midthune, D. N. (2000). Permutation "
+        "tests for joinpoint regression with applications to cancer rates. *Statistics "
+        "in Medicine* 19, 335-351."
+    ),
     "kpss": (
         "Kwiatkowski, D., Phillips, P. C. B., Schmidt, P. and Shin, Y. (1992). "
         "Testing the null hypothesis of stationarity against the alternative of a "
@@ -62,6 +67,10 @@ REFERENCES = {
         "Shi, X., Gallagher, C., Lund, R. and Killick, R. (2022). A comparison of "
         "single and multiple changepoint techniques for time series data. "
         "*Computational Statistics & Data Analysis* 170, 107433."
+    ),
+    "van_den_burg": (
+        "van den Burg, G. J. J. and Williams, C. K. I. (2020). An evaluation of change "
+        "point detection algorithms. arXiv:2003.06222."
     ),
     "xie": (
         "Xie, Y. and Siegmund, D. (2013). Sequential multi-sensor change-point "

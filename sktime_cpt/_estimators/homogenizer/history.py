@@ -8,7 +8,7 @@ import numpy as np
 from sktime_cpt._io.tables.wide import Wide
 from sktime_cpt._io.times.lookup import as_list, row_of
 from sktime_cpt._utils.arrays import Flags, Ints
-from sktime_cpt._utils.checks import refuse
+from sktime_cpt._utils.checks import InputError, refuse
 from sktime_cpt._utils.warning import warn
 
 _BESIDE = 200  # the record over this: a break so near a documented date is put there
@@ -24,7 +24,7 @@ def read_history(history: Any, stations: Wide) -> list[Ints]:
     outside = []
     for name, times in (history or {}).items():
         if name not in rows:
-            raise ValueError(f"history has the station {name!r}, which is not in X.")
+            raise InputError(f"history has the station {name!r}, which is not in X.")
         for time in as_list(times, labels):
             row = row_of(time, labels, stations.axis, f"The history of {name!r}")
             rows[name].append(row)

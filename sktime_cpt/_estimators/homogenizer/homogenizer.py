@@ -9,7 +9,7 @@ from sklearn import get_config
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from sktime_cpt._estimators.base.estimator import NamedFeatures, NestedDefault
 from sktime_cpt._estimators.homogenizer.history import read_history
@@ -25,7 +25,8 @@ from sktime_cpt._estimators.homogenizer.trends import measure_trends
 from sktime_cpt._estimators.penalized_ga import PenalizedGA
 from sktime_cpt._io.codes import find_codes
 from sktime_cpt._io.tables.splitting import column_names, with_values
-from sktime_cpt._io.tables.wide import read_wide, split_wide
+from sktime_cpt._io.tables.wide import Wide, read_wide, split_wide
+from sktime_cpt._results import descriptions
 from sktime_cpt._results.drawing import draw_series
 from sktime_cpt._results.fit import Fit
 from sktime_cpt._results.tables import (
@@ -34,11 +35,17 @@ from sktime_cpt._results.tables import (
     tabulate_changes,
     with_limits,
 )
-from sktime_cpt._tuning.many import detect_many
 from sktime_cpt._utils.arrays import Floats, Ints
-from sktime_cpt._utils.checks import check_flag, check_integer, check_number, refuse
+from sktime_cpt._utils.checks import (
+    InputError,
+    check_flag,
+    check_integer,
+    check_number,
+    refuse,
+)
+from sktime_cpt._utils.parallel import detect_each
 from sktime_cpt._utils.threads import on_one_thread
-from sktime_cpt._utils.warning import held_warnings
+from sktime_cpt._utils.warning import ModelWarning, held_warnings, warn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -49,6 +56,16 @@ _FEWEST_VALUES = 10  # that a station shares with its reference, to be judged at
 def _default_detector() -> PenalizedGA:
     # It runs on every station several times, and the joint fit mends a near miss.
     return PenalizedGA("bic", order=1, max_generations=1)
+
+
+def _logged(stations: Wide) -> Wide:
+    """Return the logarithms of the stations, with their zeros as gaps."""
+    if (is_negative := (stations.values < 0.0).any(axis=1)).any():
+        name = stations.names[is_negative.argmax()]
+        raise InputError(f"log=True needs values of at least 0, but {name!r} has less.")
+    return stations._replace(
+        values=np.log(np.where(stations.values > 0.0, stations.values, np.nan))
+    )
 
 
 class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, NamedFeatures):
@@ -73,6 +90,9 @@ class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, NamedFe
         For any stations, the times of their documented changes, such as moves and new
         instruments. A break at or just beside one is accepted on less evidence, is
         placed there, and is removed in full. A time when nothing happened does no harm.
+    log : bool, default=False
+        Whether to adjust by ratios, as suits rainfall. Zeros then stay zero, and say
+        nothing of the breaks. Shifts, adjustments and trends are those of logarithms.
 
     Attributes
     ----------
@@ -115,12 +135,14 @@ class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, NamedFe
         n_jobs: int | None = None,
         progress: bool = False,
         history: Mapping[Any, Any] | None = None,
+        log: bool = False,
     ) -> None:
         self.detector = detector
         self.n_neighbors = n_neighbors
         self.n_jobs = n_jobs
         self.progress = progress
         self.history = history
+        self.log = log
 
     @on_one_thread
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -141,11 +163,13 @@ class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, NamedFe
         is_shown = check_flag("progress", self.progress)
         named = split_wide(X, "Station")
         if len(named) < 3:
-            raise ValueError(
+            raise InputError(
                 f"X has {len(named)} feature(s), but at least three stations are "
                 "needed: between two, nothing tells whose a break is."
             )
-        stations = read_wide(named, "Station")
+        given = stations = read_wide(named, "Station")
+        if is_log := check_flag("log", self.log):
+            stations = _logged(stations)
         clock, names = stations.axis.read_clock(len(stations.labels)), stations.names
         history = read_history(self.history, stations)
         with tqdm(total=len(PENALTIES), unit="pass", disable=not is_shown) as bar:
@@ -176,8 +200,9 @@ class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, NamedFe
         owns = np.cumsum([len(rows) for rows in fit.breaks])[:-1]
         errors = np.split(np.sqrt(fit.variances()), owns)
         self._errors = dict(zip(names, errors, strict=True))
-        self._timeline = Timeline.of(stations, clock)
-        coded = np.where(np.isnan(stations.values), stations.given, np.nan)
+        self._timeline = Timeline.of(given, clock)
+        coded = np.where(np.isnan(given.values), given.given, np.nan)
+        self._is_log = is_log
         self._codes = dict(zip(names, map(np.unique, coded), strict=True))
         self._store_names(column_names(X) or names)
         return self
@@ -188,12 +213,15 @@ class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, NamedFe
         columns = (pd.Series(row).dropna() for row in differences)
         named = zip(names, columns, strict=True)
         series = {name: one for name, one in named if len(one) >= _FEWEST_VALUES}
+        if isinstance(detector, type) or not hasattr(detector, "fit_predict"):
+            raise refuse("detector", "an estimator with fit_predict", detector)
         with held_warnings():  # they would speak of series that nobody gave
-            table = detect_many(detector, series, n_jobs=self.n_jobs)
-        found: dict[Any, list[int]] = {name: [] for name in names}
-        for name, row in zip(table["series"], table["time"], strict=True):
-            found[name].append(row)
-        return [np.array(rows, dtype=np.int64) for rows in found.values()]
+            tables = {name: one.to_frame() for name, one in series.items()}
+            found = dict(
+                zip(series, detect_each(detector, tables, self.n_jobs), strict=True)
+            )
+        rows = {name: one.index[found[name]] for name, one in series.items()}
+        return [np.array(rows.get(name, []), dtype=np.int64) for name in names]
 
     def transform(self, X: Any) -> Any:
         """Bring each station to its latest level.
@@ -214,6 +242,7 @@ class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, NamedFe
             X = {name: X[name] for name in self._columns}  # the names go by position
         named = self._known_stations(X)
         numbers = {name: number for number, name in enumerate(self.changepoints_)}
+        below = []
         adjusted, labels, rows = [], None, np.empty(0, dtype=np.int64)
         for name, column in sorted(named, key=lambda pair: -pair[1].count()):
             values = column.to_numpy()
@@ -221,8 +250,17 @@ class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, NamedFe
                 labels = column.index
                 rows = self._timeline.rows_of(labels, numbers[name], values)
             is_code = np.isin(values, self._codes[name]) | find_codes(values)
-            moved = values + self.adjustments_[name].to_numpy()[rows]
+            moves = self.adjustments_[name].to_numpy()[rows]
+            moved = values * np.exp(moves) if self._is_log else values + moves
+            if (moved[~is_code] < 0.0).any() and not (values[~is_code] < 0.0).any():
+                below.append(name)
             adjusted.append((name, np.where(is_code, values, moved)))
+        if below:
+            warn(
+                f"Station {below[0]!r} had no negative values, but has some once it is "
+                "adjusted. For amounts such as rainfall, use log=True.",
+                ModelWarning,
+            )
         names, by_name = [name for name, _ in named], dict(adjusted)
         return with_values(X, names, [by_name[name] for name in names])
 
@@ -231,18 +269,18 @@ class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, NamedFe
         named, fitted = split_wide(X, "Station"), list(self.changepoints_)
         if not (hasattr(X, "keys") or hasattr(X, "dims") or column_names(X)):
             if len(named) != len(fitted):  # an array's stations go by their order
-                raise ValueError(
+                raise InputError(
                     f"X has {len(named)} features, but Homogenizer is expecting "
                     f"{len(fitted)} features as input."
                 )
             return [(name, one) for name, (_, one) in zip(fitted, named, strict=True)]
         if new := [name for name, _ in named if name not in self.changepoints_]:
-            raise ValueError(
+            raise InputError(
                 f"X has the station {new[0]!r}, which was not seen in fit."
             )
         given = column_names(X) or [name for name, _ in named]
         if self._is_wrapped() and given != self._columns:
-            raise ValueError(
+            raise InputError(
                 "After set_output, X must have the columns seen in fit, in that order."
             )
         return named
@@ -252,6 +290,32 @@ class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, NamedFe
         output = getattr(self, "_sklearn_output_config", {})
         return bool(
             output.get("transform", get_config()["transform_output"]) != "default"
+        )
+
+    def describe(self) -> str:
+        """Put the breaks and the network's trend into a paragraph.
+
+        Returns
+        -------
+        str
+            Plain sentences, in the series' own names, times and units.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from sktime_cpt import Homogenizer
+        >>> rng = np.random.default_rng(0)
+        >>> stations = 2 * rng.normal(size=(100, 1)) + 0.2 * rng.normal(size=(100, 5))
+        >>> stations[60:, 2] += 1
+        >>> "Station 2 rose by" in Homogenizer().fit(stations).describe()
+        True
+        """
+        check_is_fitted(self)
+        return descriptions.describe_network(
+            self.adjustments_,
+            self.summary(),
+            self.trends().iloc[-1],
+            is_log=self._is_log,
         )
 
     def summary(self, confidence: float = 0.95) -> pd.DataFrame:
@@ -310,6 +374,9 @@ class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, NamedFe
             stations, on their breaks, and on making slight breaks cancel. They leave
             out the chance of the weather. Outliers and copies do not count.
 
+            ``climate_lower`` and ``climate_upper`` are the limits of ``after`` with the
+            weather's noise in them too. That is the interval to publish.
+
         Examples
         --------
         >>> import numpy as np
@@ -328,6 +395,8 @@ class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, NamedFe
         limits[:, -1] = trends.limits(confidence)
         index = pd.Index([*self.changepoints_, "network"], tupleize_cols=False)
         columns = with_limits("after", np.vstack([trends.after, limits]))
+        lower, upper = trends.climate_limits(confidence)
+        columns |= {"climate_lower": lower, "climate_upper": upper}
         return pd.DataFrame({"before": trends.before} | columns, index)
 
     def plot(self, station: Hashable, ax: "Axes | None" = None) -> "Axes":
@@ -357,7 +426,7 @@ class Homogenizer(NestedDefault, OneToOneFeatureMixin, TransformerMixin, NamedFe
         if station not in self.changepoints_:
             raise refuse("station", "one that was seen in fit", station)
         if self._differences[station].count() < _FEWEST_VALUES:
-            raise ValueError(
+            raise InputError(
                 f"Station {station!r} has no reference to be drawn against."
             )
         fit = self._station(station)

@@ -11,6 +11,7 @@ from sktime_cpt._io.times.clock import Clock
 from sktime_cpt._io.times.spans import beginnings_of
 from sktime_cpt._io.times.spellings import compose
 from sktime_cpt._utils.arrays import Floats, Ints
+from sktime_cpt._utils.checks import InputError
 from sktime_cpt._utils.warning import warn
 
 
@@ -55,7 +56,7 @@ class Timeline(NamedTuple):
             is_zoned = all(getattr(one, "tz", None) for one in (times, own))
             times, own = _as_dates(times, is_zoned), _as_dates(own, is_zoned)
         if times is None or own is None or ("m" in kinds and len(kinds) > 1):
-            raise ValueError(
+            raise InputError(
                 axis.ambiguity
                 or f"The times of X, such as {labels[0]!r}, cannot be compared with "
                 f"those seen in fit, such as {self.labels[0]!r}."
@@ -78,7 +79,7 @@ class Timeline(NamedTuple):
         if len(values) != len(fitted):
             ambiguity = "X has no times, and its rows are not those seen in fit"
             if self.beginnings is not None:
-                raise ValueError(f"{ambiguity}, so they cannot be compared with those.")
+                raise InputError(f"{ambiguity}, so they cannot be compared with those.")
             warn(f"{ambiguity}. They are taken to begin at one row: give X its times.")
         return 0
 

@@ -6,7 +6,10 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from sktime_cpt._estimators.homogenizer.iterations import Network
+from sktime_cpt._io.series import standardise
+from sktime_cpt._likelihood.averaged_regression import fit_posterior
 from sktime_cpt._utils.arrays import TINY, Flags, Floats
+from sktime_cpt._utils.robust import FEWEST_VALUES
 
 _ALIGNING_ITERATIONS = 30
 _OVERLOOKED = 0.1  # of the whole correction: breaks too small to find may lean its way
@@ -21,6 +24,9 @@ class Trends(NamedTuple):
     error: float  # the standard error of the network's, after adjustment
     freedom: float
     free: float  # the network's, if no break is made to cancel
+    adjusted: Floats  # the anomalies whose slopes are `after`
+    steps: np.ndarray
+    own_variances: Floats  # that the errors of its own shifts add to each slope
 
     def limits(self, confidence: float) -> Floats:
         """Return the network's interval, which is wider on the side of the free fit."""
@@ -29,6 +35,26 @@ class Trends(NamedTuple):
         own = stdtrit(self.freedom, level) * self.error
         margins = np.hypot(own, ndtri(level) * _UNSETTLED * gaps)
         return np.asarray(self.after[-1] + np.array([-1, 1]) * margins)
+
+    def climate_limits(self, confidence: float) -> Floats:
+        """Return every slope's interval, from the weather and from the adjustments."""
+        weather = np.array(
+            [_margin(row, self.steps, confidence) for row in self.adjusted]
+        )
+        own = ndtri((1 + confidence) / 2) ** 2 * self.own_variances
+        shared = (self.limits(confidence) - self.after[-1])[:, None]
+        return self.after + np.sqrt(weather**2 + own + shared**2) * [[-1], [1]]
+
+
+def _margin(values: Floats, steps: np.ndarray, confidence: float) -> float:
+    """Return half the width of the interval of a line's slope, in AR noise."""
+    values, steps = values[~np.isnan(values)], steps[~np.isnan(values)]
+    if len(values) < FEWEST_VALUES or not (span := np.ptp(steps)):
+        return np.nan
+    standard, units = standardise(values)
+    columns = np.column_stack([np.ones(len(steps)), (steps - steps.mean()) / span])
+    limits = fit_posterior(columns, standard, None).mixture.interval(confidence)[:, 1]
+    return float(units.difference(np.ptp(limits)) / span / 2)
 
 
 def measure_trends(network: Network, steps: np.ndarray) -> Trends:
@@ -45,10 +71,11 @@ def measure_trends(network: Network, steps: np.ndarray) -> Trends:
         _aligned(anomalies - levels)
         for levels in (0.0, fit.levels, network.free.levels)
     )
-    before, after = (
-        _slopes(np.vstack([own, _mean(aligned)]), steps)
+    tables = [
+        np.vstack([own, _mean(aligned)])
         for own, aligned in ((every, raw), (every - fit.levels, adjusted))
-    )
+    ]
+    before, after = (_slopes(table, steps) for table in tables)
     present = ~np.isnan(anomalies)
     weights = _weights(present, steps)
     rows = np.concatenate(fit.breaks)
@@ -76,7 +103,15 @@ def measure_trends(network: Network, steps: np.ndarray) -> Trends:
     shares = np.sum(leverage**2, axis=1) + 1e-100
     freedom = float(shares.sum() ** 2 / (shares @ shares))
     uncancelled = float(_slopes(_mean(free)[None], steps)[0])
-    return Trends(before, after, float(np.sqrt(variance)), freedom, uncancelled)
+    # A step after a row moves its own station's slope by that row's leverage there.
+    times = np.where(np.isnan(every), np.nan, steps)
+    times = np.nan_to_num(times - _mean(times, axis=1)[:, None])
+    pulls = (times.cumsum(axis=1) / (np.sum(times**2, axis=1) + TINY)[:, None])[
+        owners, rows - 1
+    ]
+    own: np.ndarray = np.bincount(owners, pulls**2 * fit.variances(), len(after))
+    error = float(np.sqrt(variance))
+    return Trends(before, after, error, freedom, uncancelled, tables[1], steps, own)
 
 
 def _weights(present: Flags, steps: np.ndarray) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 from sktime_cpt._io.series import Observations
 from sktime_cpt._io.times.lookup import as_list, row_of
 from sktime_cpt._utils.arrays import Ints
-from sktime_cpt._utils.checks import TooShortError
+from sktime_cpt._utils.checks import InputError, TooShortError
 
 FEWEST_ROWS = 3  # observed, on each side of an event
 
@@ -17,7 +17,7 @@ def event_rows(at: Any, series: Observations) -> Ints:
     labels = series.labels
     times = as_list(at, labels)
     if not times:
-        raise ValueError("at is empty, but needs the time of an event.")
+        raise InputError("at is empty, but needs the time of an event.")
     rows = [row_of(time, labels, series.axis, "at") for time in times]
     events = sorted(zip(rows, times, strict=True), key=lambda event: event[0])
     observed = series.positions(np.arange(len(series.values)))

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from sktime_cpt._estimators.auto.mean import SmallestShift
 from sktime_cpt._io.series import trim_missing
 from sktime_cpt._likelihood.arma import Noise
 from sktime_cpt._likelihood.columns import Filtering
@@ -15,9 +14,9 @@ from sktime_cpt._likelihood.intervals import shift_errors
 from sktime_cpt._likelihood.long_run import long_run_variance
 from sktime_cpt._likelihood.order import fit_noise
 from sktime_cpt._results.fit import Fit
-from sktime_cpt._results.observed import observed_changes
 from sktime_cpt._results.regimes import SpreadFindings
 from sktime_cpt._utils.arrays import TINY, Flags, Floats, segment_means
+from sktime_cpt._utils.checks import InputError
 from sktime_cpt._utils.labels import changepoints_to_labels
 from sktime_cpt._utils.robust import ROUNDING, clip_tails
 from sktime_cpt._utils.warning import Held, held_warnings
@@ -65,13 +64,13 @@ def fit_column(detector: Any, n_columns: int, named: tuple[Any, pd.Series]) -> C
     try:
         with held_warnings() as warnings:
             trimmed, first = trim_missing(series)
-            result = detector._detect(detector._measurements(trimmed))
+            result = detector._analyse(trimmed)
             detector._warn(result)
-    except ValueError as error:
-        raise ValueError(f"Series {name!r} failed: {error}") from error
+    except InputError as error:
+        raise InputError(f"Series {name!r} failed: {error}") from error
     bar = _SURE + _SURE_BY_COLUMNS * math.log(n_columns)
     if isinstance(result, Fit):
-        changes = _mean_changes(result, detector._smallest_shift(), bar, n_columns)
+        changes = _mean_changes(result, bar, n_columns)
     else:
         changes = _spread_changes(result, bar)
     changes = changes[changes.pop("is_sure") | (n_columns == 1)]
@@ -85,19 +84,14 @@ def fit_column(detector: Any, n_columns: int, named: tuple[Any, pd.Series]) -> C
     return Column(changes, scores, unit, levels, series.to_numpy(), warnings)
 
 
-def _mean_changes(
-    fit: Fit, smallest: SmallestShift, bar: float, n_columns: int
-) -> pd.DataFrame:
+def _mean_changes(fit: Fit, bar: float, n_columns: int) -> pd.DataFrame:
     """Tabulate the changes, by their numbers in the fit."""
-    changes, numbers = observed_changes(fit, smallest)
-    model, probabilities = fit.model, changes.probability
-    shifts = np.diff(model.means)[numbers]
+    changes, model = fit.changes(), fit.model
+    shifts, probabilities = np.diff(model.means), changes.probability
     with np.errstate(divide="ignore", invalid="ignore"):
         averaged = np.nan_to_num(changes.shift / changes.shift_error, posinf=1e150) ** 2
         # Given the other changes, and with the probability judged apart.
-        given = (shifts / (shift_errors(model)[numbers] + TINY)).clip(
-            -1e150, 1e150
-        ) ** 2
+        given = (shifts / (shift_errors(model) + TINY)).clip(-1e150, 1e150) ** 2
         levels = np.abs(changes.size / changes.relative_shift)
     is_bend = (changes.kind != "level") & (probabilities >= _PROBABLE)
     is_modest = (np.abs(shifts) < _MODEST * model.residuals.std()) & ~is_bend
@@ -118,7 +112,7 @@ def _mean_changes(
     }
     means = changes.mean_before, changes.mean_after, changes.shift, changes.shift_error
     moves = *means, changes.size, levels, changes.kind, probabilities
-    return pd.DataFrame(columns | dict(zip(Move._fields, moves, strict=True)), numbers)
+    return pd.DataFrame(columns | dict(zip(Move._fields, moves, strict=True)))
 
 
 def _spread_changes(result: SpreadFindings, bar: float) -> pd.DataFrame:

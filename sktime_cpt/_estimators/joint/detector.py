@@ -20,6 +20,7 @@ from sktime_cpt._estimators.spread import SpreadDetector
 from sktime_cpt._io.series import trim_missing, usable_rows
 from sktime_cpt._io.tables.splitting import column_names
 from sktime_cpt._io.tables.wide import read_wide, split_wide
+from sktime_cpt._results import descriptions
 from sktime_cpt._results.fit import share_of
 from sktime_cpt._results.plots import draw_events
 from sktime_cpt._results.tables import POSITIONS, TIME_BOUNDS, dated
@@ -217,6 +218,26 @@ class JointDetector(NestedDefault, FindsChanges):
         check_is_fitted(self)
         self._warn_of_other_columns(X)
         return clone(self).fit_predict(X)  # type: ignore[no-any-return]
+
+    def describe(self) -> str:
+        """Put the events into a paragraph, with the series that each one moved.
+
+        Returns
+        -------
+        str
+            Plain sentences, in the series' own names, times and units.
+
+        Examples
+        --------
+        >>> from sktime_cpt import JointDetector, datasets
+        >>> text = JointDetector().fit({"Nile": datasets.load_nile()}).describe()
+        >>> "in 1899, Nile fell by" in text
+        True
+        """
+        check_is_fitted(self)
+        return descriptions.describe_events(
+            self._table.labels, len(self._table.names), self.summary()
+        )
 
     def summary(self, confidence: float = 0.95) -> pd.DataFrame:
         """Tabulate each event with each series that it moved.

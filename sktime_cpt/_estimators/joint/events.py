@@ -8,12 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from sktime_cpt._estimators.auto.mean import SmallestShift
 from sktime_cpt._estimators.joint.columns import Column, Move
 from sktime_cpt._estimators.joint.scanning import decorrelated, faint_events, placed
-from sktime_cpt._results.observed import is_seen
+from sktime_cpt._results.smallest_shift import SmallestShift
 from sktime_cpt._utils.arrays import Floats
-from sktime_cpt._utils.robust import ROUNDING
+from sktime_cpt._utils.robust import ROUNDING, shows_in_values
 
 _NAMED = 4.0  # plus 2 ln(columns): the squared z score at which a column has moved
 _WIDER = 2.0  # times a change's own interval: among many, some miss their event
@@ -69,7 +68,21 @@ def find_events(
             is_large[index] |= move is not None
             if move is not None and is_moved[index, number]:
                 event.moves.setdefault(number, move)
-    return list(itertools.compress(events, is_large))
+    events = list(itertools.compress(events, is_large))
+    return events if smallest is None else _as_shown(events, columns)
+
+
+def _as_shown(events: list[Event], columns: list[Column]) -> list[Event]:
+    """Name a series only if its values move that way at the event's own row."""
+    kept = []
+    for event in events:
+        moves = {}
+        for k, move in event.moves.items():
+            before, after = np.split(columns[k].values, [event.position])
+            if not move.effect or shows_in_values(before, after, move.effect):
+                moves[k] = move
+        kept += [event._replace(moves=moves)] * bool(moves or not event.moves)
+    return kept
 
 
 def _faint_move(
@@ -93,7 +106,7 @@ def _faint_move(
     shift, parts = after - before, np.split(values, bounds)[1:3]
     if abs(shift) <= smallest.at(before, is_log=False):
         return None
-    if not is_seen(parts[0], parts[1], shift):
+    if not shows_in_values(parts[0], parts[1], shift):
         return None
     return Move(before, after, shift, column.unit * error, shift, abs(before), "level")
 

@@ -8,7 +8,7 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from sktime_cpt._estimators.auto.detector import AutoDetector
 from sktime_cpt._estimators.base.detector import FindsChanges
@@ -20,9 +20,11 @@ from sktime_cpt._estimators.monitor.watch import Settings, Watch
 from sktime_cpt._io.series import read_series
 from sktime_cpt._io.tables.wide import Wide
 from sktime_cpt._io.times.axis import read_axis
+from sktime_cpt._results import descriptions
 from sktime_cpt._results.plots import draw_alerts, draw_events
 from sktime_cpt._utils.arrays import Ints
 from sktime_cpt._utils.checks import (
+    InputError,
     check_choice,
     check_flag,
     check_integer,
@@ -246,6 +248,31 @@ class Monitor(NestedDefault, FindsChanges):
         self._warn_of_other_columns(X)
         return clone(self).fit_predict(X)  # type: ignore[no-any-return]
 
+    def describe(self) -> str:
+        """Put the alerts in the rows that are kept into a paragraph.
+
+        Returns
+        -------
+        str
+            Plain sentences, in the series' own names, times and units.
+
+        Examples
+        --------
+        >>> from sktime_cpt import Monitor, datasets
+        >>> "in 1899" in Monitor().fit(datasets.load_nile()).describe()
+        True
+        """
+        check_is_fitted(self)
+        begun = {
+            w.name: w.history.latest(self.max_history)
+            for w in self._watches
+            if w.history.parts
+        }
+        kept = {name: pd.Series(one.values, one.labels) for name, one in begun.items()}
+        if not kept:
+            return "No series has begun."
+        return descriptions.describe_alerts(kept, self._reader.n_rows, self._alerts)
+
     def summary(self) -> pd.DataFrame:
         """Tabulate the alerts.
 
@@ -301,7 +328,7 @@ class Monitor(NestedDefault, FindsChanges):
             w.history.latest(self.max_history) for w in self._watches if w.history.parts
         ]
         if not kept:
-            raise ValueError("There is nothing to draw: no series has begun.")
+            raise InputError("There is nothing to draw: no series has begun.")
         labels, names = (
             max((one.labels for one in kept), key=len),
             self._reader.form.names,
@@ -313,6 +340,8 @@ class Monitor(NestedDefault, FindsChanges):
         table[[name for name in table if "position" in name]] -= n_rows - len(labels)
         if len(names) == 1:
             series = read_series(pd.Series(values[0], labels, name=names[0]), "omit")
+            for name in ("level_before", "level_after"):
+                table[name] = np.array([alert[name] for alert in self._alerts])
             return draw_alerts(ax, series, table[table["position"] >= 0])
         table["number"] = np.array([names.index(n) for n in table["series"]], np.int64)
         table["effect"] = [alert["size"] for alert in self._alerts]

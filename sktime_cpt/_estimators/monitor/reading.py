@@ -13,13 +13,18 @@ import pandas as pd
 
 from sktime_cpt._estimators.monitor.history import Batch, History
 from sktime_cpt._io.series import check_positive, usable_rows
-from sktime_cpt._io.tables import frames as tables
-from sktime_cpt._io.tables.containers import as_one_series, as_table, library_of
+from sktime_cpt._io.tables import frames
+from sktime_cpt._io.tables.containers import (
+    as_one_series,
+    as_table,
+    check_length,
+    library_of,
+)
 from sktime_cpt._io.tables.regressors import as_frame, read_regressors
 from sktime_cpt._io.tables.values import as_floats, one_column
 from sktime_cpt._io.times.axis import check_sorted, counts_rows, read_axis
 from sktime_cpt._utils.arrays import Floats
-from sktime_cpt._utils.checks import TooShortError
+from sktime_cpt._utils.checks import InputError, TooShortError
 from sktime_cpt._utils.warning import held_warnings
 
 _CONTEXT = 60  # earlier labels, beside which text and packed numbers are read
@@ -52,8 +57,9 @@ class Reader(NamedTuple):
         """Check rows that are to follow the `kept` ones."""
         form = self.form
         X = _as_rows(X, detector.target, form.columns)
+        check_length(self.n_rows + len(X))
         self._check_columns(X)
-        given = tables.index_of(X, form.time_columns) if form.time_columns else X.index
+        given = frames.index_of(X, form.time_columns) if form.time_columns else X.index
         labels = self._labels(given)
         values = self._values(X, labels, detector)
         others = None if form.regressors is None else X[form.regressors].copy()
@@ -63,7 +69,7 @@ class Reader(NamedTuple):
         times = _later_times(known, len(known) - len(labels))
         is_repeat = self.labels is not None and labels[0] == self.labels[-1]
         if is_repeat and np.array_equal(values[0], self.last_values, equal_nan=True):  # type: ignore[arg-type]
-            raise ValueError(f"The row at the time {labels[0]} has been given before.")
+            raise InputError(f"The row at the time {labels[0]} has been given before.")
         is_bare = labels.dtype.kind in "mM" or isinstance(labels, pd.RangeIndex)
         context = known[-1 if is_bare else -_CONTEXT :].copy(deep=True)
         reader = Reader(form, self.n_rows + len(labels), context, values[-1].copy())
@@ -73,11 +79,11 @@ class Reader(NamedTuple):
         form = self.form
         if isinstance(X, pd.DataFrame) and (form.columns or X.shape[1] > 1):
             if set(X.columns) != set(form.columns) or not X.columns.is_unique:
-                raise ValueError(
+                raise InputError(
                     f"X has the columns {list(X)}, but earlier rows had {form.columns}."
                 )
         elif form.regressors or form.names[1:]:
-            raise ValueError(
+            raise InputError(
                 f"X needs the columns {form.columns}, as earlier rows had."
             )
 
@@ -92,7 +98,7 @@ class Reader(NamedTuple):
                 usable_rows(values, "X", labels, policy)
                 if detector._request().log:
                     check_positive(values, labels)
-            except ValueError as error:
+            except InputError as error:
                 prefix = f"Series {name!r} cannot be read: " if names[1:] else ""
                 raise type(error)(f"{prefix}{error}") from None
             columns.append(values)
@@ -107,7 +113,7 @@ class Reader(NamedTuple):
         if getattr(earlier, "tz", None) and getattr(labels, "tz", None):
             return labels.tz_convert(earlier.tz)
         if _kind_of(earlier) != _kind_of(labels) or counts_rows(labels):
-            raise ValueError(
+            raise InputError(
                 f"The times of X, such as {labels[0]!r}, are not of the kind of the "
                 f"earlier ones, such as {earlier[-1]!r}."
             )
@@ -119,7 +125,7 @@ def _later_times(labels: pd.Index, first: int) -> pd.Index | None:
     axis = read_axis(labels)
     times = axis.times
     if first and times is not None and times[first] < times[first - 1]:
-        raise ValueError(
+        raise InputError(
             f"X goes back in time: {labels[first]} comes before {labels[first - 1]}, "
             "which has been seen. Give only the later rows, or fit them all again."
         )
@@ -142,7 +148,7 @@ def _check_regressors(
         for values, _, source, level in zip(*regressors, strict=True):
             what, earlier = f"The regressor {source!r}", first[source]
             if level is not None and earlier.dtype.kind in "biuf" and earlier.count():
-                raise ValueError(f"{what} held numbers, but now holds text.")
+                raise InputError(f"{what} held numbers, but now holds text.")
             # After a single category, such as a holiday, a blank may be the usual one.
             if level is None or np.nanmin(values) == 0.0:
                 usable_rows(values[-len(labels) :], what, labels, nan_policy)
@@ -155,6 +161,8 @@ def _kind_of(labels: pd.Index) -> tuple[str, bool]:
 
 def _as_rows(X: Any, target: Any, columns: list[Any]) -> pd.Series | pd.DataFrame:
     """Return a number, a row or a batch as pandas holds several rows."""
+    if getattr(X, "ndim", 0) and isinstance(X.shape[0], int):  # before it is loaded
+        check_length(X.shape[0])
     if isinstance(X, Mapping) and not hasattr(X, "toarray"):
         return pd.DataFrame(X if any(map(np.ndim, X.values())) else [X])
     if isinstance(X, pd.Series) and len(X):
@@ -170,7 +178,7 @@ def _as_rows(X: Any, target: Any, columns: list[Any]) -> pd.Series | pd.DataFram
         return as_frame(X) if is_table else as_one_series(X)
     X = as_table(X)
     if isinstance(X, pd.DataFrame):
-        return X if target is not None else tables.as_monthly(X)
+        return X if target is not None else frames.as_monthly(X)
     shape = _shape_of(X)
     if len(shape) == 1 and columns[1:] == list(range(1, shape[0])) and columns[1:]:
         return as_frame(np.atleast_2d(X))  # one row of an array
@@ -189,13 +197,13 @@ def _shape_of(X: Any) -> tuple[int, ...]:
 def _form_of(X: pd.Series | pd.DataFrame, target: Any) -> Form:
     if isinstance(X, pd.Series):
         if target is not None:
-            tables.label_of("target", target, X.to_frame().columns)
+            frames.label_of("target", target, X.to_frame().columns)
         return Form([], [], None, [X.name], not counts_rows(X.index))
-    tables.check_table(X, "X")
+    frames.check_table(X, "X")
     if not X.size:
         one_column(X)  # refuses it
-    name = None if target is None else tables.label_of("target", target, X.columns)
-    timed = tables.with_times_in_index(X, name)
+    name = None if target is None else frames.label_of("target", target, X.columns)
+    timed = frames.with_times_in_index(X, name)
     moved = [one for one in timed.index.names if one in X and one not in X.index.names]
     regressors = None if target is None else [one for one in timed if one != name]
     names = list(timed) if target is None else [name]

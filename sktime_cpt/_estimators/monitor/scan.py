@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from sktime_cpt._estimators.auto.mean import SmallestShift
 from sktime_cpt._estimators.monitor.history import Batch
+from sktime_cpt._estimators.monitor.jumps import BEFORE, LAG, MEMORY, first_jump
 from sktime_cpt._io.times.axis import is_dated
 from sktime_cpt._likelihood.arma import lag_one
 from sktime_cpt._results.fit import Fit
 from sktime_cpt._results.forecast import Forecast
+from sktime_cpt._results.smallest_shift import SmallestShift
 from sktime_cpt._utils.arrays import TINY, Floats
 from sktime_cpt._utils.compiling import kernel, subkernel
 from sktime_cpt._utils.robust import clip_tails
@@ -20,7 +21,15 @@ WINDOW = 300  # values among which a change is looked for
 _RARE = 1e-3  # what noise does less often than this asks for a refit
 _SPLIT_BAR = -2.0 * math.log(_RARE)
 _FAR = 4.0  # deviations from the forecast
+_TRACK = MEMORY + BEFORE + LAG  # values that the rule for jumps may look back on
 _SPARE_RUN = 4  # values: a run far out is looked at so often more, if it lasts
+
+
+class Request(NamedTuple):
+    """A row at which a refit is worth its time."""
+
+    row: int
+    jump: int  # the length of a jump that ends there, or 0
 
 
 class Scan(NamedTuple):
@@ -34,12 +43,16 @@ class Scan(NamedTuple):
     far: float  # from the forecast, for one innovation
     run: int  # values far out in a row, which outliers would rarely make
     least: float  # the smallest move that is worth reporting
-    recent: Floats  # less the forecast
+    track: Floats  # the latest values, less the forecast
+    n_recent: int  # how many of them came after the last alert's change
+    settling: tuple[int, float]  # the values since the last alert, and its sign
     n_rows: int = 0  # since the fit
 
     @classmethod
-    def of(cls, fit: Fit, since: int, smallest: SmallestShift) -> "Scan":
-        """Learn from a fit, and look for changes from its row `since` on."""
+    def of(
+        cls, fit: Fit, last: tuple[int, int, float], smallest: SmallestShift
+    ) -> "Scan":
+        """Learn from a fit. `last` is the last alert's change, own row and sign."""
         series, parts = fit.series, fit.linear_parts
         values, noise, level = _about_the_level(fit)
         is_outlier = np.isin(np.arange(len(noise)), fit.outliers)[-4 * WINDOW :]
@@ -62,50 +75,53 @@ class Scan(NamedTuple):
         far = _FAR * deviation
         share = float(np.mean(np.abs(noise) * math.sqrt(1.0 - phi * phi) > far))
         run = math.ceil(math.log(_RARE / 10) / math.log(min(max(share, 1e-9), 0.5)))
-        recent = values[max(since, 0) :] - level
-        recent = recent[~np.isnan(recent)][-WINDOW:]
+        rows = np.flatnonzero(~np.isnan(values))[-_TRACK:]
+        track, n_recent = values[rows] - level, int(np.sum(rows >= last[0]))
+        settling = int(np.sum(rows > last[1])), last[2]
         forecast, fitted = fit.forecaster, float((parts.level + parts.trend)[-1])
         forecast = forecast._replace(level=forecast.level + level - fitted)
         least = smallest.at(level, is_log=series.is_log)
         noise_law = phi, quantiles, scores, far, max(run, 2)
-        return cls(forecast, series.is_log, *noise_law, least, recent)
+        return cls(
+            forecast, series.is_log, *noise_law, least, track, n_recent, settling
+        )
 
-    def advance(self, rows: Batch, wait: int) -> tuple["Scan", int | None]:
+    def advance(self, rows: Batch, wait: int) -> tuple["Scan", Request | None]:
         """Go on to the first of these rows that asks for a refit, if one does.
 
-        A faint split has to wait for so many rows. A run far out does not.
+        A faint split has to wait for so many rows. A run far out or a jump does not.
         """
         values = np.log(np.maximum(rows.values, TINY)) if self.is_log else rows.values
         values = values - self._expected(rows)
         present = np.flatnonzero(~np.isnan(values))
-        known, noise = len(self.recent), np.append(self.recent, values[present])
+        track, known = (
+            np.append(self.track, values[present]),
+            min(self.n_recent, WINDOW),
+        )
+        skipped = len(self.track) - known
+        noise = track[skipped:]
         innovations = noise - self.phi * np.append(noise[:1], noise[:-1])
         scores = np.interp(innovations, self.quantiles, self.scores)
         firsts = known, known + int(np.searchsorted(present, wait))
         limits = self.far, self.least
-        found = _first_alarm(noise, scores, firsts, self.phi, limits, self.run)
-        row = None if found == len(noise) else int(present[found - known])
-        n_rows = self.n_rows + len(values)
-        return self._replace(recent=noise[-WINDOW:], n_rows=n_rows), row
-
-    def with_run_far_out(self, fit: Fit, since: int, length: int) -> Floats | None:
-        """Return the series at its last level, if it ends in a new run far from that.
-
-        The run has at least `length` values, and begins after row `since`. They are
-        far out on average, and each at least half as far. The terms, the earlier
-        changes and the earlier outliers are taken out.
-        """
-        length = max(length, self.run)
-        rows = np.flatnonzero(~np.isnan(fit.series.raw))
-        if len(rows) < 3 * length or rows[-length] <= since:
-            return None
-        _, noise, level = _about_the_level(fit, rows[-length])
-        scores = noise[rows] * np.sign(noise[rows[-1]]) * math.sqrt(1.0 - self.phi**2)
-        before, run = np.split(scores[-2 * length :] / self.far, 2)
-        if not (run.min() > 0.5 and run.mean() > 1.0 > before.mean()):
-            return None
-        noise[fit.outliers[fit.outliers < rows[-2 * length]]] = np.nan
-        return np.exp(level + noise) if self.is_log else level + noise
+        found = skipped + _first_alarm(
+            noise, scores, firsts, self.phi, limits, self.run
+        )
+        since, side = self.settling
+        settling = len(self.track) - 1 - since, side
+        end, length = first_jump(
+            track[: found + 1], len(self.track), settling, self.least
+        )
+        found = min(found, end)
+        request = None
+        if found < len(track):
+            request = Request(int(present[found - len(self.track)]), length)
+        return self._replace(
+            track=track[-_TRACK:],
+            n_recent=self.n_recent + len(present),
+            settling=(since + len(present), side),
+            n_rows=self.n_rows + len(values),
+        ), request
 
     def _expected(self, rows: Batch) -> Floats:
         forecast, times = self.forecast, rows.times
@@ -115,22 +131,20 @@ class Scan(NamedTuple):
         return forecast.mean(times, rows.others, self.n_rows)
 
 
-def _about_the_level(fit: Fit, stop: int | None = None) -> tuple[Floats, Floats, float]:
+def _about_the_level(fit: Fit) -> tuple[Floats, Floats, float]:
     """Return the values without their terms and slope, their noise, and the last level.
 
-    That level is a median up to row `stop`. Since the last change, the swings that the
-    fit follows count as noise.
+    That level is a median. Since the last change, the swings that the fit follows count
+    as noise.
     """
     series, parts = fit.series, fit.linear_parts
     values = series.raw - parts.season - parts.regressors
     if fit.slope:
         values -= fit.slope * (fit.steps - fit.steps[-1])
-    changes, earlier = series.positions(fit.changepoints), values[:stop]
-    first = max(
-        changes[changes < len(earlier)].max(initial=0), len(values) - 2 * WINDOW
-    )
-    newest = earlier[~np.isnan(earlier)][-1]
-    level = float(np.nanmedian(np.append(earlier[first:], newest)))
+    changes = series.positions(fit.changepoints)
+    first = max(changes.max(initial=0), len(values) - 2 * WINDOW)
+    newest = values[~np.isnan(values)][-1]
+    level = float(np.nanmedian(np.append(values[first:], newest)))
     noise = np.append((series.raw - parts.mean)[:first], values[first:] - level)
     return values, noise, level
 

@@ -1,24 +1,33 @@
 """Binary segmentation, driven by a single-change test."""
 
-from typing import Any
+import inspect
+import math
 
 import numpy as np
 
 from sktime_cpt._estimators.base.detector import Split
 from sktime_cpt._estimators.base.estimator import NestedDefault
-from sktime_cpt._estimators.segmenters.base import Segmenter, Splitter
+from sktime_cpt._estimators.segmenters.base import Accepted, Segmenter, Splitter
 from sktime_cpt._estimators.single_change.base import SingleChangeTest
 from sktime_cpt._estimators.single_change.cusum_tests import SCUSUMzTest
-from sktime_cpt._preprocessing.noise.whitening import Whitened
+from sktime_cpt._likelihood.model import Model, fit_means
+from sktime_cpt._preprocessing.noise.whitening import Whitened, null_order
+from sktime_cpt._search.scans.bounds import selection_bound
+from sktime_cpt._utils.arrays import Floats
 from sktime_cpt._utils.checks import refuse
-from sktime_cpt._utils.params import OrderLike
+from sktime_cpt._utils.params import Order, OrderLike
+from sktime_cpt._utils.warning import warn
+
+_OF_THE_NOISE = "order", "noise_estimator", "distribution", "nan_policy", "bandwidth"
+_CONTEXT = 500  # values on each side of a stretch, which help to fit its noise
 
 
 class BinarySegmentation(NestedDefault, Segmenter):
     """Find several shifts by testing the series, splitting it, and testing the parts.
 
     The series is whitened once, with one noise model and one scale. Modest shifts in
-    opposite directions can hide each other from this method; see `PenalizedGA`.
+    opposite directions can hide each other from this method; see
+    `WildBinarySegmentation`.
 
     Parameters
     ----------
@@ -31,8 +40,12 @@ class BinarySegmentation(NestedDefault, Segmenter):
 
     Attributes
     ----------
-    split_statistics_, split_pvalues_ : ndarray of shape (n_changes,)
-        The statistic and the p-value with which each change was accepted.
+    split_statistics_ : ndarray of shape (n_changes,)
+        The statistic with which each change was accepted.
+    split_pvalues_ : ndarray of shape (n_changes,)
+        The p-value for no change in the stretch that each one split. With the "robust"
+        estimator it allows for the noise having been fitted around the changes. So it
+        can exceed the test's `alpha`, and the change is then doubtful.
     changepoints_ : ndarray of shape (n_changes,)
         The first row of each new level. The attributes that every detector has are
         listed under `PenalizedGA`.
@@ -74,7 +87,7 @@ class BinarySegmentation(NestedDefault, Segmenter):
         self.distribution = distribution
         self.nan_policy = nan_policy
 
-    def _make_splitter(self, whitened: Whitened, min_length: int) -> Splitter:
+    def _checked_test(self) -> SingleChangeTest:
         test = SCUSUMzTest() if self.test is None else self.test
         if not isinstance(test, SingleChangeTest):
             allowed = "None or a single-change test such as SCUSUMzTest(alpha=0.01)"
@@ -82,20 +95,84 @@ class BinarySegmentation(NestedDefault, Segmenter):
         if getattr(test, "trend", False) or getattr(test, "period", None) is not None:
             allowed = "a test with no trend or period (PenalizedGA takes those)"
             raise refuse("test", allowed, test)
-        residuals = whitened.scaled()
+        return test
+
+    def _warn_of_ignored_settings(self, test: SingleChangeTest) -> None:
+        """Name the test's settings for the noise, which this detector fits itself."""
+        defaults = inspect.signature(type(test)).parameters
+        for name in filter(defaults.__contains__, _OF_THE_NOISE):
+            value = getattr(test, name, defaults[name].default)
+            if value not in (defaults[name].default, getattr(self, name, None)):
+                advice = f" Set {name} on BinarySegmentation." * hasattr(self, name)
+                warn(
+                    f"The test's {name}={value!r} is ignored, since the series is "
+                    f"whitened once, before any test.{advice}"
+                )
+
+    def _make_splitter(self, whitened: Whitened, min_length: int) -> Splitter:
+        test, residuals = self._checked_test(), whitened.scaled()
+        self._warn_of_ignored_settings(test)
         alpha, shared = test._check_parameters(), self.noise_estimator == "robust"
 
         def split(start: int, stop: int) -> Split | None:
             level = alpha * (stop - start) / len(residuals) if shared else alpha
             curve = test._checked_scan(residuals[start:stop].copy())
             obvious = whitened.obvious.between(start, stop)
-            verdict = test._judge(curve, obvious, level, min_length)
-            if verdict is None or verdict.pvalue >= level:
+            if (judged := test._judge(curve, obvious, min_length)) is None:
                 return None
-            return verdict._replace(position=start + verdict.position)
+            (pvalue, statistic, position), reduction = judged
+            if reduction is not None and whitened.model is not None:
+                bound = selection_bound(
+                    reduction, len(curve), len(residuals), whitened.model.freedom
+                )
+                pvalue = min(pvalue, bound)
+            return (
+                Split(pvalue, statistic, start + position) if pvalue < level else None
+            )
 
         return split
 
-    def _report(self, splits: list[Split]) -> dict[str, Any]:
-        pvalues = np.array([split.pvalue for split in splits])
-        return {**super()._report(splits), "split_pvalues_": pvalues}
+    def _pvalues(
+        self, splits: list[Accepted], values: Floats, whitened: Whitened
+    ) -> Floats:
+        pvalues = [one.split.pvalue for one in splits]
+        if (pilot := whitened.model) is not None and not pilot.is_exact:
+            # A stretch is tested only if the split that made it was real, so it has at
+            # least that split's p-value. The longer stretches came first.
+            test = self._checked_test()
+            least: dict[tuple[int, int], float] = {}
+            for index in np.argsort([one.start - one.stop for one in splits]):
+                start, stop, split = splits[index]
+                own = _pvalue_of_stretch(test, values, pilot, start, stop)
+                pvalues[index] = max(split.pvalue, own, least.get((start, stop), 0.0))
+                for part in (start, split.position), (split.position, stop):
+                    least[part] = pvalues[index]
+        return np.array(pvalues)
+
+
+def _pvalue_of_stretch(
+    test: SingleChangeTest, values: Floats, pilot: Model, start: int, stop: int
+) -> float:
+    """Test a stretch for no change, allowing for the pilot's changes inside it.
+
+    The noise was fitted around those, which flatters them. So, as for a single test,
+    the p-value is the lesser of the test with the noise fitted without them, and a
+    bound on the fall in deviance that they bring. The AR order is a test's, which is
+    more generous than a search's.
+    """
+    first, last = max(start - _CONTEXT, 0), min(stop + _CONTEXT, len(values))
+    changes = pilot.changepoints[
+        slice(*pilot.changepoints.searchsorted([first + 1, last]))
+    ]
+    is_inside = (start < changes) & (changes < stop)
+    window, outside = values[first:last], changes[~is_inside] - first
+    order = pilot.noise.order
+    if order.ar and not order.ma:
+        rest = fit_means(window, Order(0), outside).residuals
+        order = Order(max(order.ar, null_order(rest).ar))
+    null, model = (fit_means(window, order, at) for at in (outside, changes - first))
+    count, size = max(int(is_inside.sum()), 1), stop - start
+    reduction = null.cost - model.cost
+    bound = selection_bound(reduction, size - 1, len(window), model.freedom, count)
+    white = null.innovations()[start - first : stop - first] / math.sqrt(null.variance)
+    return min(test._tail(float(test.reduce(test._checked_scan(white))), size), bound)

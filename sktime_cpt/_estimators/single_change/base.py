@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,8 @@ from sktime_cpt._estimators.single_change.detrending import Detrended
 from sktime_cpt._io.series import Observations
 from sktime_cpt._likelihood.design import Design
 from sktime_cpt._likelihood.model import fit_model
-from sktime_cpt._preprocessing.noise.large_shifts import Shifts, reduction_pvalue
+from sktime_cpt._preprocessing.baseline import state_terms
+from sktime_cpt._preprocessing.noise.large_shifts import Shifts
 from sktime_cpt._preprocessing.noise.whitening import (
     Whitened,
     check_estimator_name,
@@ -25,10 +26,11 @@ from sktime_cpt._results.diagnostics import line_for_the_shift
 from sktime_cpt._results.fit import Fit
 from sktime_cpt._results.plots import draw_statistic
 from sktime_cpt._results.step_fit import fit_levels
+from sktime_cpt._search.scans.bounds import selection_bound
 from sktime_cpt._search.scans.cusum import weighted_cusum
 from sktime_cpt._search.scans.laws import Law
-from sktime_cpt._utils.arrays import Floats, as_bounds
-from sktime_cpt._utils.checks import check_number
+from sktime_cpt._utils.arrays import Floats, Ints, as_bounds
+from sktime_cpt._utils.checks import InputError, check_number
 from sktime_cpt._utils.params import Order, OrderLike, check_order
 
 if TYPE_CHECKING:
@@ -41,7 +43,15 @@ class Scanned(NamedTuple):
     whitened: Whitened
     curve: Floats
     order: Order  # of the model behind the means and the intervals
-    attributes: dict[str, Any]
+    bandwidth: int | None = None  # of a long-run variance, if that scales the scan
+
+
+class _Verdict(NamedTuple):
+    statistic: float
+    pvalue: float
+    critical_value: float
+    location: int
+    bandwidth: int | None
 
 
 class SingleChangeTest(LevelDetector):
@@ -60,11 +70,12 @@ class SingleChangeTest(LevelDetector):
     statistic_ : float
         The test statistic.
     pvalue_ : float
-        Its p-value from the limit law. A change is reported if it is below `alpha`.
-        Where a built-in statistic misses an obvious shift, as it can near an end, this
-        is the likelihood's p-value instead.
+        The p-value for no change. A change is reported if it is below `alpha`. It comes
+        from the statistic's limit law, unless the noise was refitted around an obvious
+        shift. It is then the lesser of the p-value with the noise fitted as if nothing
+        had changed, and a bound on the chance of so large a fall in deviance.
     critical_value_ : float
-        The statistic whose p-value is `alpha`.
+        The statistic whose p-value is `alpha` by the limit law.
     location_ : int
         The best position for a change, significant or not.
     changepoints_ : ndarray of shape (0,) or (1,)
@@ -98,7 +109,6 @@ class SingleChangeTest(LevelDetector):
     pvalue_: float
     critical_value_: float
     location_: int
-    _curve: Floats
     _curve_name = "statistic"
 
     def __init__(
@@ -169,51 +179,93 @@ class SingleChangeTest(LevelDetector):
         """Return the seasons to fit, and whether to fit a trend."""
         return None, False
 
-    def _scan_series(self, series: Observations, design: Design) -> Scanned:
+    def _scan_series(
+        self, series: Observations, design: Design, estimator: str
+    ) -> Scanned:
+        """Whiten the series with this estimator of its noise, and scan it."""
         order = check_order(self.order, len(series.values))
-        estimator = check_estimator_name(self.noise_estimator, order)
+        estimator = check_estimator_name(estimator, order)
         if design.n_free:
             is_robust = estimator == "robust"
             rest = Detrended.of(series.values, design, order, is_robust=is_robust)
-            whitened = rest.whitened(order, estimator)
+            whitened = self._unbiased(rest.whitened(order, estimator), design)
         else:
             whitened = whiten_for_test(series.values, order, estimator)
         curve = self._checked_scan(whitened.scaled())
-        return Scanned(whitened, curve, whitened.noise.order, {})
+        return Scanned(whitened, curve, whitened.noise.order)
+
+    def _unbiased(self, whitened: Whitened, design: Design) -> Whitened:
+        """Allow for the terms' coefficients, which the paper's estimators do not.
+
+        A season takes its share of the residuals' variance, but leaves their CUSUM as
+        large as it was.
+        """
+        if self.noise_estimator != "robust":
+            return whitened
+        size = len(whitened.values)
+        factor = size / (size - design.n_free)
+        return whitened._replace(variance=whitened.variance * factor)
 
     def _checked_scan(self, residuals: Floats) -> Floats:
         curve = np.asarray(self.scan(residuals), dtype=np.float64)
         if curve.shape != (len(residuals) - 1,):
-            raise ValueError(
+            raise InputError(
                 f"{type(self).__name__}.scan must return one score for each of the "
                 f"{len(residuals) - 1} positions; got shape {curve.shape}."
             )
         return curve
 
     def _judge(
-        self, curve: Floats, obvious: Shifts, level: float, min_length: int = 1
-    ) -> Split | None:
-        """Test one stretch; None if no position in it is allowed.
+        self, curve: Floats, obvious: Shifts, min_length: int = 1
+    ) -> tuple[Split, float | None] | None:
+        """Test one stretch by the limit law; None if no position in it is allowed.
 
-        `obvious` holds the obvious shifts inside it, counted from its start.
+        `obvious` holds the obvious shifts inside it, counted from its start. One of
+        those gives the position. Its fall in deviance is returned too, if that may
+        overrule the statistic, which can miss a shift near an end.
         """
         size = len(curve) + 1
         scores = np.fmax(curve, -np.inf)
         scores[: min_length - 1] = scores[size - min_length :] = -np.inf
-        location = int(scores.argmax()) + 1
+        location, reduction = int(scores.argmax()) + 1, None
         if scores[location - 1] == -np.inf:
             return None
-        statistic = float(self.reduce(curve))
-        pvalue = float(self.limit_law(size).sf(statistic))
-        if math.isnan(pvalue):
-            raise ValueError(f"{type(self).__name__} gave a p-value of NaN.")
         at_obvious = scores[obvious.positions - 1]
         if at_obvious.max(initial=-np.inf) > -np.inf:
             best = int(at_obvious.argmax())
             location = int(obvious.positions[best])
-            if pvalue >= level and self._is_built_in():
-                pvalue = min(pvalue, reduction_pvalue(obvious.reductions[best], size))
-        return Split(pvalue, statistic, location)
+            reduction = float(obvious.reductions[best]) if self._is_built_in() else None
+        statistic = float(self.reduce(curve))
+        return Split(self._tail(statistic, size), statistic, location), reduction
+
+    def _tail(self, statistic: float, size: int) -> float:
+        """Return the limit law's p-value in a stretch of this size."""
+        pvalue = float(self.limit_law(size).sf(statistic))
+        if math.isnan(pvalue):
+            raise InputError(f"{type(self).__name__} gave a p-value of NaN.")
+        return pvalue
+
+    def _pvalue_under_the_null(self, scanned: Scanned) -> float:
+        """Return the p-value of a series whose noise was fitted with no change."""
+        return self._tail(float(self.reduce(scanned.curve)), len(scanned.curve) + 1)
+
+    def _pvalue_of_obvious(
+        self, series: Observations, design: Design, shift: Ints
+    ) -> float:
+        """Return a p-value that allows for the noise having been refitted at a shift.
+
+        It is the lesser of two: the test with the noise fitted as if nothing changed,
+        which a huge shift fools, and a bound on the fall in deviance.
+        """
+        null, size = self._scan_series(series, design, "null"), len(series.values)
+        without, model = (
+            fit_model(series.values, design, as_bounds(changes, size), null.order)
+            for changes in ((), shift)
+        )
+        bound = selection_bound(
+            without.cost - model.cost, size - 1, size, model.freedom
+        )
+        return min(self._pvalue_under_the_null(null), bound)
 
     def _is_built_in(self) -> bool:
         """Tell whether the statistic is ours: a user's own is never overruled."""
@@ -223,36 +275,38 @@ class SingleChangeTest(LevelDetector):
     def _detect(self, series: Observations) -> Fit:
         level, size = self._check_parameters(), len(series.values)
         request, trend = self._request(series)
-        # A test may split off two values.
-        baseline = self._baseline(series, edge=2, request=request, trend=trend)
-        design = baseline.terms.design(trend=trend) if baseline.terms else Design()
+        baseline = state_terms(series, request, trend=trend)
+        baseline = self._treated(baseline, trend=trend, edge=2)  # it may split off two
+        design = baseline.design(trend=trend)
         check_room(size, None, design)
         series = baseline.series._replace(values=baseline.gaussianised)
-        whitened, curve, order, attributes = self._scan_series(series, design)
-        verdict = self._judge(curve, whitened.obvious, level)
-        if verdict is None:
-            raise ValueError(
+        scanned = self._scan_series(series, design, self.noise_estimator)
+        whitened, curve, order, bandwidth = scanned
+        if (judged := self._judge(curve, whitened.obvious)) is None:
+            raise InputError(
                 f"No position is left to test in {size} samples: widen the crop."
             )
+        verdict, reduction = judged
+        if len(shift := whitened.obvious.positions):
+            pvalue = self._pvalue_of_obvious(series, design, shift)
+            pvalue = max(pvalue, verdict.pvalue) if reduction is None else pvalue
+        else:
+            pvalue = self._pvalue_under_the_null(scanned)
         location = np.array([verdict.position], dtype=np.int64)
         if trend and not len(whitened.obvious.positions):
             # About a line the CUSUM peaks away from the shift. Its z score does not.
             scores = weighted_cusum(whitened.values, design.times)
             location[0] = 1 + np.where(np.isnan(curve), -1.0, scores).argmax()
-        changes = location if verdict.pvalue < level else location[:0]
-        attributes.update(
-            statistic_=verdict.statistic,
-            pvalue_=verdict.pvalue,
-            critical_value_=float(self.limit_law(size).isf(level)),
-            location_=int(series.positions(location)[0]),
-            _curve=curve,
-        )
+        changes = location if pvalue < level else location[:0]
+        critical = float(self.limit_law(size).isf(level))
+        row = int(series.positions(location)[0])
+        report = _Verdict(verdict.statistic, pvalue, critical, row, bandwidth)
         model = whitened.model
         if model is None or not np.array_equal(model.changepoints, changes):
             model = fit_model(series.values, design, as_bounds(changes, size), order)
         fit = fit_levels(baseline, model, is_gaussian=self._is_gaussian())
         fit = fit.with_noise(whitened.noise, whitened.variance)
-        return fit.with_attributes(**attributes)
+        return fit.replace(report=report, scanned=curve)
 
     def diagnose(self) -> pd.DataFrame:
         """Check whether the fitted model suits the series.
@@ -298,7 +352,7 @@ class SingleChangeTest(LevelDetector):
         check_is_fitted(self)
         series = self._result.series
         curve = np.full(len(series.raw), np.nan)
-        curve[series.positions(np.arange(1, len(series.values)))] = self._curve
+        curve[series.positions(np.arange(1, len(series.values)))] = self._result.scanned
         is_maximum = type(self).reduce is SingleChangeTest.reduce
         threshold = self.critical_value_ if is_maximum else None
         ax = draw_statistic(ax, series, curve, self.location_, threshold)

@@ -11,13 +11,9 @@ from sktime_cpt._likelihood.design import Design
 from sktime_cpt._likelihood.long_run import choose_bandwidth, long_run_variance
 from sktime_cpt._likelihood.model import LEAST_VARIANCE, fit_means
 from sktime_cpt._preprocessing.noise.large_shifts import Shifts, find_obvious_shift
-from sktime_cpt._preprocessing.noise.whitening import Whitened
-from sktime_cpt._preprocessing.seasons.periods import (
-    PeriodLike,
-    check_harmonics,
-    check_periods,
-)
-from sktime_cpt._preprocessing.terms import Request, warn_unless_timed
+from sktime_cpt._preprocessing.noise.whitening import Whitened, null_order
+from sktime_cpt._preprocessing.seasons.periods import PeriodLike
+from sktime_cpt._preprocessing.terms import Request, stated_request, warn_unless_timed
 from sktime_cpt._search.scans.cusum import (
     bridge_variances,
     cropped,
@@ -33,7 +29,13 @@ from sktime_cpt._search.scans.laws import (
     SupWald,
 )
 from sktime_cpt._utils.arrays import Floats, inner
-from sktime_cpt._utils.checks import check_choice, check_flag, is_integer, refuse
+from sktime_cpt._utils.checks import (
+    InputError,
+    check_choice,
+    check_flag,
+    is_integer,
+    refuse,
+)
 from sktime_cpt._utils.params import Order, OrderLike, check_crop
 
 
@@ -49,7 +51,7 @@ class _TakesTerms(SingleChangeTest):
     harmonics: int | str = "auto"
 
     def _request(self, series: Observations) -> tuple[Request | None, bool]:
-        request = Request(check_periods(self.period), check_harmonics(self.harmonics))
+        request = stated_request(self.period, self.harmonics)
         if not (check_flag("trend", self.trend) or request.periods):
             return None, False
         warn_unless_timed(series)
@@ -271,7 +273,7 @@ class _RawTest(_TakesTerms):
 
     def _checked_bandwidth(self, size: int) -> int | None:
         if size < Order(1).min_samples:
-            raise ValueError(
+            raise InputError(
                 f"X is too short: it has {size} samples (n_samples={size}) and at "
                 f"least {Order(1).min_samples} are needed."
             )
@@ -282,11 +284,13 @@ class _RawTest(_TakesTerms):
         allowed = f"'auto' or an integer from 0 to n_samples - 1 = {size - 1}"
         raise refuse("bandwidth", allowed, self.bandwidth)
 
-    def _scan_series(self, series: Observations, design: Design) -> Scanned:
+    def _scan_series(
+        self, series: Observations, design: Design, estimator: str
+    ) -> Scanned:
         values = series.values
-        check_choice("noise_estimator", self.noise_estimator, ("robust", "null"))
+        check_choice("noise_estimator", estimator, ("robust", "null"))
         bandwidth = self._checked_bandwidth(len(values))
-        is_robust = self.noise_estimator == "robust"
+        is_robust = estimator == "robust"
         if design.n_free:
             rest = Detrended.of(values, design, None, is_robust=is_robust)
             shift, residuals = rest.obvious, rest.model.residuals
@@ -297,12 +301,14 @@ class _RawTest(_TakesTerms):
             order, shift = find_obvious_shift(values, None)
             shift = shift if is_robust else Shifts.none()
             residuals = fit_means(values, Order(0), shift.positions).residuals
+        if estimator != self.noise_estimator:  # for the p-value of an obvious shift
+            order = null_order(residuals)
         if bandwidth is None:
             bandwidth = choose_bandwidth(residuals)
         variance = max(long_run_variance(residuals, bandwidth), LEAST_VARIANCE)
-        whitened = Whitened(Noise(), variance, values, shift)
+        whitened = self._unbiased(Whitened(Noise(), variance, values, shift), design)
         curve = self._checked_scan(whitened.scaled())
-        return Scanned(whitened, curve, order, {"bandwidth_": bandwidth})
+        return Scanned(whitened, curve, order, bandwidth)
 
 
 class CUSUMTest(_RawTest):

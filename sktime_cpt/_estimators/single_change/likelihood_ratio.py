@@ -1,9 +1,12 @@
 """The likelihood ratio test for one shift."""
 
+import numpy as np
+
 from sktime_cpt._estimators.single_change.base import Scanned
 from sktime_cpt._estimators.single_change.cusum_tests import CroppableTest
 from sktime_cpt._io.series import Observations
 from sktime_cpt._likelihood.design import Design
+from sktime_cpt._search.scans.bounds import selection_bound, transient_shares
 from sktime_cpt._search.scans.cusum import cropped, weighted_cusum
 from sktime_cpt._search.scans.laws import CroppedBridge, Gumbel, Law
 from sktime_cpt._search.scans.ratios import held_ratios, refitted_ratios
@@ -16,15 +19,17 @@ class LikelihoodRatioTest(CroppableTest):
 
     The statistic is the largest ``N ln(variance without / variance with a shift at
     k)``, with the noise refitted at each k. Without `crop` its p-value comes from the
-    Gumbel limit, which is conservative. Under strong positive correlation, though, the
-    test rejects far too often, above all with `crop`.
+    Gumbel limit, which is conservative. Under strong positive correlation one large
+    innovation looks like a step, which the limit laws do not allow for. The "robust"
+    estimator adds that chance to the p-value. The paper's two do not, and then reject
+    far too often, above all with `crop`.
 
     Parameters
     ----------
     {alpha, crop, order}
     noise_estimator : {"robust", "null", "difference"}, default="robust"
-        "robust" and "null" differ only in how they choose the order and the reported
-        noise. "difference" holds the coefficients at its estimate for every k.
+        "robust" and "null" differ in the order, the reported noise and the p-value.
+        "difference" holds the coefficients at its estimate for every k.
     {distribution, nan_policy}
 
     Attributes
@@ -59,13 +64,26 @@ class LikelihoodRatioTest(CroppableTest):
         crop = check_crop(self.crop)
         return CroppedBridge(*crop) if crop else Gumbel(n_samples)
 
-    def _scan_series(self, series: Observations, design: Design) -> Scanned:
-        scanned = super()._scan_series(series, design)
+    def _scan_series(
+        self, series: Observations, design: Design, estimator: str
+    ) -> Scanned:
+        scanned = super()._scan_series(series, design, estimator)
         if type(self).scan is not LikelihoodRatioTest.scan:
             return scanned
         crop = check_crop(self.crop)
-        if self.noise_estimator == "difference":
+        if estimator == "difference":
             curve = held_ratios(series.values, scanned.whitened.noise.pacf, crop)
         else:
             curve = refitted_ratios(series.values, scanned.order, crop)
         return scanned._replace(curve=curve)
+
+    def _pvalue_under_the_null(self, scanned: Scanned) -> float:
+        """Add the chance that one large innovation passes for a step."""
+        pvalue = super()._pvalue_under_the_null(scanned)
+        if self.noise_estimator != "robust" or not self._is_built_in():
+            return pvalue
+        noise, size = scanned.whitened.noise, len(scanned.curve) + 1
+        tries = transient_shares(noise, size)[~np.isnan(scanned.curve)].sum()
+        freedom = size - 2 - sum(scanned.order)
+        at_one = selection_bound(float(self.reduce(scanned.curve)), 1, size, freedom)
+        return min(pvalue + float(tries) * at_one, 1.0)

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sktime_cpt._io.files.numerals import is_numeral, is_placeholder
-from sktime_cpt._io.files.parsing import SPACES, is_total, quoted
-from sktime_cpt._io.files.sniffing import Shape
+from sktime_cpt._io.files.records import SPACES, Record, quoted
+from sktime_cpt._io.files.sniffing import Shape, is_total
 from sktime_cpt._io.tables.frames import is_named_time
 from sktime_cpt._utils.arrays import runs_of
+from sktime_cpt._utils.checks import InputError
 from sktime_cpt._utils.warning import warn
 
 _UNIT = re.compile(
@@ -22,7 +23,7 @@ _MOSTLY = 0.8  # of the sample, which may hold a title or two
 _RUN = 3  # rows: fewer that stand apart may be a title with a number in it
 
 
-class ShortHeaderError(ValueError):
+class ShortHeaderError(InputError):
     """The rows have more fields than their header."""
 
 
@@ -30,42 +31,38 @@ class Header(NamedTuple):
     """The names of the columns, and where the rows begin."""
 
     names: list[Any]  # "" for a column without one; empty if there is no header
-    first: int  # the line
+    first: int  # the record
 
 
-def find_header(lines: list[str], shape: Shape, *, is_needed: bool) -> Header:
+def find_header(records: list[Record], shape: Shape, is_needed: bool) -> Header:
     """Return the header of the longest run of rows. If none `is_needed`, never warn."""
     numbers, n_seen = [], 0
     most = np.clip(_EDGE_CELLS // shape.width, _EDGE // 10, _EDGE)
-    for number, line in enumerate(lines):
-        numbers += [number] * bool(line.strip(' \t,;|"'))
-        if (n_seen := n_seen + (line[:1] != "#")) > most:
+    for number, record in enumerate(records):
+        numbers += [number] * bool(record.text.strip(' \t,;|"'))
+        if (n_seen := n_seen + (record.text[:1] != "#")) > most:
             break
-    rows = [shape.dialect.split(lines[number]) for number in numbers]
-    is_data = shape.have_keys(rows) & [lines[k].lstrip()[:2] != "# " for k in numbers]
-    if shape.dialect.separator == SPACES:  # a title may begin with a year
-        is_data &= [
-            2 * sum(map(is_numeral, row)) >= sum(shape.kinds == "number")
-            for row in rows
-        ]
+    lines, rows = (
+        [records[k].text for k in numbers],
+        [records[k].cells for k in numbers],
+    )
+    is_data = shape.have_keys(rows) & ~np.array([*map(shape.is_prose, rows)], bool)
     first = _first_row(rows, is_data, shape)
     above = [k for k in range(max(first - _NEAR, 0), first) if not is_data[k]]
     # Prose may have as many words as there are columns, so a comment has to be close.
-    above = [k for k in above if k >= first - 2 or lines[numbers[k]][0] != "#"]
-    options = {
-        k: names for k in above if (names := _names_in(lines[numbers[k]], shape))
-    }
+    above = [k for k in above if k >= first - 2 or lines[k][0] != "#"]
+    options = {k: names for k in above if (names := _names_in(lines[k], shape))}
     if not options and _counts_columns(rows[first : first + _RUN + 1], shape):
         return Header(rows[first], numbers[first] + 1)
     if not options:
         if first and is_needed:
-            _speak_of_no_header(lines[numbers[first - 1]], shape)
+            _speak_of_no_header(lines[first - 1], shape)
         return Header([], numbers[first])
     best = max(options, key=lambda k: (*_merit(options[k], shape), k))
     names = _completed(options[best], [options[k] for k in options if k != best])
     # Where the key is itself a value, the first rows may only lack it.
     start = numbers[first]
-    while start > numbers[best] + 1 and _lacks_only_the_key(lines[start - 1], shape):
+    while start > numbers[best] + 1 and _lacks_only_the_key(records[start - 1], shape):
         start -= 1
     return Header(names, start)
 
@@ -77,7 +74,7 @@ def _first_row(rows: list[list[str]], is_data: np.ndarray, shape: Shape) -> int:
     """
     starts, stops = runs_of(is_data)
     if not len(starts):
-        raise ValueError(
+        raise InputError(
             "No table begins near the top of the file. Pass skiprows, to leave out "
             "what comes before it."
         )
@@ -101,7 +98,7 @@ def _first_row(rows: list[list[str]], is_data: np.ndarray, shape: Shape) -> int:
             len(earlier) < _RUN and not starts[run - 1] and not is_total(between[0])
         )
         if titles or not is_alike or (is_title and len(between[-1]) >= shape.width):
-            if len(earlier) >= _RUN and is_alike:
+            if is_alike and (len(earlier) >= _RUN or shape.kinds[shape.key] == "time"):
                 line = quoted(" ".join(between[-1]))
                 warn(
                     f"The file has another table above {line}, which is left out. To "
@@ -115,7 +112,7 @@ def _first_row(rows: list[list[str]], is_data: np.ndarray, shape: Shape) -> int:
 def _names_in(line: str, shape: Shape) -> list[str]:
     """Return a name for each column if the line fits as a header, and else none."""
     is_comment, width = line.lstrip().startswith(("#", "% ")), shape.width
-    names, is_spaced = shape.dialect.split(line), shape.dialect.separator == SPACES
+    names, is_spaced = shape.dialect.split(line), shape.dialect.sep == SPACES
     if is_comment and (is_spaced or names[0] != "#"):  # else "#" names row numbers
         names = shape.dialect.split(line.lstrip("#% \t"))
         names = [name.removesuffix(",") for name in names]
@@ -126,15 +123,11 @@ def _names_in(line: str, shape: Shape) -> list[str]:
         return []
     if len(names) == width - 1 and not is_comment and _has_row_labels(names, shape):
         return ["", *names]  # as R leaves out the name of its row labels
-    # A word may follow a few rows, beyond the last name.
-    extra = [row[len(names) :] for row in shape.rows]
-    has_remarks = (shape.kinds[len(names) :] != "number").all() and len(
-        names
-    ) > shape.key
-    has_remarks &= (
-        2 * sum(map(any, extra)) < len(extra) and shape.dialect.separator != SPACES
-    )
-    return names if len(names) >= width or has_remarks else []
+    # A few rows may go on beyond the last name, as with a remark.
+    n_long = sum(any(row[len(names) :]) for row in shape.rows)
+    is_enough = len(names) > max(shape.key, int("number" in shape.kinds[len(names) :]))
+    is_enough &= 2 * n_long < len(shape.rows) and not is_spaced
+    return names if len(names) >= width or is_enough else []
 
 
 def _has_row_labels(names: list[str], shape: Shape) -> bool:
@@ -200,17 +193,17 @@ def _counts_columns(rows: list[list[str]], shape: Shape) -> bool:
     )
 
 
-def _lacks_only_the_key(line: str, shape: Shape) -> bool:
-    cells = shape.dialect.split(line)
+def _lacks_only_the_key(record: Record, shape: Shape) -> bool:
+    line, cells, _ = record
     if shape.width == 1:
-        return is_placeholder("".join(cells))
+        return is_placeholder("".join(cells)) and line[:1] != "#"
     is_blank = len(cells) >= shape.width and is_placeholder(shape.key_of(cells))
     has_more = any(map(is_numeral, cells)) or (not shape.has_times and any(cells[:1]))
     return is_blank and has_more and line[:1] != "#"
 
 
 def _speak_of_no_header(line: str, shape: Shape) -> None:
-    cells, separator = shape.dialect.split(line), shape.dialect.separator
+    cells, separator = shape.dialect.split(line), shape.dialect.sep
     is_note = line.lstrip().startswith(("#", "sep=")) or cells[0].endswith(":")
     if separator != SPACES and len(cells) == shape.width - 1 and not is_note:
         raise ShortHeaderError(

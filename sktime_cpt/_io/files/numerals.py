@@ -5,13 +5,16 @@ import unicodedata
 from typing import Any
 
 import pandas as pd
+from pandas.api.types import is_list_like
 
+from sktime_cpt._io.tables.frames import without_empty_columns
+from sktime_cpt._utils.checks import InputError
 from sktime_cpt._utils.warning import warn
 
 _ORNAMENTS = r"^[$€£¥] ?|^(-)[$€£¥]| ?[$€£¥%]$"
 _FLAG = re.compile(r"(?<=\d) ?([*#†‡|]+|\([bepu]\)| [bepu])$")  # as for an estimate
 _PLACEHOLDER = re.compile(r"[-*.:_?]*|#?n/?a|nan|null", re.I)
-_QUOTED = 5  # stray cells that a warning shows
+_QUOTED = 5  # cells that a warning shows
 _SAMPLED = 100  # columns, which show the decimal mark
 
 
@@ -48,11 +51,11 @@ def is_placeholder(cell: str) -> bool:
     return bool(_PLACEHOLDER.fullmatch(cell))
 
 
-def decimal_mark(columns: list[list[str]], separator: str) -> str:
+def decimal_mark(rows: list[list[str]], places: Any, separator: str) -> str:
     """Return the mark that more of these numbers need. If none does, go by custom."""
     columns = [
-        [_FLAG.sub("", _normalised(cell)) for cell in dict.fromkeys(column)]
-        for column in columns[:: len(columns) // _SAMPLED + 1]
+        [_FLAG.sub("", _normalised(row[place])) for row in rows if place < len(row)]
+        for place in places[:: len(places) // _SAMPLED + 1]
     ]
     cells = [cell for column in columns for cell in column]
     fits = {mark: {*filter(_NUMBER[mark].fullmatch, cells)} for mark in _NUMBER}
@@ -69,14 +72,34 @@ def decimal_mark(columns: list[list[str]], separator: str) -> str:
                 "decimal mark, pass decimal=','."
             )
         elif unsure and separator != "," and (has_hundreds or mark not in unsure):
-            raise ValueError(
+            raise InputError(
                 f"Numbers such as {unsure!r} are ambiguous: the mark may be a decimal "
                 "one, or part thousands. Pass the decimal mark as decimal."
             )
     return mark
 
 
-def as_numbers(
+def with_numbers(
+    table: pd.DataFrame, options: dict, typed: set, flagged: list[str]
+) -> pd.DataFrame:
+    """Convert the columns of text that hold numbers, and drop nameless, empty ones."""
+    for name, kind in table.dtypes.items():
+        if kind.kind not in "biufmM" and name not in typed:
+            gaps: Any = options.get("na_values")  # pandas matched them only as text
+            gaps = gaps.get(name) if isinstance(gaps, dict) else gaps
+            gaps = pd.to_numeric([*gaps] if is_list_like(gaps) else [gaps], "coerce")
+            column = _as_numbers(table[name], options["decimal"], name, flagged)
+            table[name] = column.mask(column.isin(gaps))
+    if flagged:
+        shown = ", ".join(map(repr, list(dict.fromkeys(flagged[::-1]))[:_QUOTED]))
+        warn(
+            f"Some numbers have flags or remarks beside them, such as {shown}. They "
+            "keep their values: see the file for what the flags mean."
+        )
+    return without_empty_columns(table.copy())  # a copy joins the columns' memory
+
+
+def _as_numbers(
     column: pd.Series, mark: str, name: Any, flagged: list[str]
 ) -> pd.Series:
     """Convert a column of text if it is mostly numbers. Its other cells become NaN.

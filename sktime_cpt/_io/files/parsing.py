@@ -1,70 +1,144 @@
-"""Splits a line into cells, and tells what kind of thing each holds."""
+"""Finds the table among the records of a text, and has pandas parse its rows."""
 
 import csv
+import io
 import re
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
+import pandas as pd
+from pandas.api.types import is_list_like
 
-from sktime_cpt._io.files.numerals import is_numeral, is_placeholder
-from sktime_cpt._io.times.text_dates import read_text
+from sktime_cpt._io.files.header import Header, ShortHeaderError, find_header
+from sktime_cpt._io.files.numerals import decimal_mark, with_numbers
+from sktime_cpt._io.files.records import ONE_COLUMN, SPACES, Dialect, Record
+from sktime_cpt._io.files.rows import Rows
+from sktime_cpt._io.files.sniffing import Shape, find_dialect, find_shape
+from sktime_cpt._io.tables.frames import label_of
+from sktime_cpt._utils.checks import InputError, is_integer, refuse
 
-SPACES, ONE_COLUMN = r"\s+", "\x1f"  # two separators
-_SHOWN = 120  # characters of a line, in a message
-_TOTALS = "total|sum|summe|mean|average|gesamt|mittel|mittelwert|moyenne|promedio"
-_TOTAL = re.compile(
-    r"total|\bsum(me)?\b|mean|average|gesamt|mittel|moyenne|promedio", re.I
-)
-_BARE_TOTAL = re.compile(rf"(grand |sub)?({_TOTALS})s?:?", re.I)
-
-
-class Dialect(NamedTuple):
-    """How a line is split."""
-
-    separator: str
-    quotechar: str = '"'
-    quoting: int = csv.QUOTE_MINIMAL
-
-    @property
-    def of_csv(self) -> dict:
-        """The arguments of `csv.reader`."""
-        mark = " " if self.separator == SPACES else self.separator
-        quotes = {"quotechar": self.quotechar, "quoting": self.quoting}
-        return {"delimiter": mark, "skipinitialspace": True, **quotes}
-
-    def split(self, line: str) -> list[str]:
-        """Return the cells, without their quotes and outer spaces."""
-        if self.separator == SPACES:
-            line = line.strip().replace("\t", " ")
-        try:
-            cells = next(csv.reader([line], **self.of_csv), [])
-        except csv.Error:  # a cell so long is prose
-            cells = [line[:_SHOWN]]
-        return [cell.strip() for cell in cells]
+END = 2**14  # characters at each end of a long text, which are enough to skim it
+_HEADER_LINES = 100  # that may come before the rows
+_USUAL = {"header": None, "index_col": False, "skip_blank_lines": False}
+_OTHER_MARK: dict[Any, str] = {".": ",", ",": "."}
+_LINE_END, _ISO = re.compile(r"\r\n?|\n"), re.compile(r"\d{4}-\d\d-\d\d[ T\d:.]*Z?")
 
 
-def kinds_of(cells: list[str]) -> np.ndarray:
-    """Return "number", "time" or "text" for each cell, or "" if it is blank."""
-    kinds = np.array(
-        [
-            "number" if is_numeral(c) else "" if is_placeholder(c) else "text"
-            for c in cells
-        ],
-        "U6",
+def parse(text: str, options: dict[str, Any], *, skims: bool) -> pd.DataFrame:
+    """Return the rows of data, with numbers as numbers and most times still as text.
+
+    If it `skims`, only the two ends are searched, and the middle goes to pandas unseen.
+    An InputError is then raised unless every line of it proves to be a plain row.
+    """
+    options, parts = dict(options), [text]
+    if skims:
+        start, stop = text.find("\n", END), text.rfind("\n", 0, -END)
+        parts = [text[:start], text[start + 1 : stop], text[stop + 1 :]]
+    records, shape, (found, first) = _layout(parts, options)
+    names, width = _names(found or [*range(shape.width)], options)
+    shape = shape._replace(kinds=shape.kinds[: max(width, shape.key + 1)])
+    may_be_long = (
+        bool(options.get("on_bad_lines")) or options.get("usecols") is not None
     )
-    if len(texts := np.flatnonzero(kinds == "text")):
-        written = read_text([cells[index][:_SHOWN] for index in texts])
-        is_dated = np.any([dates.notna() for dates in written.dates.values()], axis=0)
-        kinds[texts[is_dated | np.isfinite(written.times_of_day)]] = "time"
-    return kinds
+    rows = Rows(records, first, shape, max(width, shape.width), may_be_long)
+    if not rows.texts:
+        raise InputError("The file has no rows of numbers.")
+    kinds = dict(zip(names, shape.kinds, strict=False)) if width <= len(names) else {}
+    mark = options.get("decimal") or _OTHER_MARK.get(options.get("thousands"))
+    places = np.flatnonzero(shape.kinds == "number")
+    options["decimal"] = mark or decimal_mark(shape.rows, places, shape.dialect.sep)
+    stated = options.get("dtype") or {}
+    typed = [*(stated if isinstance(stated, dict) else names)]
+    typed += options.get("converters") or ()
+    typed += [names[k] for k in typed if k not in names and k in range(len(names))]
+    dated = [name for name in kinds if kinds[name] == "time" and name not in typed]
+    if "parse_dates" not in options:  # it is for our own reader of dates
+        options.pop("date_format", None)
+    if skims and dated and _ISO.fullmatch(shape.key_of(shape.rows[0])):
+        options |= {"parse_dates": [names[shape.key]], "date_format": "ISO8601"}
+    elif dated and "parse_dates" not in options:
+        options["dtype"] = dict.fromkeys(dated, object) | stated
+    options.setdefault("low_memory", "engine" in options)  # else types may be mixed
+    file = io.BytesIO("\n".join([*rows.texts, ""]).encode(errors="replace"))
+    try:
+        table = pd.read_csv(
+            file, names=names, **shape.dialect._asdict() | _USUAL | options
+        )
+    except (ValueError, TypeError, LookupError, csv.Error) as error:
+        raise InputError(f"pandas cannot read the rows: {error}") from None
+    if skims:
+        is_text = np.array([kind.kind not in "iuf" for kind in table.dtypes])
+        is_odd = is_text[places].any() or table.iloc[:, shape.key].hasnans
+        is_odd |= len(table) != len(rows.texts) + parts[1].count("\n")
+        if is_odd or shape.dialect.sep == SPACES:
+            raise InputError("The middle of the text has to be searched too.")
+    return with_numbers(table, options, {*dated, *typed}, rows.remarks)
 
 
-def is_total(cells: list[str], *, is_bare: bool = False) -> bool:
-    """Tell whether a cell labels a total; if it `is_bare`, with no other word."""
-    return any(map(_BARE_TOTAL.fullmatch if is_bare else _TOTAL.search, cells))
+def _layout(parts: list[str], options: dict) -> tuple[list[Record], Shape, Header]:
+    """Find what the options leave open, and use up those that place the table."""
+    sep = options.pop("sep", None) or options.pop("delimiter", None)
+    if end := options.pop("lineterminator", None):  # the tokeniser knows only the usual
+        parts = [parts[0].replace(end, "\n")]
+    if sep not in (None, SPACES) and len(sep) > 1:  # and no regular expressions
+        lines = [re.sub(sep, "\x1e", one.strip()) for one in _LINE_END.split(parts[0])]
+        parts, sep = ["\n".join(lines)], "\x1e"
+    given = Dialect(**{key: options[key] for key in Dialect._fields if key in options})
+    skipped, n_last = options.pop("skiprows", None), options.pop("skipfooter", 0)
+    if not callable(skipped):
+        skipped = set(
+            skipped if is_list_like(skipped) else range(skipped or 0)
+        ).__contains__
+    stated, most = options.pop("header", "infer"), options.get("nrows")
+    top = slice(most and most + _HEADER_LINES)
+
+    def wanted(items: list) -> list:
+        return [one for k, one in enumerate(items[: -n_last or None]) if not skipped(k)]
+
+    def shaped(dialect: Dialect) -> tuple[list[Record], Shape]:
+        records = [*dialect.records(parts[0])]
+        if parts[1:]:  # the middle is taken to be like the row before it
+            records += Record(parts[1], records[-1].cells), *dialect.records(parts[2])
+        mark = given.comment or "\0"
+        records = [one for one in wanted(records) if one.text.lstrip()[:1] != mark]
+        if not any(one.text.strip() for one in records):
+            raise InputError("The file is empty.")
+        return records, find_shape(records[top], dialect)
+
+    lines = wanted(_LINE_END.split("\n".join(parts[::2]).rstrip()))
+    records, shape = shaped(find_dialect(lines[top] or [""], given, sep))
+    if stated is None:
+        is_data = shape.have_keys([one.cells for one in records[:_HEADER_LINES]])
+        return records, shape, Header([], int(is_data.argmax()))
+    if stated != "infer":
+        filled = [number for number, one in enumerate(records) if one.text.strip()]
+        if not (is_integer(stated) and 0 <= stated < len(filled)):
+            raise refuse("header", "None, or the number of one line", stated)
+        names = shape.dialect.split(records[filled[stated]].text)
+        return records, shape, Header(names, filled[stated] + 1)
+    try:
+        return records, shape, find_header(records, shape, "names" not in options)
+    except ShortHeaderError:
+        if sep or shape.dialect.sep != "," or shape.width > 2:
+            raise
+    records, shape = shaped(given._replace(sep=ONE_COLUMN))  # decimal commas
+    return records, shape, find_header(records, shape, is_needed=True)
 
 
-def quoted(line: str) -> str:
-    """Return a line as a message shows it."""
-    line = " ".join(line.split("\n")[0].split())
-    return repr(line if len(line) <= _SHOWN else line[:_SHOWN] + "...")
+def _names(found: list[Any], options: dict[str, Any]) -> tuple[list[Any], int]:
+    """Give each column a name of its own, and count the fields that a row needs."""
+    given, used = options.pop("names", None), options.get("usecols")
+    if given is not None and len(given) < len(found) and used is None:
+        raise refuse("names", f"a name for each of the {len(found)} columns", given)
+    own: dict[Any, None] = {}
+    for place, name in enumerate(found if given is None else given):
+        name = f"Unnamed: {place}" if name == "" else name
+        own[f"{name}.{place}" if name in own else name] = None
+    names = list(own)
+    if used is None or callable(used):
+        return names, len(names)
+    every = pd.Index([*names, *range(len(names), len(found))])
+    options["usecols"] = [
+        every.get_loc(label_of("usecols", one, every)) for one in used
+    ]
+    return names, max(options["usecols"]) + 1

@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sktime_cpt._io.tables import frames as tables
+from sktime_cpt._io.tables import frames
+from sktime_cpt._io.tables.reshaping import as_one_column
 from sktime_cpt._io.times.axis import holds_times
+from sktime_cpt._utils.checks import InputError
 from sktime_cpt._utils.params import MAX_SAMPLES
 
 
@@ -19,7 +21,7 @@ def library_of(data: Any) -> str:
 def check_length(n_rows: int) -> None:
     """Refuse a series that is too long, before it is loaded."""
     if n_rows > MAX_SAMPLES:
-        raise ValueError(
+        raise InputError(
             f"X has {n_rows:,} rows and the limit is {MAX_SAMPLES:,}. Average it over "
             "blocks, or analyse it in parts."
         )
@@ -58,7 +60,7 @@ def time_dimension(array: Any, name: Any = None) -> Any:
         found = found or [d for d in long if str(d).lower() in ("time", "date", "year")]
         found = found or long or dimensions[:1]
     if len(found) != 1:
-        raise ValueError(
+        raise InputError(
             f"Time must run along one of the dimensions {dimensions}: name it with "
             "time_column in detect_many."
         )
@@ -83,7 +85,7 @@ def as_one_series(X: Any) -> Any:
         (X,) = X.data_vars.values()
     if library == "xarray" and getattr(X, "ndim", 0) > 0:
         if X.size != max(X.shape):
-            raise ValueError(
+            raise InputError(
                 f"X has the dimensions {dict(X.sizes)}, but must be one series. Select "
                 "one; for several series, use detect_many."
             )
@@ -92,9 +94,9 @@ def as_one_series(X: Any) -> Any:
     if library == "polars" and hasattr(X, "dtype"):
         return _from_polars(X)
     if library in ("polars", "pyarrow"):
-        X = tables.without_blanks(as_table(X))
-    tables.check_separator(X)
+        X = frames.without_blanks(as_table(X))
+    frames.check_separator(X)
     if not isinstance(X, pd.DataFrame):
         return X
-    X = tables.with_times_in_index(X)
-    return tables.as_monthly(X)
+    X = frames.with_times_in_index(X)
+    return as_one_column(X) if X.shape[1] > 1 else X

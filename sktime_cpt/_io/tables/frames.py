@@ -8,7 +8,7 @@ import pandas as pd
 
 from sktime_cpt._io.times.axis import are_years, holds_times, is_dated, read_axis
 from sktime_cpt._io.times.spellings import compose, month_number, unit_named
-from sktime_cpt._utils.checks import is_integer, refuse
+from sktime_cpt._utils.checks import InputError, is_integer, refuse
 from sktime_cpt._utils.warning import warn
 
 _TIME_NAME = re.compile(r"dates?|datum|fecha|times?|zeit|date[ _]?time|time[ _]?stamp")
@@ -27,6 +27,12 @@ def without_blanks(X: Any) -> Any:
         # If only the times are left, the values' own error says more.
         X = kept if len(time_columns(kept) if empty else ()) < kept.shape[1] else X
     return without_blank_rows(X)
+
+
+def without_empty_columns(table: pd.DataFrame) -> pd.DataFrame:
+    """Drop what trailing separators leave. An empty column with a name is a series."""
+    nameless = [name for name in table if str(name).startswith("Unnamed: ")]
+    return table.drop(columns=[name for name in nameless if table[name].isna().all()])
 
 
 def without_blank_rows(X: Any) -> Any:
@@ -114,6 +120,7 @@ def time_columns(table: pd.DataFrame, target: Any = None) -> list[Any]:
     names = [name for name in table if name != target]
     dated = _dated(table, target)
     finer = [name for name in names if unit_named(name) not in ("", "year")]
+    finer = [name for name in finer if table[name].count()]
     if dated:
         # Of several, the times are those that move on most often, in order.
         first = dated[0]
@@ -215,7 +222,7 @@ def check_separator(X: Any) -> None:
             return
     else:
         line = X.index[0]
-    raise ValueError(
+    raise InputError(
         f"X has no column of values: its first line is {line!r}. The separator may be "
         "wrong: use read_table, or set sep= in pandas.read_csv. If the file has only "
         "one column, leave out index_col."
@@ -227,4 +234,4 @@ def check_table(table: pd.DataFrame, name: str) -> None:
     check_separator(table)
     if not table.columns.is_unique:
         repeated = table.columns[table.columns.duplicated()][0]
-        raise ValueError(f"{name} has more than one column named {repeated!r}.")
+        raise InputError(f"{name} has more than one column named {repeated!r}.")

@@ -5,16 +5,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from sktime_cpt._io.tables import frames as tables
+from sktime_cpt._io.tables import frames
 from sktime_cpt._io.tables.containers import as_table, check_length, library_of
 from sktime_cpt._io.tables.values import as_floats
 from sktime_cpt._io.times.axis import holds_times
 from sktime_cpt._utils.arrays import Floats
-from sktime_cpt._utils.checks import TooShortError
+from sktime_cpt._utils.checks import InputError, TooShortError
 from sktime_cpt._utils.memory import memory_limit
 from sktime_cpt._utils.warning import warn
 
 _BYTES_A_FLAG = 32  # a category has a flag in each row, and a fit holds four copies
+_MOST_QUICK_WORK = 2e9  # rows times the square of the categories: a few seconds
 _SHORT_SCALE = 10  # values: so few may as well be categories as numbers
 
 
@@ -41,10 +42,10 @@ class Regressors(NamedTuple):
 def split_target(X: Any, target: Any) -> tuple[pd.DataFrame, pd.Series, pd.DataFrame]:
     """Return X as a table, and on its times the target and the other columns."""
     table = as_frame(X)
-    tables.check_table(table, "X")
-    name = tables.label_of("target", target, table.columns)
-    table = tables.without_blank_rows(table)
-    timed = tables.with_times_in_index(table, name)
+    frames.check_table(table, "X")
+    name = frames.label_of("target", target, table.columns)
+    table = frames.without_blank_rows(table)
+    timed = frames.with_times_in_index(table, name)
     return table, timed[name], timed.drop(columns=[name])
 
 
@@ -56,7 +57,7 @@ def as_frame(X: Any) -> pd.DataFrame:
         return pd.DataFrame(X)
     X = X.toarray() if hasattr(X, "toarray") else X  # as OneHotEncoder leaves it
     if isinstance(X, dict) or np.ndim(X) not in (1, 2):
-        raise ValueError(
+        raise InputError(
             "With a target, X must be a table or a 2-D array with time down the rows; "
             f"got {type(X).__name__}."
         )
@@ -94,7 +95,7 @@ def _typed(name: Any, column: pd.Series) -> Any:
     if column.dtype.kind in "biuf":
         return as_floats(np.asarray(column))
     if column.dtype.kind == "c" or holds_times(column):
-        raise ValueError(
+        raise InputError(
             f"The regressor {name!r} holds times or complex numbers. Drop it, or "
             "convert it to real numbers."
         )
@@ -120,7 +121,7 @@ def _typed(name: Any, column: pd.Series) -> Any:
         if n_numbers > (
             max(len(codes) / 10, _SHORT_SCALE) if is_whole else _SHORT_SCALE
         ):
-            raise ValueError(cause)
+            raise InputError(cause)
         warn(f"{cause} As it is, each value is read as a category.")
     return _categories(name, pd.Categorical(levels.to_numpy()[codes]))
 
@@ -159,10 +160,12 @@ def _check_room(typed: dict[Any, Any], n_rows: int) -> None:
             "holds numbers, use read_table or set decimal= in pandas.read_csv."
         )
     if needed > memory_limit():
-        raise ValueError(
+        raise InputError(
             f"{cause} would need {needed / 1e9:.1f} GB of memory, and there are "
             f"{memory_limit() / 1e9:.1f}. Drop it, or merge its rarer values."
         )
+    if n_rows * sum(counts.values()) ** 2 > _MOST_QUICK_WORK:
+        warn(f"{cause} will make the fit slow. Drop it, or merge its rarer values.")
 
 
 def _flags(name: Any, column: pd.Categorical) -> dict[Any, Floats]:

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from sktime_cpt._io.tables import frames as tables
+from sktime_cpt._io.tables import frames
 from sktime_cpt._io.tables.containers import (
     as_table,
     check_length,
@@ -18,32 +18,40 @@ from sktime_cpt._io.tables.containers import (
 )
 from sktime_cpt._io.times.axis import read_axis
 from sktime_cpt._utils.arrays import Floats
-from sktime_cpt._utils.checks import refuse
+from sktime_cpt._utils.checks import InputError, refuse
 
 Named: TypeAlias = list[tuple[Any, Any]]
 
 
-def named_series(data: Any, columns: tuple[Any, Any, Any]) -> Named:
-    """Return (name, series) pairs. `columns` are those of the id, time and value."""
+def named_series(
+    data: Any, columns: tuple[Any, Any, Any], *, is_whole: bool = False
+) -> Named:
+    """Return (name, series) pairs. `columns` are those of the id, time and value.
+
+    If a series `is_whole` and no value is named, it is a table of all other columns.
+    """
     unnamed = all(column is None for column in columns)
     if library_of(data) == "xarray" and columns[0] is None:
         data = data if columns[2] is None else data[columns[2]]
         return _split_xarray(data, columns[1])
     data = as_table(data)
     if isinstance(data, pd.DataFrame):
-        data = _without_blanks(data)
+        if data.size:
+            data = frames.without_blank_rows(frames.without_empty_columns(data))
         time = data.index.name  # as read_table leaves a long table
         is_long = time == "time" and set(data) == {"id", "value"}
         if time is not None and time not in data and (is_long or time == columns[1]):
             data = data.reset_index()
-        tables.check_table(data, "data")
+        frames.check_table(data, "data")
         if unnamed and is_long_table(data):
             return _split_long_table(data, ("id", "time", "value"))
         if unnamed:
-            return list(tables.with_times_in_index(data).items())
+            return list(frames.with_times_in_index(data).items())
         if columns[0] is None and columns[2] is None and columns[1] in data.columns:
             return list(data.set_index(columns[1]).items())
-        return _split_long_table(data, columns)
+        return _split_long_table(
+            data, columns[: 2 if is_whole and columns[2] is None else 3]
+        )
     if unnamed and isinstance(data, Mapping):
         return list(data.items())
     if unnamed and getattr(data, "ndim", 0) == 2 and hasattr(data, "__array__"):
@@ -124,13 +132,6 @@ def _xarray_with(data: Any, columns: list[Floats]) -> Any:
     return data.assign(changed)
 
 
-def _without_blanks(table: pd.DataFrame) -> pd.DataFrame:
-    """Drop what trailing separators leave. An empty column with a name is a series."""
-    nameless = [name for name in table if str(name).startswith("Unnamed: ")]
-    empty = [name for name in nameless if table[name].isna().all()]
-    return tables.without_blank_rows(table.drop(columns=empty)) if table.size else table
-
-
 def _variables(data: Any, time: Any) -> list[tuple[tuple[Any, ...], Any]]:
     """Return the arrays that hold series, each with the start of its series' names."""
     if not hasattr(data, "data_vars"):
@@ -159,18 +160,18 @@ def _split_xarray(data: Any, time_name: Any) -> Named:
     return named
 
 
-def _split_long_table(table: pd.DataFrame, columns: tuple[Any, Any, Any]) -> Named:
+def _split_long_table(table: pd.DataFrame, columns: tuple[Any, ...]) -> Named:
     roles = ("id_column", "time_column", "value_column")
-    for role, column in zip(roles, columns, strict=True):
+    for role, column in zip(roles, columns, strict=False):
         if column not in table.columns:
             raise refuse(role, f"one of the columns {list(table.columns)}", column)
     ids, labels = table[columns[0]], pd.Index(table[columns[1]])
     if ids.hasnans:
-        raise ValueError(f"The column {ids.name!r} has {ids.isna().sum()} missing ids.")
+        raise InputError(f"The column {ids.name!r} has {ids.isna().sum()} missing ids.")
     if not len(table):
         return []
     if labels.hasnans:
-        raise ValueError(
+        raise InputError(
             f"The column {columns[1]!r} has {labels.isna().sum()} missing times, the "
             f"first at position {labels.isna().argmax()}."
         )
@@ -179,14 +180,15 @@ def _split_long_table(table: pd.DataFrame, columns: tuple[Any, Any, Any]) -> Nam
         numbers = pd.to_numeric(labels, errors="coerce")
         times = None if numbers.hasnans else numbers
     if times is None:
-        raise ValueError(
+        raise InputError(
             ambiguity
             or f"The column {columns[1]!r} must hold numbers or dates, to sort by; "
             "convert it with pandas.to_datetime."
         )
     codes, names = pd.factorize(ids)
     rows = np.lexsort((pd.factorize(times, sort=True)[0], codes))
-    values = table[columns[2]].set_axis(labels).iloc[rows]
+    values = table[columns[2]] if columns[2:] else table.drop(columns=list(columns))
+    values = values.set_axis(labels).iloc[rows]
     edges = np.searchsorted(codes[rows], np.arange(len(names) + 1))
     parts = (values.iloc[start:stop] for start, stop in itertools.pairwise(edges))
     return list(zip(names, parts, strict=True))

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from sktime_cpt._io.tables.containers import check_length
 from sktime_cpt._utils.arrays import Floats
+from sktime_cpt._utils.checks import InputError
 
 _TIMES = (
     datetime.date,
@@ -27,19 +28,19 @@ _DATES_AS_VALUES = (
 _COMPLEX = "Complex data not supported: pass X.real or abs(X), which are not complex."
 
 
-class _NotANumberError(ValueError, TypeError):
+class _NotANumberError(InputError, TypeError):
     """Bad input is a ValueError here, and this kind is a TypeError in scikit-learn."""
 
 
 def one_column(X: Any) -> np.ndarray:
     if sparse.issparse(X):
-        raise ValueError("X is sparse, which is not supported: pass X.toarray().")
+        raise InputError("X is sparse, which is not supported: pass X.toarray().")
     if isinstance(X, Mapping):
-        raise ValueError("X is a mapping. For several series, use detect_many.")
+        raise InputError("X is a mapping. For several series, use detect_many.")
     is_sequence = hasattr(X, "__len__") or hasattr(X, "__array__")
     is_scalar = isinstance(X, str | bytes) or getattr(X, "ndim", 1) == 0
     if not is_sequence or is_scalar or isinstance(X, Set):
-        raise ValueError(
+        raise InputError(
             "X must be one series: a list, array, Series or one-column DataFrame of "
             f"numbers; got {type(X).__name__}."
         )
@@ -52,7 +53,7 @@ def one_column(X: Any) -> np.ndarray:
     try:
         array = np.asanyarray(X)
     except ValueError:
-        raise ValueError(
+        raise InputError(
             "X has rows of unequal length. For several series, use detect_many."
         ) from None
     _check_shape(array.shape)
@@ -63,14 +64,14 @@ def one_column(X: Any) -> np.ndarray:
 
 def _check_shape(shape: tuple[int, ...]) -> None:
     if 0 in shape:
-        raise ValueError(f"X is empty (shape {shape}): pass a series of numbers.")
+        raise InputError(f"X is empty (shape {shape}): pass a series of numbers.")
     if len(shape) > 2:
-        raise ValueError(
+        raise InputError(
             f"X has {len(shape)} dimensions, but must be one series. For several "
             "series, use detect_many."
         )
     if len(shape) == 2 and shape[1] > 1:
-        raise ValueError(
+        raise InputError(
             f"X has {shape[1]} columns (shape {shape}), but must be one series with "
             "time down the rows. Select one column and put any times in the index. If "
             "the others explain it, name it as the target of AutoDetector or "
@@ -83,15 +84,15 @@ def as_floats(array: np.ndarray) -> Floats:
     """Return a float copy, with NaN for everything that marks a missing value."""
     kind = array.dtype.kind
     if kind == "c":
-        raise ValueError(_COMPLEX)
+        raise InputError(_COMPLEX)
     if kind in "mM":
-        raise ValueError(_DATES_AS_VALUES)
+        raise InputError(_DATES_AS_VALUES)
     data = np.ma.getdata(array)
     masked = np.ma.getmask(array)
     if kind in "iu" and masked is np.ma.nomask:
         low, high = int(data.min()), int(data.max())
         if max(-low, high) > 2**53 and 0 < high - low < 2**30:
-            raise ValueError(
+            raise InputError(
                 "X holds integers too large for floats to tell apart: pass X - X.min()."
             )
     if kind in "biuf":
@@ -118,14 +119,14 @@ def _as_float(value: Any, row: int) -> float:
     if value is np.ma.masked:
         return math.nan
     if isinstance(value, str | bytes):
-        raise ValueError(
+        raise InputError(
             f"X holds text, such as {value!r} at position {row}. Convert it to numbers "
             "with pandas.to_numeric, or set decimal= and na_values= in pandas.read_csv."
         )
     if isinstance(value, complex | np.complexfloating):
-        raise ValueError(_COMPLEX)
+        raise InputError(_COMPLEX)
     if isinstance(value, _TIMES):
-        raise ValueError(_DATES_AS_VALUES)
+        raise InputError(_DATES_AS_VALUES)
     try:
         return float(value)
     except (TypeError, ValueError, OverflowError) as error:

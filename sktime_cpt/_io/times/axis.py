@@ -18,9 +18,11 @@ from sktime_cpt._io.times.spellings import (
     unpack,
 )
 from sktime_cpt._io.times.text_dates import Written, read_text
+from sktime_cpt._utils.checks import InputError
 
 _SAMPLE = 30  # labels that tell times from names. Every label is read for its time
 _FIELDS = ("year", *PARTS_OF_A_YEAR, "hour", "minute")
+_QUARTER = re.compile(r"\W*(\d{4}\W+[1-4]|[1-4]\W+\d{4})\W*")  # if no part is above 4
 _CLEARLY_SPARSER = 3  # a reading that needs so many times the steps is not meant
 
 
@@ -50,7 +52,7 @@ def read_axis(labels: pd.Index) -> TimeAxis:
     present = native[~missing] if missing.any() else native
     axis = _from_present(present) if len(present) else TimeAxis(None)
     if missing.any() and (axis.times is not None or axis.ambiguity or missing.all()):
-        raise ValueError(
+        raise InputError(
             f"The index of X has a missing time at position {missing.argmax()}. "
             "Drop that row or give it a time, then sort the index."
         )
@@ -106,7 +108,7 @@ def check_sorted(labels: pd.Index, axis: TimeAxis) -> None:
         if isinstance(labels[row], str)
         else "Sort it with X.sort_index() (in xarray, sortby; in polars, sort)"
     )
-    raise ValueError(
+    raise InputError(
         f"The index of X is not sorted: {labels[row]} follows {labels[row - 1]} at "
         f"position {row}. {cure}, or use X.reset_index(drop=True) if the rows are "
         "already in time order."
@@ -173,9 +175,9 @@ def _are_times_of_day(written: Written) -> bool:
     return bool(np.isfinite(written.times_of_day).mean() > 0.5)
 
 
-def _stray(text: list[str], unread: np.ndarray) -> ValueError:
+def _stray(text: list[str], unread: np.ndarray) -> InputError:
     row = int(unread.argmax())
-    return ValueError(
+    return InputError(
         f"The index of X holds times, but {text[row]!r} at position {row} is not one. "
         "Drop that row, or give it the missing time."
     )
@@ -211,6 +213,8 @@ def _are_days_of_months(text: list[str]) -> bool:
 
 def _from_dates(text: list[str]) -> TimeAxis:
     """Read them in the order of day, month and year that fits every label."""
+    if all(map(_QUARTER.fullmatch, text)) and len({*text}) > PARTS_OF_A_YEAR["quarter"]:
+        text = [re.sub(r"(?<=\d)\W+(?=\d)", "q", label) for label in text]
     written = read_text(text)
     walls: list[pd.DatetimeIndex] = []
     for wall in written.dates.values():
@@ -222,6 +226,34 @@ def _from_dates(text: list[str]) -> TimeAxis:
             return TimeAxis(None)  # too many to be strays: perhaps another language
         raise _stray(text, unread)
     return _likeliest([_zoned(wall, written.offsets) for wall in walls], text[0])
+
+
+def with_order_settled(
+    column: pd.Series, dayfirst: bool | None, date_format: Any
+) -> pd.Series:
+    """Convert a column of written dates, if all fit the user's format or order."""
+    if isinstance(date_format, dict):
+        date_format = date_format.get(column.name)
+    if column.dtype.kind in "bfmM" or column.hasnans:
+        return column
+    text = column.astype(str)
+    if date_format is not None:
+        dates = pd.to_datetime(text, format=date_format, errors="coerce")
+        if dates.hasnans and is_dated(pd.Index(column)):
+            misfit = text[dates.isna()].iloc[0]
+            raise InputError(f"{misfit!r} does not fit date_format={date_format!r}.")
+        return column if dates.hasnans else dates
+    if dayfirst is None or not is_dated(pd.Index(column)):
+        return column
+    written = read_text(text.tolist())
+    wall = written.dates.get("dmy" if dayfirst else "mdy")
+    if (
+        wall is None
+        or wall.hasnans
+        or wall.equals(written.dates["mdy" if dayfirst else "dmy"])
+    ):
+        return column
+    return pd.Series(_zoned(wall, written.offsets).times, column.index)
 
 
 def _from_times_of_day(text: list[str]) -> pd.TimedeltaIndex:
@@ -262,7 +294,8 @@ def _likeliest(readings: list[TimeAxis], example: str) -> TimeAxis:
         "first. Convert them with pandas.to_datetime and its format argument."
     )
     step_alike = all(np.array_equal(grid, grids[best]) for grid in rivals)
-    is_usable = step_alike and np.isfinite(spans[best])
+    is_one_day = all(axis.times.normalize().nunique() == 1 for axis in readings)  # type: ignore[union-attr]
+    is_usable = is_one_day or (step_alike and np.isfinite(spans[best]))
     return (
         readings[best]._replace(ambiguity=ambiguity)
         if is_usable

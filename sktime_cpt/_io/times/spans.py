@@ -24,12 +24,12 @@ def beginnings_of(times: pd.DatetimeIndex, clock: Clock) -> pd.DatetimeIndex:
         months = days.astype("datetime64[M]")
         dates, into = (days - months).astype(int), months.astype(int) % n_months
         if (dates >= _LAST_DAYS).all():
-            months = months - (n_months - 1)
+            months = months - np.timedelta64(n_months - 1, "M")
         elif dates.min() > 0 and (abs(into + dates / 30 - n_months / 2) < 0.6).all():
-            months = months - into
+            months = months - into.astype("timedelta64[M]")
         firsts = months.astype("datetime64[D]")
     elif np.isclose(step, WEEK) and _end_their_weeks(times, days):
-        firsts = days - 6
+        firsts = days - np.timedelta64(6, "D")
     wall = times.tz_localize(None).to_numpy()
     # A time that is a local midnight, written in another zone, keeps its hour.
     is_midnight = (days > wall).any() or (times.tz is not None and hours.max() <= 2)

@@ -37,7 +37,7 @@ def compose(
 ) -> pd.DatetimeIndex:
     """Return these dates, in any century; NaT where there is no such day."""
     starts = ((years - 1970) * 12 + months - 1).astype("datetime64[M]")
-    dates = starts.astype("datetime64[D]") + (days - 1)
+    dates = starts.astype("datetime64[D]") + np.asarray(days - 1, "timedelta64[D]")
     valid = (months >= 1) & (months <= 12) & (dates.astype("datetime64[M]") == starts)
     moments = dates + np.rint(np.multiply(seconds, 1e6)).astype("timedelta64[us]")
     times = pd.DatetimeIndex(np.where(valid, moments, np.datetime64("NaT", "us")))

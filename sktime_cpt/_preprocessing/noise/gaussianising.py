@@ -23,7 +23,7 @@ def gaussianise(levels: Levels, run: int, *, is_gaussian: bool) -> Floats:
 
     A level lasts for `run` values. In Gaussian noise only the outliers are replaced.
     """
-    spread, clipped = levels.spread, levels.scores
+    spread, clipped = levels.spread, levels.scores()
     if not is_gaussian:
         limit = CLIP if spread.is_tied and not spread.wanders else _TIGHT
         clipped = np.clip(clipped, -limit, limit)
@@ -50,7 +50,7 @@ def _steps(levels: Levels, clipped: Floats) -> Floats:
     # The variance of each shift: as it is, and in noise of variance 1.
     own, even = (1.0 / n[1:] + 1.0 / n[:-1] for n in (precisions, levels.lengths))
     jumps = np.diff(means) / np.sqrt(own / even)
-    least = np.sqrt(levels.spread_reductions * even)
+    least = np.sqrt(levels.amount_reductions() * even)
     signs = np.sign(np.diff(levels.means))
     jumps = np.where(least > np.abs(jumps), least * signs, jumps)
     return levels.rows(np.append(0.0, np.cumsum(jumps)))

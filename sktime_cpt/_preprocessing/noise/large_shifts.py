@@ -43,11 +43,6 @@ def obvious_reduction(n_samples: int) -> float:
     return 4.0 * math.log(n_samples)
 
 
-def reduction_pvalue(reduction: float, n_samples: int) -> float:
-    """Return Bonferroni's bound on the chance of such a fall at any position."""
-    return min((n_samples - 1) * math.erfc(math.sqrt(reduction / 2.0)), 1.0)
-
-
 def find_obvious_shift(values: Floats, order: Order | None) -> tuple[Order, Shifts]:
     """Return the order, and the best single shift if it is obvious. O(N)."""
     size = len(values)
@@ -63,6 +58,11 @@ def find_obvious_shift(values: Floats, order: Order | None) -> tuple[Order, Shif
             shift = _best_shift(ARLikelihood(moments, order.ar))
     fits = size > sum(order) + 2
     return order, shift.obvious(size) if fits else Shifts.none()
+
+
+def strongest_shift(values: Floats) -> Shifts:
+    """Return the best single shift of a centred series in AR(1) noise, however weak."""
+    return _best_shift(ARLikelihood(make_moments(values, 1), 1))
 
 
 def _best_shift(likelihood: ARLikelihood) -> Shifts:

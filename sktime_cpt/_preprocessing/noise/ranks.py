@@ -9,7 +9,6 @@ from scipy.stats import rankdata
 
 from sktime_cpt._io.series import Observations
 from sktime_cpt._preprocessing.noise.screening import has_two_sizes
-from sktime_cpt._preprocessing.noise.treatment import has_only_steps
 from sktime_cpt._utils.arrays import Floats, Ints, as_bounds, runs_of
 from sktime_cpt._utils.robust import FEWEST_VALUES, thinned
 
@@ -24,9 +23,7 @@ def normal_scores(values: Floats) -> Floats:
     return np.asarray(ndtri(rankdata(values) / (len(values) + 1)))
 
 
-def needs_ranks(
-    series: Observations, rest: Floats, run: int, *, may_bend: bool
-) -> bool:
+def needs_ranks(series: Observations, rest: Floats, *, may_bend: bool) -> bool:
     """Look for frequent spikes or two modes; and for bursts, which lines would trace.
 
     `series` has its outliers filled in, and `rest` is what the terms leave of it.
@@ -35,8 +32,7 @@ def needs_ranks(
     if len(np.unique(thinned(given))) < FEWEST_VALUES:
         return False
     is_mixed = has_two_sizes(given) and has_two_sizes(rest)
-    is_mixed = is_mixed or (may_bend and _has_bursts(series.values))
-    return is_mixed and not has_only_steps(rest, run)
+    return is_mixed or (may_bend and _has_bursts(series.values))
 
 
 def _has_bursts(values: Floats) -> bool:
@@ -61,7 +57,8 @@ def placed_by_ranks(scores: Floats, steps: Ints, gap: int) -> Ints:
     bounds = as_bounds(steps, len(scores))
     for index in range(1, len(bounds) - 1):
         start, at, stop = bounds[index - 1 : index + 2]
-        bins = (rankdata(scores[start:stop], "min") - 1) * _BINS // (stop - start)
+        ranks = rankdata(scores[start:stop], "min").astype(np.int64)
+        bins = (ranks - 1) * _BINS // (stop - start)
         sides = itertools.pairwise([0, at - start, stop - start])
         counts = [np.bincount(bins[a:b], minlength=_BINS) + 0.5 for a, b in sides]
         before, after = (np.log(one / one.sum()) for one in counts)

@@ -10,16 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sktime_cpt._io.series import Observations, standardise
-from sktime_cpt._likelihood.arma import Noise
 from sktime_cpt._likelihood.design import Design
-from sktime_cpt._likelihood.model import fit_means
 from sktime_cpt._preprocessing.noise.gaussianising import gaussianise
-from sktime_cpt._preprocessing.noise.robust_pilot import Drift, RobustPilot
-from sktime_cpt._preprocessing.noise.screening import seems_non_gaussian, shortest_run
-from sktime_cpt._search.penalties import BIC
-from sktime_cpt._search.pilot_steps import pilot_steps
+from sktime_cpt._preprocessing.noise.robust_pilot import Drift, robust_pilot
+from sktime_cpt._preprocessing.noise.screening import shortest_run
 from sktime_cpt._utils.arrays import Floats, Ints, inner
-from sktime_cpt._utils.params import Order
 
 
 class Treatment(NamedTuple):
@@ -30,16 +25,6 @@ class Treatment(NamedTuple):
     outliers: Ints
     spread: Floats
     is_non_gaussian: bool
-
-
-def has_only_steps(values: Floats, run: int) -> bool:
-    """Tell whether a series seems non-Gaussian only because it has many large steps.
-
-    The jumps of a walk do not count: they may be its own heavy tails.
-    """
-    steps, pacf = pilot_steps(values, BIC(), run=run)
-    rest = fit_means(values, Order(0), steps).residuals
-    return not Noise(pacf).is_strongly_correlated and not seems_non_gaussian(rest, run)
 
 
 def treat(
@@ -61,8 +46,8 @@ def treat(
         unit = float(np.median(moves)) if len(moves) else 1.0
         given = np.clip(given / unit, -1e60, 1e60)
         known = known._replace(mean=np.ldexp(known.mean, -exponent) / unit)
-        pilot = RobustPilot(given, design, known, run, edge)
-        levels, outliers, is_gaussian = pilot.settle()
+        pilot = robust_pilot(given, design, known, run, edge)
+        _, levels, outliers, is_gaussian = pilot
         if is_gaussian and not outliers.any():
             return None
         gaussianised = gaussianise(levels, run, is_gaussian=is_gaussian)

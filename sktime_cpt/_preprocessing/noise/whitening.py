@@ -20,11 +20,12 @@ from sktime_cpt._preprocessing.noise.large_shifts import (
 )
 from sktime_cpt._preprocessing.noise.transients import absorb_transients
 from sktime_cpt._search.constant_runs import stuck_factor
+from sktime_cpt._search.masking import unmasked
 from sktime_cpt._search.objective import PILOT_LENGTH, Problem
 from sktime_cpt._search.penalties import MBIC
 from sktime_cpt._search.search import search
 from sktime_cpt._utils.arrays import Floats, even_bounds, inner
-from sktime_cpt._utils.checks import check_choice
+from sktime_cpt._utils.checks import InputError, check_choice
 from sktime_cpt._utils.params import Order
 from sktime_cpt._utils.warning import warn
 
@@ -49,20 +50,23 @@ def check_estimator_name(name: Any, order: Order | None) -> str:
     """Return the name of a noise estimator that can fit this order."""
     check_choice("noise_estimator", name, ("robust", "null", "difference"))
     if name == "difference" and order is not None and order.ma:
-        raise ValueError(
+        raise InputError(
             "noise_estimator='difference' fits AR noise only, but "
             f"order={order.public} has a moving-average part. Use 'robust' or 'null'."
         )
     return str(name)
 
 
+def null_order(values: Floats) -> Order:
+    """Return the order that a test uses if the mean is taken to be constant."""
+    moments = make_moments(values, largest_order(None, len(values)))
+    return choose_order_for_test(moments, [(even_bounds(0, len(values)), 0.0)])
+
+
 def whiten_for_test(values: Floats, order: Order | None, estimator: str) -> Whitened:
     """Whiten a series that has at most one shift."""
     if estimator == "null":
-        if order is None:  # chosen as if the mean were constant
-            moments = make_moments(values, largest_order(None, len(values)))
-            order = choose_order_for_test(moments, [(even_bounds(0, len(values)), 0.0)])
-        return _whiten_null(values, order)
+        return _whiten_null(values, null_order(values) if order is None else order)
     if estimator == "difference":
         return _whiten_difference(values, order or find_obvious_shift(values, None)[0])
     order, shift = find_obvious_shift(values, order)
@@ -77,9 +81,11 @@ def whiten_for_segmenter(
     """Whiten a series that has any number of shifts."""
     if estimator == "null" or (estimator == "difference" and order is not None):
         return whiten_for_test(values, order, estimator)
-    pilot = search(Problem(values, Design(), order, MBIC(), min_length).pilot()).model
+    problem = Problem(values, Design(), order, MBIC(), min_length).pilot()
+    pilot = search(problem).model
     if estimator == "difference":
         return _whiten_difference(values, pilot.noise.order)
+    pilot = unmasked(problem, pilot)
     if order == (0, 0):
         pilot, shifts = absorb_transients(values, pilot)
     else:

@@ -45,14 +45,15 @@ class Pilot(NamedTuple):
         rest = values - self.terms_mean
         each = _OBVIOUS if is_strict else _CHANGE_PENALTY
         penalty = each * math.log(len(values)) * self.n_changes
-        cost = _noise_cost(rest - self.mean, None, order) + penalty
+        cost = noise_cost(rest - self.mean, None, order) + penalty
         if self.n_changes:
             penalty = _TREND_PENALTY * math.log(len(values))
-            cost = min(cost, _noise_cost(rest, times, order) + penalty)
+            cost = min(cost, noise_cost(rest, times, order) + penalty)
         return cost + self.terms_penalty
 
 
-def _noise_cost(values: Floats, times: Floats | None, order: int) -> float:
+def noise_cost(values: Floats, times: Floats | None, order: int) -> float:
+    """Return the deviance of AR noise about a level, or with `times` about a line."""
     size = len(values)
     order = min(largest_order(None, size), order)
     moments = make_moments(values - values.mean(), order, times)

@@ -149,7 +149,7 @@ def test_the_slopes_of_a_tent_with_a_season_gaps_and_a_spike():
     x = pd.Series(
         mean + noise(0, ar=0), pd.period_range("2001-01", periods=200, freq="M")
     )
-    x.iloc[[30, 31, 150]] = np.nan, np.nan, -9999
+    x.iloc[[30, 31, 150]] = np.nan, np.nan, -9876
     detector = AutoDetector(nan_policy="omit").fit(x.drop(x.index[60:67]))
     (row,) = detector.summary().itertuples()
     assert (row.kind, row.shift, detector.period_) == ("slope", 0, 12)

@@ -67,7 +67,7 @@ def test_an_outlier_and_copies_leave_the_trends_and_the_means(seed):
 
 
 def test_a_free_fit_that_differs_widens_its_side_and_is_warned_of():
-    trends = Trends(np.ones(1), np.array([1.1]), 0.1, 1e6, 1.4)
+    trends = Trends(np.ones(1), np.array([1.1]), 0.1, 1e6, 1.4, *np.zeros((3, 1)))
     lower, upper = trends.limits(0.95)
     assert lower == pytest.approx(1.1 - 0.196, abs=1e-3)
     assert upper > 1.4 + 0.196

@@ -53,3 +53,30 @@ def test_drift_does_not_rewrite_the_climate():
     before, after = np.sqrt((errors**2).mean())
     assert after < 1.5 * before  # there are no breaks to mend, and only harm to do
     assert len(trends.query("after_lower < truth < after_upper")) >= 9
+
+
+def test_the_climates_interval_has_the_weather_in_it():
+    def covers(seed):
+        rng = np.random.default_rng(seed)
+        table = (
+            Homogenizer()
+            .fit(rng.normal(size=(120, 1)) + rng.normal(0, 0.2, (120, 5)))
+            .trends()
+        )
+        return (table["climate_lower"] < 0) & (table["climate_upper"] > 0)
+
+    assert np.mean([covers(seed) for seed in range(20)]) >= 0.8
+
+
+def test_rain_is_adjusted_by_ratios():
+    rng = np.random.default_rng(0)
+    rain = np.maximum(rng.gamma(2, 30, (300, 1)) - 8, 0) * rng.lognormal(
+        0, 0.1, (300, 5)
+    )
+    given = rain.copy()
+    given[:120, 0] *= 1.5
+    np.testing.assert_allclose(
+        Homogenizer(log=True).fit_transform(given), rain, rtol=0.06
+    )
+    with pytest.warns(UserWarning, match="log=True"):
+        Homogenizer().fit_transform(given)

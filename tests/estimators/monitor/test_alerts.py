@@ -126,3 +126,11 @@ def test_a_setting_that_allows_no_alert_is_warned_of(monitor, cause):
 def test_bad_settings_are_refused_at_the_first_call(name):
     with pytest.raises(ValueError, match=name.removeprefix("detector__")):
         Monitor().set_params(**{name: "x"}).fit(ar(0, 5))
+
+
+def test_a_jump_after_the_noise_has_grown_has_to_stand_out_from_it():
+    def n_alerts(seed):
+        scales, levels = np.repeat([[1, 10], [0, 100]], [70, 50], axis=1)
+        return len(watch(default_rng(seed).normal(levels, scales), None))
+
+    assert np.mean([n_alerts(seed) for seed in range(10)]) <= 1.3

@@ -71,7 +71,7 @@ def test_years_across_and_countries_without_values():
         (["# a note", "day,a,b", "10d,8s,8s"], ["a", "b"]),
         (["Price,Close,Volume", "Ticker,XYZ,XYZ", "Date,,"], ["Close", "Volume"]),
         (["# " + "x" * 140_000, "date,a,b"], ["a", "b"]),
-        (["Opened,2001-01-01,", "2002-05-01,1,", "", "date,a,b"], ["a", "b"]),
+        (["Opened,2001-01-01,", "Moved,2002-05-01,", "", "date,a,b"], ["a", "b"]),
     ],
     ids=range(4),
 )
@@ -100,9 +100,10 @@ def test_a_header_of_numbers():
         ),
         (["date,v", *days()[:9], "moved uphill", *days()[9:]], "'moved uphill'"),
         (["date,rain", *days()[:5], "date,wind", *days()], "another table"),
+        (["Opened,2001-01-01", "2002-05-01,1", "date,v", *days()], "another table"),
         (["date,v", *days('{t:%F},"1{k},250"')], "decimal=','"),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_a_guess_is_warned_of(lines, message):
     with pytest.warns(UserWarning, match=message):

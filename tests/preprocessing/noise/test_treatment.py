@@ -38,8 +38,8 @@ def test_false_alarms_and_distance(kind, phi, most):
 
 
 @pytest.mark.parametrize("detector", DETECTORS, ids=repr)
-@pytest.mark.parametrize("code", [-9999, 9.96921e36, -1e308])
-def test_a_missing_value_code_hides_nothing(detector, code):
+@pytest.mark.parametrize("code", [-9876, 7.654e36, -1.234e308])
+def test_a_wild_value_hides_nothing(detector, code):
     x = steps(1, [100, 105], [50, 50])
     means = np.delete(x[:50], 20).mean(), x[50:].mean()
     x[20] = code
@@ -208,9 +208,9 @@ def test_a_season_does_not_hide_the_ties_of_rain_and_counts(detector):
         assert fit.fitted_mean_.mean() == pytest.approx(x.mean(), rel=0.05)
 
 
-def test_in_two_cycles_a_code_does_not_become_the_season():
+def test_in_two_cycles_a_wild_value_does_not_become_the_season():
     x = steps(0, [0], [24]) + 5 * np.sin(np.arange(24) * np.pi / 6)
-    x[7] = -9999
+    x[7] = -9876
     detector = PenalizedGA(period=12).fit(x)
     assert 7 in detector.outliers_
     assert np.abs(detector.fitted_mean_).max() < 10

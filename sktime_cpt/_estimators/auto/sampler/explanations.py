@@ -52,6 +52,7 @@ class Scope(NamedTuple):
     max_changepoints: int | None
     n_held: int = 0  # the coefficients of terms that were taken out beforehand
     is_non_gaussian: bool = True  # unless known to pass for Gaussian, outliers apart
+    may_curve: bool = False  # whether the fitted mean may follow a series that wanders
 
     def for_terms(self, n_samples: int, n_held: int) -> "Scope":
         """Return the scope that is left beside so many held coefficients."""

@@ -20,6 +20,7 @@ from sktime_cpt._likelihood.moments import make_moments
 from sktime_cpt._likelihood.outline import OutlineFit
 from sktime_cpt._search.objective import Problem
 from sktime_cpt._search.pilot_steps import seeds_of
+from sktime_cpt._search.seeding import Screens
 from sktime_cpt._utils.arrays import Floats, Ints, even_bounds
 from sktime_cpt._utils.params import Order
 
@@ -37,7 +38,7 @@ class Starts:
         self._problem, self._times, self._target = problem, times, target
         self._width = len(target.products) - 1
         self._least_order = 1 if problem.order is None else self._width
-        self._most = target.most_changes
+        self._most, self._screens = target.most_changes, Screens()
         self._floor = target.floor / len(times)
 
     def all(self, shapes: list[int]) -> list[State]:
@@ -106,7 +107,8 @@ class Starts:
         """Return no change, the fullest flat seed near BIC's best, and that best."""
         size, span = len(self._times), float(self._times[-1])
         design = Design(None if shape == at.FLAT else self._times / span)
-        seeds = seeds_of(self._problem._replace(design=design, order=Order(order)))
+        problem = self._problem._replace(design=design, order=Order(order))
+        seeds = seeds_of(problem, self._screens)
         best, states = seeds[0], []
         # Of those that are near enough, the best for each number of changes.
         near = {0: min(seeds, key=lambda seed: seed.n_changes)}
