@@ -20,6 +20,7 @@ from sktime_cpt._utils.checks import InputError, is_integer, refuse
 END = 2**14  # characters at each end of a long text, which are enough to skim it
 _HEADER_LINES = 100  # that may come before the rows
 _USUAL = {"header": None, "index_col": False, "skip_blank_lines": False}
+_UNSKIMMED = "The middle of the text has to be searched too."
 _OTHER_MARK: dict[Any, str] = {".": ",", ",": "."}
 _LINE_END, _ISO = re.compile(r"\r\n?|\n"), re.compile(r"\d{4}-\d\d-\d\d[ T\d:.]*Z?")
 
@@ -30,9 +31,12 @@ def parse(text: str, options: dict[str, Any], *, skims: bool) -> pd.DataFrame:
     If it `skims`, only the two ends are searched, and the middle goes to pandas unseen.
     An InputError is then raised unless every line of it proves to be a plain row.
     """
-    options, parts = dict(options), [text]
+    options = dict(options)
+    parts = [text := _with_usual_marks(text, options)]
     if skims:
         start, stop = text.find("\n", END), text.rfind("\n", 0, -END)
+        if not 0 < start < stop:
+            raise InputError(_UNSKIMMED)
         parts = [text[:start], text[start + 1 : stop], text[stop + 1 :]]
     records, shape, (found, first) = _layout(parts, options)
     names, width = _names(found or [*range(shape.width)], options)
@@ -52,9 +56,11 @@ def parse(text: str, options: dict[str, Any], *, skims: bool) -> pd.DataFrame:
     typed += options.get("converters") or ()
     typed += [names[k] for k in typed if k not in names and k in range(len(names))]
     dated = [name for name in kinds if kinds[name] == "time" and name not in typed]
+    is_iso = bool(skims and dated and _ISO.fullmatch(shape.key_of(shape.rows[0])))
+    is_iso &= not {"parse_dates", "date_format", "dayfirst"} & {*options}
     if "parse_dates" not in options:  # it is for our own reader of dates
         options.pop("date_format", None)
-    if skims and dated and _ISO.fullmatch(shape.key_of(shape.rows[0])):
+    if is_iso:
         options |= {"parse_dates": [names[shape.key]], "date_format": "ISO8601"}
     elif dated and "parse_dates" not in options:
         options["dtype"] = dict.fromkeys(dated, object) | stated
@@ -67,24 +73,43 @@ def parse(text: str, options: dict[str, Any], *, skims: bool) -> pd.DataFrame:
     except (ValueError, TypeError, LookupError, csv.Error) as error:
         raise InputError(f"pandas cannot read the rows: {error}") from None
     if skims:
-        is_text = np.array([kind.kind not in "iuf" for kind in table.dtypes])
-        is_odd = is_text[places].any() or table.iloc[:, shape.key].hasnans
-        is_odd |= len(table) != len(rows.texts) + parts[1].count("\n")
-        if is_odd or shape.dialect.sep == SPACES:
-            raise InputError("The middle of the text has to be searched too.")
+        count = len(rows.texts) + parts[1].count("\n")
+        is_whole = len(table) == min(count, options.get("nrows") or count)
+        if not (is_whole and _is_plain(table, kinds, shape)):
+            raise InputError(_UNSKIMMED)
     return with_numbers(table, options, {*dated, *typed}, rows.remarks)
+
+
+def _is_plain(table: pd.DataFrame, kinds: dict[Any, str], shape: Shape) -> bool:
+    """Tell whether every row has its key, and only numbers where numbers belong."""
+    table = table.reset_index(allow_duplicates=True)  # the key may be the index
+    key = next(iter([*kinds][shape.key :]), None)
+    if shape.dialect.sep == SPACES or key not in table or not table.columns.is_unique:
+        return False
+    numbers = [name for name in table if kinds.get(name) == "number"]
+    are_numbers = all(kind.kind in "iuf" for kind in table.dtypes[numbers])
+    return are_numbers and not table[key].hasnans
+
+
+def _with_usual_marks(text: str, options: dict[str, Any]) -> str:
+    """Replace a stated line end or long separator, which the tokeniser cannot take."""
+    sep = options.pop("sep", None) or options.pop("delimiter", None)
+    if end := options.pop("lineterminator", None):
+        text = text.replace(end, "\n")
+    if sep not in (None, SPACES) and len(sep) > 1:  # it is a regular expression
+        lines = [re.sub(sep, "\x1e", line.strip()) for line in _LINE_END.split(text)]
+        text, sep = "\n".join(lines), "\x1e"
+    options["sep"] = sep
+    return text
 
 
 def _layout(parts: list[str], options: dict) -> tuple[list[Record], Shape, Header]:
     """Find what the options leave open, and use up those that place the table."""
-    sep = options.pop("sep", None) or options.pop("delimiter", None)
-    if end := options.pop("lineterminator", None):  # the tokeniser knows only the usual
-        parts = [parts[0].replace(end, "\n")]
-    if sep not in (None, SPACES) and len(sep) > 1:  # and no regular expressions
-        lines = [re.sub(sep, "\x1e", one.strip()) for one in _LINE_END.split(parts[0])]
-        parts, sep = ["\n".join(lines)], "\x1e"
+    sep = options.pop("sep")
     given = Dialect(**{key: options[key] for key in Dialect._fields if key in options})
     skipped, n_last = options.pop("skiprows", None), options.pop("skipfooter", 0)
+    if parts[1:] and not (skipped is None or is_integer(skipped)):
+        raise InputError(_UNSKIMMED)  # since it may name a line in the middle
     if not callable(skipped):
         skipped = set(
             skipped if is_list_like(skipped) else range(skipped or 0)

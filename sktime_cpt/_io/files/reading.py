@@ -88,7 +88,7 @@ def read_with_axis(
     if isinstance(content, pd.DataFrame):
         is_counted = isinstance(content.index, pd.RangeIndex) and not content.index.name
         return _on_times(content.reset_index(drop=is_counted), time_column, {})
-    if len(content) > _SKIMMED and {*options} <= {"dtype"}:
+    if len(content) > _SKIMMED:
         with contextlib.suppress(InputError):
             with held_warnings() as held:
                 found = _on_times(

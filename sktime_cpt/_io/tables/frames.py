@@ -129,8 +129,8 @@ def time_columns(table: pd.DataFrame, target: Any = None) -> list[Any]:
         of_day = [name for name in dated if not is_dated(pd.Index(table[name]))][:1]
         of_day = of_day or [n for n in finer if unit_named(n) in ("hour", "minute")]
         # The first two rows of a stream need not share a date yet.
-        may_repeat = len(table) <= 2 or not table[first].is_unique
-        if of_day and first not in of_day and may_repeat:
+        is_apart = of_day and first not in of_day
+        if is_apart and (len(table) <= 2 or not table[first].is_unique):
             return (
                 [first, *of_day]
                 if _are_sorted_times(table[[first, *of_day]])

@@ -24,6 +24,14 @@ def read(content, **options):
     return read_table(io.BytesIO(content), **options)
 
 
+def long_text(odd):
+    """Return a text that is long enough to be skimmed, with these lines amid it."""
+    hours = pd.date_range("1999", periods=18_000, freq="h", name="date")
+    text = TABLE.iloc[np.arange(18_000) % 60].set_axis(hours).to_csv()
+    assert len(text) > reading._SKIMMED
+    return "A title\n" + text.replace("2000-01-09 01", odd + "2000-01-09 01")
+
+
 @pytest.mark.parametrize("seed", range(120))
 def test_any_table_that_pandas_wrote_comes_back(seed):
     rng = np.random.default_rng(seed)
@@ -79,14 +87,41 @@ def test_an_option_means_what_it_does_in_pandas(content, options):
     ["", "Total,5,6\n", "date,v,w\n", "\n", '# a "note\n', "2000-01-09 00:30,$7,\n"],
 )
 def test_skimming_a_long_file_changes_nothing(odd, monkeypatch):
-    hours = pd.date_range("1999", periods=18_000, freq="h", name="date")
-    text = TABLE.iloc[np.arange(18_000) % 60].set_axis(hours).to_csv()
-    text = "A title\n" + text.replace("2000-01-09 01", odd + "2000-01-09 01")
-    assert len(text) > reading._SKIMMED
+    text = long_text(odd)
     skimmed = read(text)
     monkeypatch.setattr(reading, "_SKIMMED", len(text))
     pd.testing.assert_frame_equal(skimmed, read(text))
     assert len(skimmed) == 18_000 + ("$" in odd)
+
+
+@pytest.mark.parametrize(
+    ("options", "is_skimmed"),
+    [
+        ({"sep": ",", "decimal": ".", "na_values": [VALUES[0]]}, True),
+        ({"sep": r"\s*,"}, True),
+        ({"usecols": ["date", "w"]}, True),
+        ({"index_col": 0, "parse_dates": True}, True),
+        ({"skiprows": 2, "names": ["t", "a", "b"], "skipfooter": 3}, True),
+        ({"header": 1, "nrows": 9_500, "dayfirst": True}, True),
+        ({"usecols": ["w"]}, False),
+        ({"skiprows": [0, 9_000]}, False),
+        ({"skiprows": 9_000, "header": None}, False),
+        ({"skipfooter": 9_000}, False),
+    ],
+)
+@pytest.mark.parametrize("odd", ["", "\nTotal,5,6\n"])
+def test_options_mean_the_same_in_a_long_file(options, is_skimmed, odd, monkeypatch):
+    text, tries, parse = long_text(odd), [], reading.parse
+
+    def noting(*arguments, skims):
+        tries.append(skims)
+        return parse(*arguments, skims=skims)
+
+    monkeypatch.setattr(reading, "parse", noting)
+    skimmed = read(text, **options)
+    assert all(tries) == (is_skimmed and not odd)
+    monkeypatch.setattr(reading, "_SKIMMED", len(text))
+    pd.testing.assert_frame_equal(skimmed, read(text, **options))
 
 
 def test_first_rows_of_dashes_are_rows():
