@@ -17,6 +17,7 @@ from sktime_cpt._results.words import (
     has_a_share,
     listed,
     percentage,
+    signed,
 )
 from sktime_cpt._utils.arrays import Floats
 
@@ -67,17 +68,15 @@ def when(row: Row, calendar: Calendar) -> str:
 
 def move(row: Row, calendar: Calendar, values: Floats) -> str:
     """Describe a step, a gradual shift or a bend."""
-    at, before, after = (
-        calendar.at(row["position"]),
-        row["level_before"],
-        row["level_after"],
-    )
-    slopes = (
-        calendar.slopes(row["slope_before"], row["slope_after"])
-        if row["kind"] != "level"
-        else ""
-    )
-    text = f"The slope changed {at}, from {slopes}."
+    at = calendar.at(row["position"])
+    before, after = row["level_before"], row["level_after"]
+    if row["kind"] == "level":
+        noun, slopes = "", ""
+    elif "log_slopes" in row:
+        noun, slopes = "growth", calendar.growths(*row["log_slopes"])
+    else:
+        noun, slopes = "slope", calendar.slopes(row["slope_before"], row["slope_after"])
+    text = f"The {noun} changed {at}, from {slopes}."
     if row["kind"] != "slope":
         shift, way = after - before, "rose" if after > before else "fell"
         share = f" ({percentage(shift / before)})" if has_a_share(row, values) else ""
@@ -86,7 +85,7 @@ def move(row: Row, calendar: Calendar, values: Floats) -> str:
             at = f"over {calendar.duration(row['duration'])} around {middle}"
         ends = f"from {figure(before, shift)} to {figure(after, shift)}"
         text = f"The level {way} by {figure(abs(shift))}{share} {at}, {ends}"
-        text += f", and the slope changed from {slopes}." if slopes else "."
+        text += f", and the {noun} changed from {slopes}." if slopes else "."
     doubt = f"Its probability is only {row['probability']:.0%}." * bool(
         row["probability"] < _UNSURE
     )
@@ -139,6 +138,9 @@ def describe_levels(
     series, calendar = fit.series, Calendar(fit.series.labels, fit.steps)
     changes, values = fit.changes(), series.observed(series.given)
     rows = pd.DataFrame(changes._asdict()).to_dict("records")
+    if series.is_log:
+        for row, slopes in zip(rows, fit.knots.slopes, strict=True):
+            row["log_slopes"] = series.units.difference(slopes)
     test = (
         "" if pvalue is None else f"The test of no change gives {significance(pvalue)}."
     )
@@ -148,14 +150,7 @@ def describe_levels(
         ends = f" (from {first} to {last})" * bool(fit.is_curved)
         parts.insert(0, f"a level that wanders like a random walk{ends}")
     elif fit.is_curved or fit.slope:
-        factor, unit = calendar.pace()
-        with np.errstate(over="ignore"):
-            growth = float(np.expm1(fit.slope * factor))
-        slope = (
-            f"{'+-'[bool(growth < 0)]}{percentage(growth)} {unit}"
-            if series.is_log
-            else calendar.slopes(fit.slope)
-        )
+        slope = (calendar.growths if series.is_log else calendar.slopes)(fit.slope)
         if not fit.is_curved:
             parts.insert(0, f"a steady trend of {slope}")
         elif fit.slope:
@@ -238,9 +233,6 @@ def describe_coefficients(
 def describe_effect(row: Row, calendar: Calendar, *, is_log: bool) -> str:
     """Describe what one event at a known date did."""
     parts, (factor, unit) = [], calendar.pace()
-
-    def signed(share: float) -> str:
-        return "+-"[bool(share < 0)] + percentage(share)
 
     def slope(one: float) -> str:
         return (

@@ -54,6 +54,11 @@ def percentage(share: float) -> str:
     return f"{abs(share):,.{int(abs(share) < 0.1) + int(abs(share) < 0.001)}%}"
 
 
+def signed(share: float) -> str:
+    """Write a share as a percentage with its sign."""
+    return "+-"[bool(share < 0)] + percentage(share)
+
+
 def has_a_share(change: dict[str, Any], values: Floats) -> bool:
     """Tell whether a percentage of the level means something.
 
@@ -163,6 +168,13 @@ class Calendar:
         factor, unit = self.pace()
         written = ["+" * bool(one > 0) + figure(float(one * factor)) for one in slopes]
         return f"{' to '.join(written)} {unit}"
+
+    def growths(self, *slopes: float) -> str:
+        """Write slopes of logarithms as percent changes in one unit of time."""
+        factor, unit = self.pace()
+        with np.errstate(over="ignore"):
+            shares = np.expm1(factor * np.array(slopes))
+        return f"{' to '.join(map(signed, shares))} {unit}"
 
     def season(self, period: Any) -> str:
         """Name a season, whose period is a duration or a number of steps."""

@@ -92,3 +92,13 @@ def test_times_slopes_and_seasons(labels, at, slope, season):
 def test_a_level_has_enough_digits_to_show_its_step():
     written = figure(1098.6), figure(74.5041, 0.356), figure(3e-9), figure(0.0)
     assert written == ("1,099", "74.50", "3e-09", "0")
+
+
+@pytest.mark.parametrize("kind", [cpt.SegmentedTrend, cpt.AutoDetector])
+def test_a_bend_in_logarithms_is_told_as_percent_growth(kind):
+    logs = np.repeat(np.log([1.10, 0.95]) / 12, 120).cumsum()
+    logs += np.random.default_rng(0).normal(0, 0.01, 240)
+    months = pd.date_range("2000", periods=240, freq="MS")
+    text = kind(log=True).fit(pd.Series(500 * np.exp(logs), months)).describe()
+    said = re.search(r"growth changed in .+?, from (\S+)% to (\S+)% a year", text)
+    assert [*map(float, said.groups())] == pytest.approx([10, -5], abs=0.3)
