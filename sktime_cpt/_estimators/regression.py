@@ -190,10 +190,8 @@ class RegressionDetector(NestedPenalty, TakesWeights):
         """
         check_is_fitted(self)
         series, layout, fit = self._result[:3]
-        calendar, kinds = (
-            Calendar(series.labels),
-            dict(zip(layout.names, layout.kinds, strict=True)),
-        )
+        calendar = Calendar(series.labels)
+        kinds = dict(zip(layout.names, layout.kinds, strict=True))
         parts = ["a trend"] * bool(self.trend) + descriptions.terms(
             calendar, layout.periods, series
         )
@@ -270,10 +268,8 @@ class RegressionDetector(NestedPenalty, TakesWeights):
         """
         check_is_fitted(self)
         series, layout, fit = self._result[:3]
-        noise, changes = (
-            fit.rows.noise(fit.residuals * fit.rows.spread),
-            fit.bounds[1:-1],
-        )
+        noise = fit.rows.noise(fit.residuals * fit.rows.spread)
+        changes = fit.bounds[1:-1]
         if ties := fit.rows.ties:
             series = series._replace(rows=series.positions(ties.bounds[:-1]))
             changes = ties.bounds.searchsorted(changes)

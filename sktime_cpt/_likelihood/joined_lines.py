@@ -43,11 +43,9 @@ def _reach(table: Floats, phi: float, start: int, stop: int, out: Floats) -> Non
         span = times[row] - times[start]
         per = 1.0 / span if span != 0.0 else 0.0
         qq, qz = dd * per * per, dz * per
-        out[row, 0], out[row, 1], out[row, 2] = (
-            aa - 2.0 * ad * per + qq,
-            ad * per - qq,
-            qq,
-        )
+        out[row, 0] = aa - 2.0 * ad * per + qq
+        out[row, 1] = ad * per - qq
+        out[row, 2] = qq
         out[row, 3], out[row, 4] = az - qz, qz
         out[row, 5] = zz if span != 0.0 else math.inf
 
@@ -72,11 +70,9 @@ def _least(a: float, b: float, c: float) -> float:
 def _open(table: Floats, phi: float, out: Floats) -> None:
     """Write the quadratic of the first row, which has the noise's whole variance."""
     share, root, value = 1.0 - phi * phi, table[1, 0], table[2, 0]
-    out[0], out[1], out[2] = (
-        share * root * root,
-        share * root * value,
-        share * value * value,
-    )
+    out[0] = share * root * root
+    out[1] = share * root * value
+    out[2] = share * value * value
 
 
 @subkernel
@@ -154,10 +150,8 @@ def scan_moves(
             own[4] = _least(
                 a + behind[right, 0], b + behind[right, 1], c + behind[right, 2]
             )
-            first, stop = (
-                nodes[left] + length,
-                nodes[right] + (right == last) - length + 1,
-            )
+            first = nodes[left] + length
+            stop = nodes[right] + (right == last) - length + 1
             stop = min(stop, nodes[right])
             for row in range(first, stop):
                 a, b, c = _extended(ahead[left], onward[row])

@@ -17,10 +17,8 @@ def warn_of_uneven_spacing(fit: Fit) -> None:
     size = len(fit.series.values)
     if not len(fit.changepoints) or size <= 2 * _GAPS_A_RUN:
         return
-    gaps, length = (
-        np.diff(fit.series.observed(fit.steps)),
-        max(_GAPS_A_RUN, size // 100),
-    )
+    gaps = np.diff(fit.series.observed(fit.steps))
+    length = max(_GAPS_A_RUN, size // 100)
     runs = gaps[: len(gaps) // length * length].reshape(-1, length)
     usual = np.median(runs[:, :_GAPS_A_RUN], axis=1)
     low, high = usual.min(), usual.max()

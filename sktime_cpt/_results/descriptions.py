@@ -249,10 +249,8 @@ def describe_effect(row: Row, calendar: Calendar, *, is_log: bool) -> str:
         limits = interval(row, "ratio", lambda ratio: signed(ratio - 1))
         parts[0] += f", or {signed(row['ratio'] - 1)} ({limits})"
     if math.isfinite(row["slope_change"]):
-        noun, limits = (
-            "growth" if is_log else "slope",
-            interval(row, "slope_change", slope),
-        )
+        noun = "growth" if is_log else "slope"
+        limits = interval(row, "slope_change", slope)
         parts.append(
             f"the {noun} changed by {slope(row['slope_change'])} {unit} ({limits})"
         )

@@ -155,10 +155,8 @@ def draw_series(
     places = time_axis(ax, series)
     outliers, parts, values, label = fit.outliers, fit.parts, series.given, "series"
     if _is_dense(fit):
-        values, label = (
-            values - parts.season - parts.regressors,
-            f"series without the {_terms_of(parts)}",
-        )
+        values = values - parts.season - parts.regressors
+        label = f"series without the {_terms_of(parts)}"
         if series.is_log:  # the terms are factors
             values = series.given * (parts.level + parts.trend) / parts.mean
         parts = Parts(parts.level, parts.trend)

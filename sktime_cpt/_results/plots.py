@@ -162,10 +162,8 @@ def draw_total(
     """Draw the running total of an effect, whose table ends where the series does."""
     ax = new_axes(ax)
     places = time_axis(ax, series)[-len(table) :]
-    limits, label = (
-        (table["total_lower"], table["total_upper"]),
-        f"{100 * confidence:g}% interval",
-    )
+    limits = (table["total_lower"], table["total_upper"])
+    label = f"{100 * confidence:g}% interval"
     ax.fill_between(places, *limits, color=MEAN, alpha=SHADE, lw=0, label=label)
     draw_line(
         ax, places, table["total"].to_numpy(), color=MEAN, lw=BOLD, label="total effect"

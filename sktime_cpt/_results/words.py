@@ -115,10 +115,8 @@ class Calendar:
 
     def at(self, row: int) -> str:
         """Write a row's time with its preposition."""
-        gap, is_dated = (
-            self._gap * (1 + 2 * _ALIKE),
-            isinstance(self._times, pd.DatetimeIndex),
-        )
+        gap = self._gap * (1 + 2 * _ALIKE)
+        is_dated = isinstance(self._times, pd.DatetimeIndex)
         word = "in" if gap >= YEAR / 12 else "on" if gap >= DAY and is_dated else "at"
         return f"{word} {self.time(row)}"
 

@@ -123,10 +123,8 @@ class _BendWeight(Dial):
         super().__init__(detector)
         unit = clone(detector).set_params(penalty=at_weight(detector.penalty, 1.0))
         self._search = search = unit._posed(series)[1]
-        self.design, self.order = (
-            Design(search.times / np.ptp(search.times)),
-            search.order,
-        )
+        self.design = Design(search.times / np.ptp(search.times))
+        self.order = search.order
         self.values, size = search.values, len(search.values)
         if not math.isfinite(search.penalizer.of(even_bounds(0, size))):
             raise refuse("penalty", "one that allows no change", detector.penalty)

@@ -134,12 +134,9 @@ def _detect(
             trimmed, offset = trim_missing(series)
             detector = clone(detector)
             if isinstance(detector, InterruptedTimeSeries):
-                if offset and counts_rows(
-                    pd.DataFrame(series).index
-                ):  # `at` is a position
-                    trimmed = pd.DataFrame(trimmed).set_axis(
-                        offset + np.arange(len(trimmed))
-                    )
+                if offset and counts_rows(pd.DataFrame(series).index):
+                    rows = offset + np.arange(len(trimmed))  # `at` is one of these
+                    trimmed = pd.DataFrame(trimmed).set_axis(rows)
                 found = detector.fit(trimmed).changepoints_
             else:
                 found = read_prediction(detector.fit_predict(trimmed), len(trimmed))

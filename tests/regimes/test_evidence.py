@@ -51,10 +51,8 @@ def test_a_panel_breaks_between_dates_and_its_shocks_are_no_changes():
 
 
 def test_the_noise_does_not_absorb_a_short_bend():
-    bend, found = (
-        0.85 * np.maximum(np.arange(30) - 13, 0),
-        RegressionDetector(trend=True),
-    )
+    bend = 0.85 * np.maximum(np.arange(30) - 13, 0)
+    found = RegressionDetector(trend=True)
     assert (
         share(lambda seed: near(found.fit_predict(bend + ar(seed, 30)), [13], 5)) >= 0.8
     )

@@ -114,10 +114,8 @@ def test_gaps_and_skipped_rows_keep_the_clock():
     x, _ = record("single", shift=8, n=360, slope=0.02)
     series = pd.Series(x.copy(), pd.date_range("1950-01-31", periods=360, freq="ME"))
     series.iloc[[5, *range(100, 131), 200]] = np.nan
-    gappy, skipping = (
-        monthly(nan_policy="omit").fit(series),
-        monthly().fit(series.dropna()),
-    )
+    gappy = monthly(nan_policy="omit").fit(series)
+    skipping = monthly().fit(series.dropna())
     assert gappy.changepoints_.tolist() == [180]
     assert skipping.changepoint_times_.equals(gappy.changepoint_times_)
     assert skipping.slope_ == pytest.approx(gappy.slope_)

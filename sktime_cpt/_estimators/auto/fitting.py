@@ -63,11 +63,9 @@ def fit_average(
     baseline: Baseline, scope: Scope, smallest: SmallestShift, rng: np.random.Generator
 ) -> Fit:
     """Average over the segmentations of the baseline, and fit the answer."""
-    series, terms, must_change = (
-        baseline.series,
-        baseline.terms,
-        FLAT not in scope.shapes,
-    )
+    series = baseline.series
+    terms = baseline.terms
+    must_change = FLAT not in scope.shapes
     assert terms is not None
     scope = scope._replace(
         is_non_gaussian=baseline.is_non_gaussian, may_curve=LINES in scope.shapes

@@ -148,17 +148,13 @@ class InterruptedTimeSeries(SeriesEstimator):
         self
             The fitted estimator.
         """
-        effect, trend = (
-            check_choice("effect", self.effect, EFFECTS),
-            check_flag("trend", self.trend),
-        )
+        effect = check_choice("effect", self.effect, EFFECTS)
+        trend = check_flag("trend", self.trend)
         request = stated_request(self.period, self.harmonics)
         given = self._read(X)
         series = (response := self._response(X, given)).series
-        rows, order = (
-            event_rows(self.at, series),
-            check_order(self.order, len(series.values)),
-        )
+        rows = event_rows(self.at, series)
+        order = check_order(self.order, len(series.values))
         if trend or request.periods or effect != "level":
             warn_unless_timed(series)
         terms = terms_for_search(series, request, trend=trend or effect != "level")
@@ -240,10 +236,8 @@ class InterruptedTimeSeries(SeriesEstimator):
         """
         check_is_fitted(self)
         effects, series = self._effects, self._effects.series
-        calendar, is_log = (
-            Calendar(series.labels, effects.design.steps),
-            effects.response.is_log,
-        )
+        calendar = Calendar(series.labels, effects.design.steps)
+        is_log = effects.response.is_log
         parts = ["a level", *["a trend"] * effects.has_trend]
         parts += descriptions.terms(calendar, self._periods, series)
         scale = (
@@ -299,10 +293,8 @@ class InterruptedTimeSeries(SeriesEstimator):
         [-250.0]
         """
         check_is_fitted(self)
-        confidence, effects = (
-            check_number("confidence", confidence, 0, 1),
-            self._effects,
-        )
+        confidence = check_number("confidence", confidence, 0, 1)
+        effects = self._effects
         rows, events = effects.design.rows, range(len(effects.design.rows))
         found = [effects.of_event(event, confidence) for event in events]
         columns = {

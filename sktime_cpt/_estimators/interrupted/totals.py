@@ -26,11 +26,9 @@ def measure_totals(effects: Effects, confidence: float) -> dict[str, Floats]:
         )
     (posterior, values, weights), response = effects.before, effects.response
     columns = effects.design.columns[effects.rows, : effects.design.n_base]
-    early, late, rows = (
-        columns[: len(values)],
-        columns[len(values) :],
-        effects.rows[len(values) :],
-    )
+    early = columns[: len(values)]
+    late = columns[len(values) :]
+    rows = effects.rows[len(values) :]
     mixture, size = posterior.mixture, len(rows)
 
     def means_of(link: Floats) -> Floats:
@@ -111,10 +109,8 @@ def expected_values(effects: Effects, confidence: float) -> Floats:
     centres, freedom = columns @ coefficients, posterior.mixture.freedom
     variance = np.sum((weights * (values - own @ coefficients)) ** 2) / freedom
     inverse = np.linalg.pinv((own.T * weights**2) @ own, hermitian=True)
-    leverages, means = (
-        ((columns @ inverse) * columns).sum(axis=1),
-        response.mean(centres),
-    )
+    leverages = ((columns @ inverse) * columns).sum(axis=1)
+    means = response.mean(centres)
     margins = (
         stdtrit(freedom, (1 + confidence) / 2)
         * np.sqrt(variance)

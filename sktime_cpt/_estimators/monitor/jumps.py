@@ -63,10 +63,8 @@ def _first_jump(
             low, high = min(low, values[start]), max(high, values[start])
             side = math.copysign(1.0, departures[start])
             height = max(low - levels[start], levels[start] - high)
-            earlier, length = (
-                departures[max(start - MEMORY, 0) : start],
-                row - start + 1,
-            )
+            earlier = departures[max(start - MEMORY, 0) : start]
+            length = row - start + 1
             is_new = side != last_side or start > settled
             if not (is_new and height > lowest[start] and _is_tall(earlier, height)):
                 continue

@@ -329,10 +329,8 @@ class Monitor(NestedDefault, FindsChanges):
         ]
         if not kept:
             raise InputError("There is nothing to draw: no series has begun.")
-        labels, names = (
-            max((one.labels for one in kept), key=len),
-            self._reader.form.names,
-        )
+        labels = max((one.labels for one in kept), key=len)
+        names = self._reader.form.names
         values = np.full((len(names), len(labels)), np.nan)
         begun = [k for k, watch in enumerate(self._watches) if watch.history.parts]
         for number, one in zip(begun, kept, strict=True):

@@ -94,10 +94,8 @@ class Scan(NamedTuple):
         values = np.log(np.maximum(rows.values, TINY)) if self.is_log else rows.values
         values = values - self._expected(rows)
         present = np.flatnonzero(~np.isnan(values))
-        track, known = (
-            np.append(self.track, values[present]),
-            min(self.n_recent, WINDOW),
-        )
+        track = np.append(self.track, values[present])
+        known = min(self.n_recent, WINDOW)
         skipped = len(self.track) - known
         noise = track[skipped:]
         innovations = noise - self.phi * np.append(noise[:1], noise[:-1])

@@ -188,10 +188,8 @@ def measure_lines(fit: Fit, confidence: float) -> Segments:
     assert isinstance(free, LineUncertainty)
     bounds, units = fit.model.bounds, series.units
     corners = series.observed(fit.steps)[np.append(bounds[:-1], -1)]
-    spans, heights = (
-        np.diff(corners),
-        units.standardised(series.observed(fit.linear_parts.mean)),
-    )
+    spans = np.diff(corners)
+    heights = units.standardised(series.observed(fit.linear_parts.mean))
     rises = np.diff(heights[np.append(bounds[:-1], -1)])
     rises = rises + free.of_rises(rises, corners[:-1], corners[1:], confidence)
     slopes = units.difference(rises) / spans

@@ -42,10 +42,8 @@ def find_header(records: list[Record], shape: Shape, is_needed: bool) -> Header:
         numbers += [number] * bool(record.text.strip(' \t,;|"'))
         if (n_seen := n_seen + (record.text[:1] != "#")) > most:
             break
-    lines, rows = (
-        [records[k].text for k in numbers],
-        [records[k].cells for k in numbers],
-    )
+    lines = [records[k].text for k in numbers]
+    rows = [records[k].cells for k in numbers]
     is_data = shape.have_keys(rows) & ~np.array([*map(shape.is_prose, rows)], bool)
     first = _first_row(rows, is_data, shape)
     above = [k for k in range(max(first - _NEAR, 0), first) if not is_data[k]]

@@ -48,10 +48,8 @@ class Dialect(NamedTuple):
                     yield Record(own, [cell.strip() for cell in cells])
                     first = start + reader.line_num
             except csv.Error:
-                own, is_open = (
-                    lines[first].rstrip(),
-                    start + reader.line_num > first + 1,
-                )
+                own = lines[first].rstrip()
+                is_open = start + reader.line_num > first + 1
                 yield Record(own, self.split(own), is_open)
                 first += 1
 

@@ -11,11 +11,8 @@ from sktime_cpt._io.tables.frames import SEPARATORS
 from sktime_cpt._io.times.text_dates import read_text
 from sktime_cpt._utils.checks import InputError
 
-_SAMPLE, _SAMPLED_CELLS, _FEWEST = (
-    300,
-    5_000,
-    8,
-)  # rows, of which a wide table has fewer
+_SAMPLE = 300  # rows
+_SAMPLED_CELLS, _FEWEST = 5_000, 8  # a wide table has fewer rows sampled, down to these
 _TRIED_LINES, _TRIED_TEXT = 30, 1_000  # of each line, for the choice of the separator
 _LEADING = 3  # columns of numbers, among which one of years is looked for
 _MAY_BE_A_ROW = re.compile(r"(?!\s*#)\D*\d")  # it has a digit, and is no comment

@@ -130,10 +130,8 @@ def _detrended_exit(barrier: float) -> float:
         * k
         / (j * j - k * k + 1 - is_odd) ** 2
     )
-    rates, centre = (
-        np.diag((modes * math.pi / barrier) ** 2 / 8),
-        np.sin(modes * math.pi / 2),
-    )
+    rates = np.diag((modes * math.pi / barrier) ** 2 / 8)
+    centre = np.sin(modes * math.pi / 2)
     step, total = 2.0 * math.pi / barrier, 0.0
     for count in range(_MOST_FREQUENCIES):
         term = float((centre @ expm(1j * count * step * x - rates) @ centre).real)
@@ -163,10 +161,8 @@ class SupWald(_Inverted):
             return min(max(float(chi2.pdf(statistic, freedom)) * rate, tail), 1.0)
         inner = math.sqrt(chdtri(freedom, 1.0 - _FAR_TAIL**2 * 1e4))
         edges = np.linspace(inner, math.sqrt(statistic), _SHELLS + 1)
-        width, densities = (
-            edges[1] - edges[0],
-            2.0 * edges * chi2.pdf(edges**2, freedom),
-        )
+        width = edges[1] - edges[0]
+        densities = 2.0 * edges * chi2.pdf(edges**2, freedom)
         masses = -np.diff(chdtrc(freedom, edges**2))
         flows = densities / width * np.r_[0.0, np.ones(_SHELLS - 1), 2.0]
         roots = np.sqrt(masses)
