@@ -20,7 +20,7 @@ from sktime_cpt._utils.robust import shows_in_values
 Alert: TypeAlias = dict[str, Any]  # a row of the summary, and the change's `size`
 
 _PUNCTUAL = 0.02  # of a cycle: half an hour of a day
-_FLAT = 0.05  # of a shift: values this near to an outage's level are part of it
+_FLAT = 0.05  # of a change's size: values this near to an outage's level are part of it
 _NEWEST = 3  # values, whose median has to show a change
 
 
@@ -39,7 +39,7 @@ def find_news(
     ends = fit.series.positions(fit.knots.lasts)
     if not np.any(ends >= len(labels) - WINDOW):
         return []
-    changes = fit.changes()
+    changes = _from_their_starts(fit.changes(), fit)
     positions, halves = changes.position + offset, changes.duration // 2
     is_new = changes.probability >= min_probability
     is_new &= changes.position + halves >= len(labels) - WINDOW
@@ -61,21 +61,19 @@ def find_news(
         sign = np.sign(changes.size[k])
         is_new[k] = all(_shows(fit, rows, slope, sign, smallest) for rows in spans)
     news = Changes._make(column[is_new] for column in changes)
-    return _as_alerts(_from_their_starts(news, fit), fit, offset)
+    return _as_alerts(news, fit, offset)
 
 
 def _from_their_starts(changes: Changes, fit: Fit) -> Changes:
     """Date an outage from the first of its flat values.
 
     One that begins in a season's trough is noticed only when the season should rise.
-    The fit then gives it a level that the series never had.
     """
     values, positions = fit.series.given, changes.position.copy()
-    fitted = (fit.parts.level + fit.parts.trend)[positions]
-    is_outage = (fitted < np.nanmin(values)) & (changes.kind != "slope")
-    for k in np.flatnonzero(is_outage):
-        apart = np.abs(values[: positions[k]] - changes.level_after[k])
-        positions[k] -= np.argmin(apart[::-1] < _FLAT * abs(changes.shift[k]))
+    for k, size in enumerate(changes.size):
+        apart = np.abs(values - np.nanmedian(values[positions[k] :]))
+        n_flat = np.argmin(apart[::-1] < _FLAT * abs(size))
+        positions[k] = min(positions[k], len(values) - n_flat)
     lower = np.minimum(changes.position_lower, positions)
     return changes._replace(position=positions, position_lower=lower)
 
@@ -92,10 +90,8 @@ def jump_as_news(
     values = _without_terms(fit)[rows]
     # The run had to be so long because spikes are common, so it may begin with some.
     n_doubtful = length - 2
-    old, new = (
-        np.median(values[-length - BEFORE : -length]),
-        np.median(values[-length:]),
-    )
+    old = np.median(values[-length - BEFORE : -length])
+    new = np.median(values[-length:])
     # It may have begun while the last alert's event was still settling.
     while (
         length < LAG
@@ -103,10 +99,8 @@ def jump_as_news(
     ):
         length, old = length + 1, np.median(values[-length - 1 - BEFORE : -length - 1])
     raw = series.raw[rows[-length - BEFORE :]]
-    if not shows_in_values(
-        raw[:-length], raw[-length:], new - old
-    ):  # only the season moved
-        return []
+    if not shows_in_values(raw[:-length], raw[-length:], new - old):
+        return []  # only the season moved
     before, after = np.array([[old], [new]])
     if series.is_log:
         before, after = np.exp(before), np.exp(after)

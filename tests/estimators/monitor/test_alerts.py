@@ -51,6 +51,17 @@ def test_an_outage_under_a_season_has_a_possible_level(seed):
     assert alert["alert_position"] < 176
 
 
+def test_an_outage_that_begins_in_a_trough_is_dated_from_its_start():
+    hours, misses = pd.date_range("2024", periods=153, freq="h"), []
+    day = 50 + 170 * np.sin(np.pi * (np.arange(153) + 6) / 24) ** 4
+    for rng in map(default_rng, range(10)):
+        x = day * rng.normal(1, 0.08, 153)
+        x[135:] = rng.normal(44, 0.5, 18)  # little less than the nights' 50
+        found = watch(pd.Series(x, hours), "20%").query("alert_position >= 135")
+        misses.append(abs(found["position"].iloc[0] - 135))
+    assert np.median(misses) <= 1
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_a_table_raises_the_alerts_of_its_columns(seed):
     table = services(seed)
