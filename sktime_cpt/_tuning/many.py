@@ -135,8 +135,8 @@ def _detect(
             detector = clone(detector)
             if isinstance(detector, InterruptedTimeSeries):
                 if offset and counts_rows(pd.DataFrame(series).index):
-                    rows = offset + np.arange(len(trimmed))  # `at` is one of these
-                    trimmed = pd.DataFrame(trimmed).set_axis(rows)
+                    places = offset + np.arange(len(trimmed))  # `at` is one of these
+                    trimmed = pd.DataFrame(trimmed).set_axis(places)
                 found = detector.fit(trimmed).changepoints_
             else:
                 found = read_prediction(detector.fit_predict(trimmed), len(trimmed))
