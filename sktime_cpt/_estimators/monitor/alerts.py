@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from sktime_cpt._estimators.monitor.jumps import BEFORE, LAG
+from sktime_cpt._estimators.monitor.jumps import BEFORE, LAG, level_and_fence
 from sktime_cpt._estimators.monitor.scan import WINDOW
 from sktime_cpt._io.times.axis import is_dated
 from sktime_cpt._io.times.clock import DAY, WEEK
@@ -90,14 +90,17 @@ def jump_as_news(
     values = _without_terms(fit)[rows]
     # The run had to be so long because spikes are common, so it may begin with some.
     n_doubtful = length - 2
-    old = np.median(values[-length - BEFORE : -length])
+    old, fence = map(float, level_and_fence(values[-length - BEFORE : -length]))
     new = np.median(values[-length:])
+    if abs(new - old) <= fence:
+        return []  # the refit's season explains it
     # It may have begun while the last alert's event was still settling.
     while (
         length < LAG
         and abs(values[-length - 1] - new) < abs(values[-length - 1] - old) / 2
     ):
-        length, old = length + 1, np.median(values[-length - 1 - BEFORE : -length - 1])
+        length += 1
+        old = float(np.median(values[-length - BEFORE : -length]))
     raw = series.raw[rows[-length - BEFORE :]]
     if not shows_in_values(raw[:-length], raw[-length:], new - old):
         return []  # only the season moved

@@ -36,15 +36,22 @@ def first_jump(
     """
     if len(values) <= BEFORE:
         return len(values), 0
-    windows = np.sort(sliding_window_view(values[:-1], BEFORE))
-    levels = windows[:, BEFORE // 2].copy()
-    # The noise may have grown with the level, so the newest values' spread counts too.
-    spreads = np.sort(np.abs(windows - levels[:, None]))[:, BEFORE // 2]
-    lowest = np.maximum(_TALL * spreads, least)
+    levels, fences = level_and_fence(sliding_window_view(values[:-1], BEFORE))
+    lowest = np.maximum(fences, least)
     values, (last, side) = values[BEFORE:], settling
     rows = first - BEFORE, last - BEFORE + LAG
     row, length = _first_jump(values, levels, values - levels, rows, side, lowest)
     return row + BEFORE, length
+
+
+def level_and_fence(windows: Floats) -> tuple[Floats, Floats]:
+    """Return the median of each `BEFORE` values, and how far a jump has to go from it.
+
+    The noise may have grown with the level, so these values' own spread counts.
+    """
+    levels = np.sort(windows)[..., BEFORE // 2].copy()
+    spreads = np.sort(np.abs(windows - levels[..., None]))[..., BEFORE // 2]
+    return levels, _TALL * spreads
 
 
 @kernel

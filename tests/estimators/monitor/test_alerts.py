@@ -6,6 +6,7 @@ import pytest
 from numpy.random import default_rng
 
 from sktime_cpt import AutoDetector, Monitor
+from sktime_cpt._estimators.monitor.alerts import jump_as_news
 from tests.registry import ar
 
 
@@ -145,3 +146,13 @@ def test_a_jump_after_the_noise_has_grown_has_to_stand_out_from_it():
         return len(watch(default_rng(seed).normal(levels, scales), None))
 
     assert np.mean([n_alerts(seed) for seed in range(10)]) <= 1.3
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_jump_that_the_season_explains_is_no_news(seed):
+    rows = np.arange(24 * 6 + 10)
+    x = 20 + 60 * (rows % 24 >= 8) + ar(seed, len(rows))
+    for period, n_alerts in ((24, 0), (None, 1)):
+        fit = AutoDetector(period=period)._analyse(x)
+        smallest = AutoDetector()._smallest_shift()
+        assert len(jump_as_news(fit, 0, 2, smallest)) == n_alerts
