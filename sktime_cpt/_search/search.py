@@ -1,6 +1,6 @@
 """The whole penalised fit, as the stages that docs/methods.md names."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -30,6 +30,9 @@ _STEPS_TRIED = 1_000
 _SLIGHT_SHARE = 0.15  # of a step: if regressors explain less, holding them hides none
 _ROWS_TO_SETTLE = 1_000  # for each regressor
 
+# The order and the pilots that chose it, for each set of jumps that was cut down.
+Settled: TypeAlias = dict[tuple[int, ...], tuple[Order, dict[int, Founders]]]
+
 
 class Result(NamedTuple):
     """The best model, and the best objective of each generation."""
@@ -38,8 +41,14 @@ class Result(NamedTuple):
     history: Floats
 
 
-def search(problem: Problem, settings: Settings | None = None) -> Result:
-    """Minimise the penalised likelihood. A pilot has no `settings`, nor generations."""
+def search(
+    problem: Problem, settings: Settings | None = None, settled: Settled | None = None
+) -> Result:
+    """Minimise the penalised likelihood. A pilot has no `settings`, nor generations.
+
+    The order does not depend on the penalty. So pilots that differ only in that may
+    share one dict as `settled`, and the order is then chosen once.
+    """
     problem = problem.with_room()
     adjusted = problem.values
     is_entangled = any(_may_mimic_a_step(term) for term in problem.design.terms)
@@ -47,7 +56,7 @@ def search(problem: Problem, settings: Settings | None = None) -> Result:
         adjusted = adjusted - terms_pilot(problem).terms_mean()
     elif problem.design.terms:
         adjusted = adjusted - _regressors_mean(problem)
-    order, outcome = _explore(problem, adjusted, settings)
+    order, outcome = _explore(problem, adjusted, settings, settled)
     return _finish(problem, order, outcome, is_held=is_entangled)
 
 
@@ -93,10 +102,10 @@ def terms_pilot(problem: Problem) -> Model:
             models.append(fit_model(values, design, bounds, order))
             models.sort(key=objective)
 
-    consider(_explore(pilot, values - start, None)[1].ranking[0])
+    consider(_explore(pilot, values - start)[1].ranking[0])
     for _ in range(5):
         best = models[0]
-        consider(_explore(pilot, values - best.terms_mean(), None)[1].ranking[0])
+        consider(_explore(pilot, values - best.terms_mean())[1].ranking[0])
         for bounds in stepwise_proposals(models[0], penalizer):
             consider(bounds)
         if models[0] is best:
@@ -105,17 +114,23 @@ def terms_pilot(problem: Problem) -> Model:
 
 
 def _explore(
-    problem: Problem, values: Floats, settings: Settings | None
+    problem: Problem,
+    values: Floats,
+    settings: Settings | None = None,
+    settled: Settled | None = None,
 ) -> tuple[Order, Outcome]:
     """Stages 2 to 5: order, seeds, local search and generations.
 
     They see huge jumps cut down, and run again if their answer leaves one out.
     """
     jumps, attempts = find_jumps(values, problem.design.times), 0
+    settled = {} if settled is None else settled
     while True:
         highest = largest_order(problem.order, len(values))
         moments = make_moments(jumps.shrunk(), highest, problem.design.times)
-        order, pilots = _settle_order(problem, moments)
+        if (key := tuple(jumps.positions)) not in settled:
+            settled[key] = _settle_order(problem, moments)
+        order, pilots = settled[key]
         founders = _seed(problem, moments, order, pilots)
         outcome = evolve(founders, settings) if settings else founders.outcome()
         kept = np.intersect1d(jumps.positions, outcome.ranking[0], assume_unique=True)

@@ -61,7 +61,7 @@ class CalibratedDetector(NestedDefault, LevelDetector):
     It fits the noise of the series as if nothing had changed, and simulates series
     from that fit, with the same times, gaps, trend, season and regressors. The detector
     is then set so that it reports something in a share `alpha` of them. No labels are
-    needed. The cost is about one fit of the detector for each simulation.
+    needed. The cost is one or two fits of the detector for each simulation.
 
     Parameters
     ----------

@@ -23,7 +23,7 @@ from sktime_cpt._preprocessing.noise.large_shifts import strongest_shift
 from sktime_cpt._search.joinpoints import Joinpoints
 from sktime_cpt._search.penalties import at_weight, with_a_weight
 from sktime_cpt._search.scans.bounds import selection_bound
-from sktime_cpt._search.search import search
+from sktime_cpt._search.search import Settled, search
 from sktime_cpt._tuning.null_model import BEYOND_DOUBT
 from sktime_cpt._utils.arrays import TINY, Floats, even_bounds
 from sktime_cpt._utils.checks import refuse
@@ -94,10 +94,10 @@ class _Weight(Dial):
         rest = fit_model(values, self.design, self._whole, Order(0)).residuals
         start = max(float(strongest_shift(rest).reductions[0]), 1.0) / unit.marginal(0)
         weight = start / _CLOSE
+        settled: Settled = {}
         while weight > _LOOSEST * start:
-            model = search(
-                problem._replace(penalty=at_weight(self._penalty, weight))
-            ).model
+            weighted = problem._replace(penalty=at_weight(self._penalty, weight))
+            model = search(weighted, settled=settled).model
             if not len(model.changepoints):
                 if tie:
                     break

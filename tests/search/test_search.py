@@ -8,14 +8,18 @@ import pytest
 
 from sktime_cpt import BIC, MBIC, MDL, FixedCount, PenalizedGA, Penalty
 from sktime_cpt import changepoint_distance as distance
+from sktime_cpt._likelihood.design import Design
 from sktime_cpt._likelihood.moments import running_sums
 from sktime_cpt._likelihood.moves import make_batch
 from sktime_cpt._search.breeding import Settings, breed
+from sktime_cpt._search.objective import Problem
 from sktime_cpt._search.partition import partition
+from sktime_cpt._search.search import search
 from sktime_cpt._search.seeding import Seeder
 from sktime_cpt._search.splits import make_filtered, scan_stretches
 from sktime_cpt.datasets import load_nile, make_series
 from tests import annealing, naive
+from tests.registry import ar
 
 
 class Convex(Penalty):
@@ -250,3 +254,16 @@ def test_the_default_search_is_seeded_once(monkeypatch):
     monkeypatch.setattr(Seeder, "run", lambda *given: calls.append(1) or run(*given))
     assert PenalizedGA().fit(make_series(shift=3, ar=0.5)[0]).order_ == 1
     assert len(calls) == 1
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_pilots_that_share_their_order_find_what_each_would_alone(seed):
+    values = ar(seed, 200, 0.6) + 0.5 * np.roll(ar(seed, 200, 0.6), 2)
+    values[120:] += 1.5
+    settled = {}
+    for weight in (2.0, 0.6, 1.0):
+        problem = Problem(values, Design(), None, BIC(weight=weight), 5)
+        shared, alone = search(problem, settled=settled).model, search(problem).model
+        assert shared.changepoints.tolist() == alone.changepoints.tolist()
+        assert shared.cost == alone.cost
+    assert len(settled) == 1
