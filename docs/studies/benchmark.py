@@ -92,11 +92,9 @@ def accuracy(study):
             for seed in seeds
         ]
 
-    gaussian, spikes, student = (
-        rough_noise.gaussian,
-        rough_noise.spikes,
-        rough_noise.student,
-    )
+    gaussian = rough_noise.gaussian
+    spikes = rough_noise.spikes
+    student = rough_noise.student
     quiet = {f"AR {phi}": (gaussian, phi, 0.0) for phi in (0, 0.5, 0.9)}
     quiet |= {"spikes": (spikes, 0.5, 0.0), "Student": (student, 0.5, 0.0)}
     moved = {"1, AR 0": (gaussian, 0, 1.0)}
@@ -163,15 +161,17 @@ def calibration_cost(study):
             "peak kB": round(bytes_per_point(method, x) * len(x) / 1000),
         }
 
-    x = shifted(200, 3)[0]
+    x = shifted(500, 3)[0]
     makers = {
         "CalibratedDetector": lambda n: cpt.CalibratedDetector(n_simulations=n),
         "skchange": lambda n: CalibratedDetectorFWER(PELT(), n_simulations=n),
     }
     inner = cpt.PenalizedGA("bic").fit_predict, PEERS["skchange PELT"]
     one_fit = dict(zip(makers, (seconds(one, x, 25) for one in inner), strict=True))
-    counts = (19,) if study.quick else (19, 59)
-    rows = [row(name, make, n, x) for name, make in makers.items() for n in counts]
+    runs = [("skchange", 19), ("CalibratedDetector", 19)]
+    if not study.quick:
+        runs.append(("CalibratedDetector", cpt.CalibratedDetector().n_simulations))
+    rows = [row(name, makers[name], count, x) for name, count in runs]
     study.publish("calibration cost", pd.DataFrame(rows))
 
 
@@ -317,7 +317,7 @@ def first_answer(study):
     """Time whole processes, each with an empty cache but for the last."""
     fit = "cpt.{}().fit(cpt.datasets.make_series('alternating', ar=0.5, shift=2)[0])"
     scripts = {
-        "import alone": "",
+        "importing the estimators": "cpt.AutoDetector",
         "AutoDetector on the Nile": "cpt.AutoDetector().fit(cpt.datasets.load_nile())",
         "AutoDetector on 500 values": fit.format("AutoDetector"),
         "PenalizedGA on 500 values": fit.format("PenalizedGA"),
