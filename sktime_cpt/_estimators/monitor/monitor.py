@@ -57,7 +57,8 @@ class Monitor(NestedDefault, FindsChanges):
         `min_shift`, `period`, `target` and `nan_policy`, are the monitor's.
     min_probability : float, default=0.9
         The least ``probability``, as in `AutoDetector.summary`, that raises an alert.
-        A change whose place is unsure has 0.95 at the most.
+        A change whose place is unsure has 0.95 at the most. A sudden jump has no
+        probability, and raises an alert whatever this is.
     max_history : int, default=5000
         The rows that are kept and fitted. It has to span two of the longest season.
     progress : bool, default=False

@@ -82,8 +82,8 @@ class SummedSquares(_TakesTerms):
 class SCUSUMzTest(SummedSquares):
     """Test for one shift by the summed squared CUSUM of the whitened series.
 
-    This is the paper's best test: it holds its level at any autocorrelation, and has
-    the most power away from the ends.
+    This is the paper's best test, with the most power away from the ends. It holds
+    its level in AR noise, unless the series is both short and strongly correlated.
 
     Parameters
     ----------
