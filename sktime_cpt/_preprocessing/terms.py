@@ -98,6 +98,12 @@ class Terms:
         terms.seasons = seasons
         return terms
 
+    def emptied(self) -> "Terms":
+        """Return a copy that has no terms, for a series that they were taken from."""
+        terms = self.with_seasons([])
+        terms.regressors = None
+        return terms
+
     def design(self, *, trend: bool) -> Design:
         """Return the design with these terms."""
         return Design(self.times if trend else None, self.terms)

@@ -3,6 +3,7 @@
 `select_changes` takes a few named steps, each from one `Selection` to the next.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,8 @@ from sktime_cpt._estimators.auto.sampler.averaging import LEAST_PROBABILITY, Ave
 from sktime_cpt._estimators.auto.sampler.chain import State
 from sktime_cpt._estimators.auto.sampler.draws import Draws
 from sktime_cpt._estimators.auto.sampler.explanations import Scope
-from sktime_cpt._estimators.auto.visibility import VISIBLE, visible_knots, wholes
+from sktime_cpt._estimators.auto.sampler.metropolis import Record
+from sktime_cpt._estimators.auto.visibility import VISIBLE, visibility_votes, wholes
 from sktime_cpt._io.series import Observations
 from sktime_cpt._likelihood.order import fit_noise
 from sktime_cpt._likelihood.outline import OutlineFit
@@ -34,6 +36,7 @@ class Selection(NamedTuple):
     shifts: Floats  # at each knot, with those of its lesser parts
     is_dominant: Flags
     is_reported: Flags
+    shows: Flags  # [part of the run, knot]
 
 
 def select_changes(
@@ -44,7 +47,7 @@ def select_changes(
         found = _placed_by_ranks(found, baseline.gaussianised, scope.min_length)
     selection = _with_dominant_shifts(baseline, found, scope)
     selection = _with_last_step_placed(selection, baseline, scope)
-    selection = _visible(selection)
+    selection = _visible(selection, baseline, found.examples, scope)
     selection = _large_enough(selection, baseline.series, smallest)
     return _probable(selection, scope)
 
@@ -63,7 +66,7 @@ def _with_dominant_shifts(
     baseline: Baseline, found: Average, scope: Scope
 ) -> Selection:
     """Fit the answer, and again if it leaves out a shift that dominates the plot."""
-    answer, draws = found
+    answer, draws, _ = found
     fit = fit_knots(baseline, answer, may_curve=scope.may_curve)
     knots, is_dominant = with_dominant_shifts(
         answer, fit.shifts, fit.rest, scope, wanders=fit.wanders
@@ -76,7 +79,7 @@ def _with_dominant_shifts(
         knots = knots.with_pacf(pacf)
         fit = fit_knots(baseline, knots, may_curve=scope.may_curve)
     every = np.ones(len(is_dominant), dtype=np.bool_)
-    return Selection(knots, draws, fit, fit.shifts, is_dominant, every)
+    return Selection(knots, draws, fit, fit.shifts, is_dominant, every, every[None])
 
 
 def _with_last_step_placed(
@@ -113,14 +116,22 @@ def _near_only(draws: Draws, answer: State, old: State, gap: int) -> Draws:
     return draws.keep(is_near | ~is_added[cells])
 
 
-def _visible(selection: Selection) -> Selection:
+def _visible(
+    selection: Selection, baseline: Baseline, examples: Record, scope: Scope
+) -> Selection:
     """Leave out the knots that only trace a curve, or are part of another shift."""
     knots, fit = selection.knots, selection.fit
+    assert baseline.terms is not None
+    rest = baseline._replace(
+        series=baseline.series._replace(values=fit.rest), terms=baseline.terms.emptied()
+    )
+    fit_of = partial(fit_knots, rest, may_curve=scope.may_curve)
+    votes = visibility_votes(knots, fit, examples, fit_of) | selection.is_dominant
     owners = wholes(knots, fit.shifts, len(fit.rest))
-    shows = visible_knots(knots, fit) | selection.is_dominant
     return selection._replace(
         shifts=np.bincount(owners, fit.shifts, len(owners)).astype(np.float64),
-        is_reported=shows & (owners == np.arange(len(owners))),
+        is_reported=(votes.mean(axis=0) > 0.5) & (owners == np.arange(len(owners))),
+        shows=votes[1:],
     )
 
 
@@ -144,10 +155,12 @@ def _large_enough(
     is_kept = smallest.admits(series, mean[draws.positions - 1], draws.shifts)
     is_kept |= draws.kinds != at.OF_LEVEL
     is_kept &= draws.heights >= VISIBLE * np.ptp(fit.rest)
-    if not (is_reported.all() and is_kept.all()):
-        # A draw of one of the answer's knots goes the way of that knot.
-        for rows, own in zip(draws.matches(knots.positions), is_reported, strict=True):
-            is_kept[rows] = own
+    fates = selection.shows & is_reported
+    if not (fates.all() and is_kept.all()):
+        # A draw of one of the answer's knots goes the way of that knot in its part.
+        parts = draws.owners * len(fates) // draws.n_draws
+        for rows, own in zip(draws.matches(knots.positions), fates.T, strict=True):
+            is_kept[rows] = own[parts[rows]]
         draws = draws.keep(is_kept)
     # A change of both kinds that shifts too little is still a bend.
     knots = knots._replace(

@@ -4,13 +4,16 @@ Lines follow a smooth curve by many slight bends. They stay in the trend, unrepo
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from sktime_cpt._estimators.auto.dominant import QUICK
 from sktime_cpt._estimators.auto.knots import KnotFit
 from sktime_cpt._estimators.auto.sampler import state_indices as at
-from sktime_cpt._estimators.auto.sampler.chain import State
+from sktime_cpt._estimators.auto.sampler.chain import State, state_at
+from sktime_cpt._estimators.auto.sampler.draws import Draws
+from sktime_cpt._estimators.auto.sampler.metropolis import Record
 from sktime_cpt._utils.arrays import TINY, Flags, Floats, Ints
 
 # Shares of the series' range. Lower ones report more of a curve's knots.
@@ -20,7 +23,29 @@ _HALF_CHORD = 1 / 8  # of the record
 _CURVE = 4  # bends in a row that turn one way
 
 
-def visible_knots(state: State, fit: KnotFit) -> Flags:
+def visibility_votes(
+    answer: State, fit: KnotFit, examples: Record, fit_of: Callable[[State], KnotFit]
+) -> Flags:
+    """Mark the answer's knots that show: a row for its own fit, and one per example.
+
+    A knot can be certain and yet at the edge of showing. One fit would then decide by
+    chance, and report it as sure. An example without the knot votes as the answer.
+    """
+    votes = np.tile(_visible_knots(answer, fit), (1 + len(examples.counts), 1))
+    if answer.shape == at.LINES:
+        drawn = Draws.of(examples)
+        has_lines = examples.parameters[drawn.owners, at.SHAPE] == at.LINES
+        shows = np.zeros_like(has_lines)
+        for sweep in np.unique(drawn.owners[has_lines]).tolist():
+            state = state_at(examples, sweep)
+            shows[drawn.owners == sweep] = _visible_knots(state, fit_of(state))
+        for index, rows in enumerate(drawn.matches(answer.positions)):
+            rows = rows[has_lines[rows]]
+            votes[1 + drawn.owners[rows], index] = shows[rows]
+    return votes
+
+
+def _visible_knots(state: State, fit: KnotFit) -> Flags:
     """Mark the knots that show in a plot: as a jump, or as a knee."""
     shifts, trend, times, extent = fit.shifts, fit.lines, fit.times, np.ptp(fit.rest)
     if state.shape != at.LINES or not len(shifts):

@@ -274,6 +274,16 @@ def test_a_certain_bend_is_reported_only_if_it_shows(seed):
     assert sharp.changepoint_probabilities_.sum() > 0.9
 
 
+def test_no_bend_of_a_parabola_is_sure():
+    """Lines have to bend somewhere on it, but one draw's places are chance."""
+    curve = (np.arange(400) / 40) ** 2
+    sure = sum(
+        np.sum(AutoDetector().fit(curve + noise).changepoint_probabilities_ >= 0.9)
+        for noise in np.random.default_rng(0).normal(0, 1.5, (16, 400))
+    )
+    assert sure <= 1
+
+
 @pytest.mark.slow
 def test_probabilities_are_calibrated():
     given, held = [], []

@@ -28,6 +28,7 @@ _SURELY_GRADUAL = 0.8  # of a change's draws: below this it is reported as a ste
 _LONGEST_BLUR = 3  # rows: unless it is mostly longer than noise could make a step look
 _CLEAR_PLACE = 0.2  # of a change's draws: if no row has as many, their median is safer
 _POLISH_SWEEPS = 40
+_EXAMPLES = 6  # draws that are kept whole
 
 
 class Average(NamedTuple):
@@ -35,6 +36,7 @@ class Average(NamedTuple):
 
     answer: State
     draws: Draws
+    examples: Record  # the last draw of each equal part of the run
 
 
 def average(
@@ -56,7 +58,9 @@ def average(
         answer = _polish(chain, probable) if len(probable.firsts) else probable
     answer = _in_usual_forms(answer, draws, chain)
     answer = _probable(answer, draws) if is_free else answer
-    return Average(answer, draws._replace(shifts=side * draws.shifts))
+    sweeps = np.arange(1, _EXAMPLES + 1) * draws.n_draws // _EXAMPLES - 1
+    examples = Record._make(part[sweeps] for part in record)
+    return Average(answer, draws._replace(shifts=side * draws.shifts), examples)
 
 
 def _probable(state: State, draws: Draws) -> State:
