@@ -13,9 +13,10 @@ from sktime_cpt._cli.loading import column_named, load, source_name
 from sktime_cpt._cli.messages import for_the_shell
 from sktime_cpt._estimators.monitor.events import number_events
 from sktime_cpt._io.times.axis import read_axis
+from sktime_cpt._results.masking import check_masking
 from sktime_cpt._utils.checks import InputError
 from sktime_cpt._utils.parallel import run_each
-from sktime_cpt._utils.warning import Held, held_warnings, warn
+from sktime_cpt._utils.warning import Held, ModelWarning, held_warnings, warn
 
 _ROWS = {"": "position", "_lower": "position_lower", "_upper": "position_upper"}
 _AT_THE_CHANGE = ["level_before", "level_after", "shift_error"]
@@ -163,9 +164,22 @@ def _fit(estimator: Any, X: Any) -> tuple[Any, Held]:
         try:
             if not X.notna().any(axis=None):
                 raise InputError("It has no values.")
-            return clone(estimator).fit(X), held
+            fitted = clone(estimator).fit(X)
+            if isinstance(fitted, AutoDetector) and not fitted.n_changepoints_:
+                _warn_of_masking(fitted)
+            return fitted, held
         except InputError as error:
             return None, [(str(error), UserWarning)]
+
+
+def _warn_of_masking(fitted: AutoDetector) -> None:
+    """Qualify an answer of no change, since a shell cannot call `diagnose()`."""
+    if (check := check_masking(fitted._result, may_bend=True)).flagged:
+        warn(
+            "No change was found, but some may be hidden in the autocorrelation: "
+            f"{check.finding}.",
+            ModelWarning,
+        )
 
 
 def _gathered(

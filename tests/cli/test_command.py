@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from statsmodels.datasets import macrodata
 
 from sktime_cpt._cli.main import main
 from tests.registry import ar
@@ -102,6 +103,15 @@ def test_a_target_is_explained_by_the_other_columns(run):
     table = pd.DataFrame({"cold": ar(0, 120) + 9 * (np.arange(120) >= 60)})
     table["load"] = 2 * table["cold"] + 0.1 * ar(1, 120)
     assert run(table, "changes", "--target=load")[:2] == (0, "No changes.\n")
+
+
+def test_no_change_is_qualified_if_shifts_may_pass_for_correlation(run):
+    """Garcia and Perron (1996) found shifts of the US real interest rate."""
+    rates = macrodata.load_pandas().data[["realint"]].assign(calm=ar(0, 203))
+    code, said, error = run(rates, "changes")
+    assert (code, said) == (0, "No changes.\n")
+    (warning,) = error.splitlines()
+    assert "realint: No change was found, but some may be hidden" in warning
 
 
 def test_a_column_that_fails_is_one_warning(run):
