@@ -8,10 +8,9 @@ from scipy.special import fdtrc
 
 from sktime_cpt._likelihood.arma import Noise, Whitener
 from sktime_cpt._likelihood.mixture import Conditional, Mixture
-from sktime_cpt._likelihood.order import fit_noise, order_by_aic
+from sktime_cpt._likelihood.order import fit_noise
 from sktime_cpt._utils.arrays import TINY, Floats, Ints
 from sktime_cpt._utils.params import Order
-from sktime_cpt._utils.robust import ROUNDING
 
 _RIDGE = 1e-12  # of a column's squares
 _MOST_ITERATIONS, _TOLERANCE = 100, 1e-8  # of the Poisson regression
@@ -22,13 +21,15 @@ class Posterior(NamedTuple):
 
     mixture: Mixture  # of the coefficients
     covariances: Floats  # [component, coefficient, coefficient]
-    noise_variances: Floats  # of the noise itself, for each component
-    pacf: Floats  # with the mean of phi
 
-    def of(self, contrasts: Floats, shares: Floats | float = 0.0) -> Mixture:
-        """Return the mixture of each row of contrasts, plus `shares` of the noise."""
-        variances = ((contrasts @ self.covariances) * contrasts).sum(axis=2)
-        variances = np.abs(variances) + np.outer(self.noise_variances, shares)
+    @property
+    def pacf(self) -> Floats:
+        """The mean of the components' partial autocorrelations."""
+        return self.mixture.weights @ self.mixture.pacfs
+
+    def of(self, contrasts: Floats) -> Mixture:
+        """Return the mixture of each row of contrasts."""
+        variances = np.abs(((contrasts @ self.covariances) * contrasts).sum(axis=2))
         centres = self.mixture.centres @ contrasts.T
         return self.mixture._replace(centres=centres, scales=np.sqrt(variances))
 
@@ -49,54 +50,33 @@ def _inverse(gram: Floats) -> tuple[Floats, float]:
 
 
 def fit_posterior(
-    columns: Floats, values: Floats, order: Order | None, *, is_generous: bool = False
+    columns: Floats, values: Floats, order: Order | None, *, has_errors: bool = False
 ) -> Posterior:
     """Fit weighted values on weighted columns, for every plausible phi.
 
-    If it `is_generous`, an open order is chosen by AIC. Sums over long spans need that,
-    since too few terms leave out the noise's slow swings.
+    With `has_errors`, the values may also have measurement errors (see `mixture`).
     """
     size, width = columns.shape
     inverse, start = _inverse(columns.T @ columns)[0], np.zeros(width)
     for _ in range(2):  # the second time mends the rounding
         start += inverse @ ((values - columns @ start) @ columns)
-    table = np.vstack([columns.T, values - columns @ start])
-    if is_generous and order is None and np.ptp(table[-1]) > ROUNDING:
-        order = order_by_aic(table[-1])
-    fitted = fit_noise(table[-1], order)
-    # The AR polynomial is linear in phi. So one product of the columns, filtered with
-    # the fitted polynomial and with its derivative, gives the equations for every phi.
-    lags, unit = len(fitted), np.eye(1, len(fitted))[0]
-    own = Noise(fitted).polynomials[0]
-    slope = np.subtract(
-        *(Noise(fitted * (1 - unit) + k * unit / 2).polynomials[0] for k in (1, -1))
-    )
-    parts = np.array(
-        [np.convolve(row, a, "valid") for a in (own, slope) for row in table]
-    )
-    products = (parts @ parts.T).reshape(2, width + 1, 2, width + 1)
-    inverses, inflations = [], []
+    table = np.vstack([columns.T, values - columns @ start]).T
+    inverses = []
 
     def solve(pacf: Floats) -> Conditional:
-        shares = np.array([1.0, (pacf - fitted)[:1].sum()])
-        head = Whitener(Noise(pacf), size).head @ table[:, :lags].T
-        gram = np.einsum("a,aibj,b->ij", shares, products, shares) + head.T @ head
+        white = Whitener(Noise(pacf), size).innovations(table)
+        gram = white.T @ white
         inverse, log_determinant = _inverse(gram[:-1, :-1])
         steps = inverse @ gram[:-1, -1]
         squares = max(float(gram[-1, -1] - steps @ gram[:-1, -1]), 0.0)
         inverses.append(inverse)
-        # The noise's variance over that of the innovations.
-        inflations.append(1.0 / np.prod(1.0 - pacf**2))
         return Conditional(
             start + steps, inverse.diagonal(), squares, log_determinant, size - width
         )
 
-    mixture = Mixture.over_phi(solve, fitted, size)
-    variances = mixture.deviations**2
-    pacf = np.append(mixture.weights @ mixture.phis, fitted[1:])[:lags]
-    return Posterior(
-        mixture, variances[:, None, None] * inverses, variances * inflations, pacf
-    )
+    fitted = fit_noise(table[:, -1], order)
+    mixture = Mixture.over_phi(solve, fitted, size, has_errors=has_errors)
+    return Posterior(mixture, mixture.deviations[:, None, None] ** 2 * inverses)
 
 
 def working_response(

@@ -5,6 +5,10 @@ the fitted noise as known makes those too narrow in short or strongly correlated
 So the t distributions are mixed over the lag-one autocorrelation phi, each weighted by
 its restricted (REML) likelihood. That is the posterior under flat priors on the
 coefficients, on the logarithm of the variance, and on arcsin(phi).
+
+A slope or a total over a long span depends on the noise's slowest swings. Measurement
+error hides those from an AR fit. For such estimates the mixture also has ARMA(1, 1)
+components, which are AR(1) noise seen through independent errors.
 """
 
 import math
@@ -21,6 +25,9 @@ from sktime_cpt._utils.arrays import TINY, Floats
 _LEAST_NODES = 50  # on the grid of arcsin(phi)
 _NEGLIGIBLE = 7.0  # in log likelihood: the grid ends this far below its peak
 _BISECTIONS = 40
+# The ARMA(1, 1) components have the moving average 1 - theta B. At phi = 0.9, this
+# theta makes two thirds of the variance measurement error.
+_THETA, _LAGS = 2 / 3, 10  # their partial autocorrelations fall as theta to the lag
 
 
 class Conditional(NamedTuple):
@@ -40,41 +47,45 @@ class Mixture(NamedTuple):
     centres: Floats  # [component, estimate]
     scales: Floats
     freedom: int
-    phis: Floats  # of each component
+    pacfs: Floats  # [component, lag]
     deviations: Floats  # of the innovations, likewise
 
     @classmethod
     def over_phi(
-        cls, solve: Callable[[Floats], Conditional], pacf: Floats, size: int
+        cls,
+        solve: Callable[[Floats], Conditional],
+        pacf: Floats,
+        size: int,
+        *,
+        has_errors: bool = False,
     ) -> "Mixture":
         """Mix the fits of `size` values, on a grid that spreads out from `pacf[0]`.
 
-        `solve` takes partial autocorrelations. Those of later lags are held.
+        `solve` takes partial autocorrelations. Those of later lags are held. If the
+        values may have measurement errors, the ARMA(1, 1) components are added.
         """
         # The standard error of arcsin(phi) is 1 / sqrt(N), whatever phi is.
         count = max(_LEAST_NODES, math.ceil(math.pi * math.sqrt(size)))
         grid = np.sin(((np.arange(count) + 0.5) / count - 0.5) * math.pi)
-        grid = grid if len(pacf) else np.zeros(1)
-        start = int(np.abs(grid - pacf[:1].sum()).argmin())
-        nodes: list[tuple[float, float, float, Conditional]] = []
-        for side in (grid[start:], grid[:start][::-1]):
-            for phi in side:
-                trial = np.append(phi, pacf[1:])[: len(pacf)]
-                fit = solve(trial)
-                variance = max(fit.squares / fit.freedom, LEAST_VARIANCE)
-                deviance = fit.freedom * math.log(variance) + fit.log_determinant
-                deviance += Whitener(Noise(trial), size).log_determinant
-                nodes.append((deviance, phi, math.sqrt(variance), fit))
-                is_remote = deviance > min(one[0] for one in nodes) + 2 * _NEGLIGIBLE
-                if is_remote or variance == LEAST_VARIANCE:
-                    break
-        deviances, phis, deviations = np.array([one[:3] for one in nodes]).T
+        families = [
+            np.column_stack([grid, np.tile(pacf[1:], (count, 1))])
+            if len(pacf)
+            else np.empty((1, 0))
+        ]
+        if has_errors and len(pacf):
+            lags = min(_LAGS, size // 2)
+            families.append(pacf_with_errors(grid[grid > _THETA], _THETA, lags))
+        nodes = [node for one in families for node in _likely(solve, one, pacf, size)]
+        deviances = np.array([one.deviance for one in nodes])
         weights = np.exp((deviances.min() - deviances) / 2)
-        centres = np.array([one[3].estimates for one in nodes])
-        scales = np.sqrt([one[3].variances for one in nodes]) * deviations[:, None]
-        return cls(
-            weights / weights.sum(), centres, scales, fit.freedom, phis, deviations
-        )
+        deviations = np.sqrt([one.variance for one in nodes])
+        centres = np.array([one.fit.estimates for one in nodes])
+        scales = np.sqrt([one.fit.variances for one in nodes]) * deviations[:, None]
+        pacfs = np.zeros((len(nodes), max(one.shape[1] for one in families)))
+        for row, one in zip(pacfs, nodes, strict=True):
+            row[: len(one.pacf)] = one.pacf
+        freedom = nodes[0].fit.freedom
+        return cls(weights / weights.sum(), centres, scales, freedom, pacfs, deviations)
 
     @property
     def mean(self) -> Floats:
@@ -103,3 +114,38 @@ class Mixture(NamedTuple):
                 low, high = np.where(is_below, (middle, high), (low, middle))
             limits.append((low + high) / 2)
         return np.array(limits)
+
+
+class _Node(NamedTuple):
+    deviance: float  # -2 log of the restricted likelihood
+    pacf: Floats
+    variance: float  # of the innovations
+    fit: Conditional
+
+
+def _likely(
+    solve: Callable[[Floats], Conditional], family: Floats, pacf: Floats, size: int
+) -> list[_Node]:
+    """Fit a family's rows outwards from the one nearest `pacf`, while likely."""
+    start = int(np.abs(family[:, :1] - pacf[:1]).sum(axis=1).argmin())
+    nodes: list[_Node] = []
+    for side in (family[start:], family[:start][::-1]):
+        for trial in side:
+            fit = solve(trial)
+            variance = max(fit.squares / fit.freedom, LEAST_VARIANCE)
+            deviance = fit.freedom * math.log(variance) + fit.log_determinant
+            deviance += Whitener(Noise(trial), size).log_determinant
+            nodes.append(_Node(deviance, trial, variance, fit))
+            is_remote = deviance > min(one.deviance for one in nodes) + 2 * _NEGLIGIBLE
+            if is_remote or variance == LEAST_VARIANCE:
+                break
+    return nodes
+
+
+def pacf_with_errors(phis: Floats, theta: float, lags: int) -> Floats:
+    """Return partial autocorrelations of (1 - phi B) w = (1 - theta B) z, by phi."""
+    gap, rest = (phis - theta)[:, None], (1.0 - phis * theta)[:, None]
+    powers = theta ** np.arange(lags)
+    return (
+        gap * rest * (1.0 - theta**2) * powers / (rest**2 - (gap * theta * powers) ** 2)
+    )

@@ -148,3 +148,14 @@ def test_the_segments_of_many_series():
     assert found["series"].tolist() == list("aaabbb")
     assert found["start"].tolist() == [0, 15, 30, 5, 15, 30]
     assert found["start_time"].tolist() == [1980, 1995, 2010, 1985, 1995, 2010]
+
+
+def test_the_intervals_cover_slow_noise_seen_through_measurement_error():
+    """A mixture of AR(1) noises alone covers about four slopes in five."""
+
+    def covers(seed):
+        noise = 0.53 * ar(seed, 100, 0.85) + ar(seed + 1000, 100)
+        row = SegmentedTrend(max_changepoints=0).fit(noise).average()
+        return row["slope_lower"] < 0 < row["slope_upper"]
+
+    assert share(covers, 100) >= 0.87

@@ -149,7 +149,7 @@ class Effects:
             columns * weights[:, None],
             values * weights,
             self._order,
-            is_generous=len(rows) < len(self.rows),
+            has_errors=self._order is None and len(rows) < len(self.rows),
         )
         return posterior, values, weights
 

@@ -1,7 +1,7 @@
 """Effects of any shape: each value less its forecast from the rows before the event."""
 
 import numpy as np
-from scipy.signal import lfilter, lfiltic
+from scipy.signal import lfilter
 from scipy.special import stdtrit
 
 from sktime_cpt._estimators.interrupted.effects import Effects
@@ -40,14 +40,10 @@ def measure_totals(effects: Effects, confidence: float) -> dict[str, Floats]:
     roots = np.sqrt(means_of(late @ mixture.mean)) if is_counted else np.ones(size)
     known = np.column_stack([early, values]) * weights[:, None]
     forecasts, contrasts, responses = [], [], []
-    for phi, coefficients in zip(mixture.phis, mixture.centres, strict=True):
-        pacf = np.append(phi, posterior.pacf[1:])[: len(posterior.pacf)]
+    for pacf, coefficients in zip(mixture.pacfs, mixture.centres, strict=True):
         polynomial = np.append(Noise(pacf).polynomials[0], 0.0)
         # The last residuals say where the noise stands, and that dies away.
-        carried = (
-            np.column_stack([_continued(one, polynomial, size) for one in known.T])
-            / roots[:, None]
-        )
+        carried = _continued(known, polynomial, size) / roots[:, None]
         contrasts.append(late - carried[:, :-1])
         forecasts.append(contrasts[-1] @ coefficients + carried[:, -1])
         responses.append(lfilter([1.0], polynomial, np.eye(1, size)[0]))
@@ -61,7 +57,7 @@ def measure_totals(effects: Effects, confidence: float) -> dict[str, Floats]:
     sums = np.cumsum(shares)
 
     def margins(of: Floats, points: Floats, noise: Floats) -> Floats:
-        variances = np.einsum("kri,kij,krj->kr", of, posterior.covariances, of)
+        variances = ((of @ posterior.covariances) * of).sum(axis=2)
         scales = np.sqrt(np.abs(variances) + mixture.deviations[:, None] ** 2 * noise)
         usual = scales[mixture.weights.argmax()] + TINY
         some = np.unique(np.geomspace(1, size, _MIXED_ROWS).round().astype(int)) - 1
@@ -141,6 +137,8 @@ def _count_factors(margins: Floats) -> Floats:
 
 
 def _continued(past: Floats, polynomial: Floats, size: int) -> Floats:
-    """Return the next values of an autoregression whose innovations are zero."""
-    state = lfiltic([1.0], polynomial, past[::-1][: len(polynomial) - 1])
-    return np.asarray(lfilter([1.0], polynomial, np.zeros(size), zi=state)[0])
+    """Return the next rows of autoregressions whose innovations are zero."""
+    # Filtering the last rows and then undoing that gives them back, and goes on.
+    last = past[1 - len(polynomial) :]
+    driver = np.pad(lfilter(polynomial, [1.0], last, axis=0), ((0, size), (0, 0)))
+    return np.asarray(lfilter([1.0], polynomial, driver, axis=0)[len(last) :])

@@ -37,8 +37,14 @@ class _FreeLines:
         columns = self.heights_at(search.times) * search.roots[:, None]
         values, spare = search.values * search.roots, len(columns) - columns.shape[1]
         # Correlation is always allowed for, since a short series cannot rule it out.
-        order = search.order if spare >= Order(1).min_samples else Order(0)
-        self.posterior = fit_posterior(columns, values, order) if spare > 0 else None
+        is_open = search.order is None
+        order = Order(max(len(lines.pacf), 1)) if is_open else search.order
+        order = order if spare >= Order(1).min_samples else Order(0)
+        self.posterior = (
+            fit_posterior(columns, values, order, has_errors=is_open)
+            if spare > 0
+            else None
+        )
 
     def heights_at(self, times: Floats, side: Any = "right") -> Floats:
         """Return the heights' contrasts. At a joinpoint, take this side's line."""

@@ -6,9 +6,11 @@ import pytest
 import statsmodels.api as sm
 from numpy.random import default_rng
 from scipy.linalg import toeplitz
+from statsmodels.tsa.arima_process import arma_pacf
 
 from sktime_cpt import InterruptedTimeSeries, ModelWarning
 from sktime_cpt._likelihood.averaged_regression import fit_posterior
+from sktime_cpt._likelihood.mixture import pacf_with_errors
 from sktime_cpt._utils.params import Order
 from tests.registry import ar, share
 
@@ -41,10 +43,16 @@ def test_each_component_is_generalised_least_squares():
     design, values = np.c_[np.ones(60), ROWS >= 30], ar(0, 60, 0.6)
     mixture = fit_posterior(design, values, Order(1)).mixture
     for phi, centres, scales in zip(
-        mixture.phis, mixture.centres, mixture.scales, strict=True
+        mixture.pacfs[:, 0], mixture.centres, mixture.scales, strict=True
     ):
         own = sm.GLS(values, design, toeplitz(phi**ROWS)).fit()
         np.testing.assert_allclose([centres, scales], [own.params, own.bse], rtol=1e-5)
+
+
+@pytest.mark.parametrize("phi", [0.7, 0.9, 0.999])
+def test_the_components_with_measurement_error_are_arma(phi):
+    (found,) = pacf_with_errors(np.array([phi]), 0.6, 10)
+    np.testing.assert_allclose(found, arma_pacf([1, -phi], [1, -0.6], 11)[1:])
 
 
 def test_counts_agree_with_a_quasi_poisson_regression():
