@@ -32,6 +32,7 @@ _MOST_PHI = 0.999
 _FLOOR = 1e-12  # of the values' squares: a smaller sum is rounding error
 _CLOSE = 0.1  # a search under a phi this near to another's would find the same
 _SIGNIFICANT = 1.645**2  # the fall in deviance from a positive phi, at the 5% level
+_DEPENDENT = 10.8  # the same from weights that follow the noise, at the 0.1% level
 _PASSES = 3  # of the lines and the noise, each given the other
 
 
@@ -75,12 +76,41 @@ class Joinpoints:
         key = functools.partial(self.objective, weight=weight)
         if self.order in (None, Order(0)):
             lines = min(self.independent, key=key)
-            gain = lines.cost - self._profile(lines.bounds, 0.0, _MOST_PHI)[0]
+            profile, bounds = self.for_correlation._profile, lines.bounds
+            gain = profile(bounds, 0.0, 0.0)[0] - profile(bounds, 0.0, _MOST_PHI)[0]
         if self.order != Order(0) and (self.order or gain > _SIGNIFICANT):
-            lines = min(self.correlated, key=key)
+            lines = min(self.for_correlation.correlated, key=key)
         if not math.isfinite(key(lines)):
             raise self.penalizer.impossible()
         return lines
+
+    @functools.cached_property
+    def for_correlation(self) -> "Joinpoints":
+        """The search with weights that do not follow the noise, as correlation needs.
+
+        A count that is its own weight rises with its error. Lines far off the values
+        would then have weighted residuals in which the two cancel, and a random walk
+        would fit those almost exactly. So the part of the weights that the residuals
+        explain is taken out. For counts that leaves the fitted counts.
+        """
+        is_short = self._size < 2 + Order(1).min_samples
+        if is_short or self.order == Order(0) or not np.ptp(self.roots):
+            return self
+        bounds = min(self.independent, key=self.objective).bounds
+        logs = np.log(self.roots)
+        residuals = self.fit(bounds, np.empty(0))[1] / self.roots
+        # A regression of differences, since the slow parts of both may be unrelated.
+        slopes = np.diff(hats(self.times, self.times[_nodes(bounds)]), axis=0)
+        moves = np.diff([logs, residuals]).T
+        own, noise = (moves - slopes @ np.linalg.lstsq(slopes, moves, rcond=None)[0]).T
+        if min(own @ own, noise @ noise) <= self._floor:
+            return self
+        slope = (own @ noise) / (noise @ noise)
+        unexplained = 1.0 - slope * (own @ noise) / (own @ own)
+        if unexplained > math.exp(-_DEPENDENT / self._size):
+            return self
+        weights = np.exp(2.0 * (logs - slope * residuals))
+        return Joinpoints(self.values, self.times, weights, self.penalizer, self.order)
 
     @functools.cached_property
     def independent(self) -> list[Lines]:

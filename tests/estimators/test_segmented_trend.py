@@ -159,3 +159,21 @@ def test_the_intervals_cover_slow_noise_seen_through_measurement_error():
         return row["slope_lower"] < 0 < row["slope_upper"]
 
     assert share(covers, 100) >= 0.87
+
+
+@pytest.mark.parametrize("order", ["auto", 1])
+def test_counts_may_be_their_own_weights(order):
+    """They rise with their errors, which a random walk off the values could cancel."""
+
+    def is_sound(seed):
+        counts = np.random.default_rng(seed).poisson(300 * np.exp(CURVE))
+        fitted = SegmentedTrend(log=True, order=order).fit(counts, sample_weight=counts)
+        table, first = fitted.summary(), fitted.segments().iloc[0]
+        return (
+            near(fitted.changepoints_, [15, 30], 1)
+            and fitted.ar_coef_.sum() < 0.6
+            and (table["position_upper"] - table["position_lower"]).max() <= 4
+            and 0.08 < first["growth_lower"] < np.expm1(0.1) < first["growth_upper"]
+        )
+
+    assert share(is_sound, 20) >= 0.7

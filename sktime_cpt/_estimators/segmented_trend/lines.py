@@ -46,6 +46,13 @@ class _FreeLines:
             else None
         )
 
+    @property
+    def pacf(self) -> Floats:
+        """The noise at the searched lags. Slower swings hardly move a joinpoint."""
+        if self.posterior is None:
+            return self.lines.pacf
+        return self.posterior.pacf[: max(len(self.lines.pacf), 1)]
+
     def heights_at(self, times: Floats, side: Any = "right") -> Floats:
         """Return the heights' contrasts. At a joinpoint, take this side's line."""
         segments = np.searchsorted(self._joinpoints, times, side)
@@ -85,11 +92,8 @@ class LineUncertainty:
         ends = np.column_stack([own, own])
         for free in self._fits:
             if len(rows := free.lines.bounds[1:-1]):
-                pacf = (
-                    free.lines.pacf if free.posterior is None else free.posterior.pacf
-                )
                 others = self._search.intervals(
-                    free.lines._replace(pacf=pacf), position_bar(confidence)
+                    free.lines._replace(pacf=free.pacf), position_bar(confidence)
                 )
                 ends = np.hstack(
                     [ends, others[np.abs(own[:, None] - rows).argmin(axis=1)]]
@@ -146,6 +150,8 @@ def fit_lines(
     series, terms, units = baseline.series, baseline.terms, baseline.series.units
     assert terms is not None
     bounds, rows = lines.bounds, lines.bounds[1:-1]
+    uncertainty = LineUncertainty(search.for_correlation, lines)
+    search = search.for_correlation if len(lines.pacf) else search
     # Near a unit root the likelihood lets the lines float off the values.
     wanders = Noise(lines.pacf).is_near_unit_root
     heights, residuals = search.fit(bounds, lines.pacf[: 0 if wanders else None])
@@ -175,7 +181,7 @@ def fit_lines(
         gaussianised=residuals + level,
         linear_parts=parts,
         knots=Knots(rows, rows, kinds, sides, unknown, heights[1:-1] - level),
-        uncertainty=LineUncertainty(search, lines),
+        uncertainty=uncertainty,
         noise=model.noise,
         noise_variance=float(units.difference(model.variance, power=2)),
         pacf=lines.pacf,
