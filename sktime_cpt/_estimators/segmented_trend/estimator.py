@@ -164,9 +164,15 @@ class SegmentedTrend(NestedPenalty, TakesWeights, LevelDetector):
 
         Examples
         --------
-        >>> from sktime_cpt import SegmentedTrend, datasets
-        >>> fitted = SegmentedTrend().fit(datasets.load_nile())
-        >>> bool(fitted.average(1871, 1970)["slope_upper"] < 0)
+        A line that is level for 30 rows, and then rises by 1 a row, has a mean slope
+        of a half.
+
+        >>> import numpy as np
+        >>> from sktime_cpt import SegmentedTrend
+        >>> line = np.maximum(np.arange(61) - 30, 0)
+        >>> values = line + np.random.default_rng(0).normal(0, 0.3, 61)
+        >>> whole = SegmentedTrend().fit(values).average()
+        >>> bool(0.45 < whole["slope_lower"] < 0.5 < whole["slope_upper"] < 0.55)
         True
         """
         check_is_fitted(self)
