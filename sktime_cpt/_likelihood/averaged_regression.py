@@ -17,7 +17,7 @@ _MOST_ITERATIONS, _TOLERANCE = 100, 1e-8  # of the Poisson regression
 
 
 class Posterior(NamedTuple):
-    """The coefficients under each phi. Errors times the weights are AR noise."""
+    """The coefficients under each noise. Errors times the weights are AR noise."""
 
     mixture: Mixture  # of the coefficients
     covariances: Floats  # [component, coefficient, coefficient]
@@ -27,9 +27,15 @@ class Posterior(NamedTuple):
         """The mean of the components' partial autocorrelations."""
         return self.mixture.weights @ self.mixture.pacfs
 
+    def variances_of(self, contrasts: Floats) -> Floats:
+        """Return [component, row] variances. Each component may have its own rows."""
+        return np.asarray(
+            np.abs(((contrasts @ self.covariances) * contrasts).sum(axis=2))
+        )
+
     def of(self, contrasts: Floats) -> Mixture:
         """Return the mixture of each row of contrasts."""
-        variances = np.abs(((contrasts @ self.covariances) * contrasts).sum(axis=2))
+        variances = self.variances_of(contrasts)
         centres = self.mixture.centres @ contrasts.T
         return self.mixture._replace(centres=centres, scales=np.sqrt(variances))
 

@@ -48,7 +48,7 @@ class Mixture(NamedTuple):
     scales: Floats
     freedom: int
     pacfs: Floats  # [component, lag]
-    deviations: Floats  # of the innovations, likewise
+    deviations: Floats  # of each component's innovations
 
     @classmethod
     def over_phi(
@@ -143,7 +143,10 @@ def _likely(
 
 
 def pacf_with_errors(phis: Floats, theta: float, lags: int) -> Floats:
-    """Return partial autocorrelations of (1 - phi B) w = (1 - theta B) z, by phi."""
+    """Return partial autocorrelations of (1 - phi B) w = (1 - theta B) z, by phi.
+
+    This is `Noise.as_pacf` in closed form, which stays quick and exact as phi nears 1.
+    """
     gap, rest = (phis - theta)[:, None], (1.0 - phis * theta)[:, None]
     powers = theta ** np.arange(lags)
     return (

@@ -100,9 +100,9 @@ class Joinpoints:
         logs = np.log(self.roots)
         residuals = self.fit(bounds, np.empty(0))[1] / self.roots
         # A regression of differences, since the slow parts of both may be unrelated.
-        slopes = np.diff(hats(self.times, self.times[_nodes(bounds)]), axis=0)
+        lines = np.diff(hats(self.times, self.times[_nodes(bounds)]), axis=0)
         moves = np.diff([logs, residuals]).T
-        own, noise = (moves - slopes @ np.linalg.lstsq(slopes, moves, rcond=None)[0]).T
+        own, noise = (moves - lines @ np.linalg.lstsq(lines, moves, rcond=None)[0]).T
         if min(own @ own, noise @ noise) <= self._floor:
             return self
         slope = (own @ noise) / (noise @ noise)

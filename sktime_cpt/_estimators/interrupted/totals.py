@@ -57,8 +57,8 @@ def measure_totals(effects: Effects, confidence: float) -> dict[str, Floats]:
     sums = np.cumsum(shares)
 
     def margins(of: Floats, points: Floats, noise: Floats) -> Floats:
-        variances = ((of @ posterior.covariances) * of).sum(axis=2)
-        scales = np.sqrt(np.abs(variances) + mixture.deviations[:, None] ** 2 * noise)
+        variances = posterior.variances_of(of)
+        scales = np.sqrt(variances + mixture.deviations[:, None] ** 2 * noise)
         usual = scales[mixture.weights.argmax()] + TINY
         some = np.unique(np.geomspace(1, size, _MIXED_ROWS).round().astype(int)) - 1
         own = mixture._replace(centres=points[:, some], scales=scales[:, some])
